@@ -1,0 +1,1 @@
+"""Requests to bids, notices to money."""

@@ -1,0 +1,20 @@
+"""The bidder's TOML file, as typed and checked settings."""
+
+from bidder.config.campaigns import Campaign, Creative, Targeting
+from bidder.config.experiments import Arm, Experiment
+from bidder.config.file import Config, load_config
+from bidder.config.retrain import Retrain
+from bidder.config.server import Exchange, Server
+
+__all__ = [
+    "Arm",
+    "Campaign",
+    "Config",
+    "Creative",
+    "Exchange",
+    "Experiment",
+    "Retrain",
+    "Server",
+    "Targeting",
+    "load_config",
+]

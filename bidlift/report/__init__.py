@@ -1,0 +1,19 @@
+"""One description of a result, shown in the terminal or as a self-contained page."""
+
+from bidlift.report.content import Page, Plot, Table, interval_text, number, percent
+from bidlift.report.html import write_page
+from bidlift.report.output import emit, progress, to_json, warn
+
+__all__ = [
+    "Page",
+    "Plot",
+    "Table",
+    "emit",
+    "interval_text",
+    "number",
+    "percent",
+    "progress",
+    "to_json",
+    "warn",
+    "write_page",
+]

@@ -1,0 +1,95 @@
+"""What a result says, apart from how it is shown. All strings are plain text, never markup."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows under headings. Numbers are formatted by `number`; None shows as a dash."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    note: str = ""
+    page_only: bool = False
+    """Too long or too detailed for the terminal."""
+
+    def cells(self) -> list[list[str]]:
+        return [[_cell(value) for value in row] for row in self.rows]
+
+    def numeric_columns(self) -> list[bool]:
+        """Which columns hold only figures, and so align right."""
+        columns = zip(self.headings, *self.cells(), strict=True)
+        return [all(_is_figure(cell) for cell in column[1:]) for column in columns]
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A plot that is drawn only if a page is written. Colours "C0" to "C5" suit colour-blind readers."""
+
+    title: str
+    draw: Callable[[Axes], object]
+    caption: str = ""
+    height: float = 3.3
+    """In inches; the width is fixed so that labels stay legible in a narrow window."""
+
+
+@dataclass(frozen=True)
+class Page:
+    """The conclusion in a sentence, then plots, then tables."""
+
+    title: str
+    conclusion: str
+    warnings: Sequence[str] = ()
+    plots: Sequence[Plot] = ()
+    tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+    """Assumptions and limits, a paragraph each."""
+    sections: Sequence[Page] = ()
+    """Whole pages bound into this one. The terminal leaves them out."""
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    """A figure to ``digits`` significant digits, keeping every digit before the point."""
+    if value is None or math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    if value == 0:
+        return "0"
+    if not 1e-5 <= abs(value) < 1e15:
+        return f"{value:.{digits - 1}e}"
+    return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
+
+
+def percent(share: float | None, decimals: int = 1, *, signed: bool = False) -> str:
+    """A share of one, in per cent."""
+    if share is None or not math.isfinite(share):
+        return number(share)
+    return f"{share:{'+' if signed else ''},.{decimals}%}"
+
+
+def interval_text(low: float, high: float, show: Callable[[float], str] = number) -> str:
+    return f"{show(low)} to {show(high)}"
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int):
+        return f"{value:,}"
+    if value is None or isinstance(value, float):
+        return number(value)
+    return str(value)
+
+
+def _is_figure(cell: str) -> bool:
+    return not cell.replace(" to ", "").strip("0123456789+-–∞.,%e ")

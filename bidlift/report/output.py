@@ -1,0 +1,93 @@
+"""What a command prints: results on standard output, warnings and progress on standard error."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+
+from bidlift.report.content import Page, Table
+from bidlift.report.html import write_page
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_PIPE_WIDTH = 160
+
+
+def emit(page: Page, data: Mapping[str, object], *, as_json: bool, report: Path | None = None) -> None:
+    """Finish a command: write the page if asked, then print ``data`` as JSON or the page as text."""
+    if report is not None:
+        write_page(page, report)
+    if as_json:
+        print(to_json({**data, "warnings": list(page.warnings)}))
+        return
+    for message in page.warnings:
+        warn(message)
+    print(_printable(page.conclusion))
+    for table in page.tables:
+        if not table.page_only:
+            print(f"\n{_table_text(table)}")
+
+
+def warn(message: str) -> None:
+    print(f"warning: {_printable(message)}", file=sys.stderr)
+
+
+def to_json(data: object) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+    return json.dumps(_plain(data), indent=2, allow_nan=False)
+
+
+@contextmanager
+def progress(description: str, total: float | None) -> Iterator[Callable[[float], None]]:
+    """Show a progress bar if standard error is a terminal. Yields a function that advances it."""
+    if not sys.stderr.isatty():
+        yield lambda amount: None
+        return
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(description), total=total)
+        yield lambda amount: bar.advance(task, amount)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return _plain(value.tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    if isinstance(value, date):
+        return value.isoformat()
+    return str(value) if isinstance(value, Path) else value
+
+
+def _printable(text: str) -> str:
+    """Keep escape sequences in users' text away from the terminal."""
+    return _CONTROL_CHARACTERS.sub(" ", text)
+
+
+def _table_text(table: Table) -> str:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+
+    shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for heading, numeric in zip(table.headings, table.numeric_columns(), strict=True):
+        # Folding, because a figure cut short by an ellipsis reads as another figure.
+        shown.add_column(_printable(heading), justify="right" if numeric else "left", overflow="fold")
+    for row in table.cells():
+        shown.add_row(*map(_printable, row))
+    width = None if sys.stdout.isatty() else _PIPE_WIDTH
+    console = Console(markup=False, emoji=False, highlight=False, width=width)
+    with console.capture() as captured:
+        console.print(shown)
+    lines = [_printable(table.title), *captured.get().splitlines(), _printable(table.note)]
+    return "\n".join(line.rstrip() for line in lines).rstrip()

@@ -1,0 +1,1 @@
+"""Auction tables to model bundles."""
