@@ -1,0 +1,43 @@
+"""What a command wants from a table, and what the user says about the file."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+
+# The column that holds each row's number as the user's editor or spreadsheet shows it.
+ROW = "__row__"
+
+Kind = Literal["text", "number", "flag", "date", "time", "auto"]
+DecimalMark = Literal[".", ","]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column to read, which the result names by its ``role``.
+
+    The kinds are "text" (String), "number" (Float64, finite), "flag" (Boolean), "date" (Date), "time"
+    (Datetime in UTC) and "auto": numbers if the whole column is numbers, else flags, else text.
+    """
+
+    role: str
+    kind: Kind
+    synonyms: tuple[str, ...] = ()
+    required: bool = True
+    allow_empty: bool = False
+    non_negative: bool = False
+    # The header to use, when the user has named it. The role and synonyms are then not tried.
+    name: str | None = None
+    # "NaN" is how some tools write a missing covariate, but in a price it is the trace of a fault.
+    nan_is_empty: bool = True
+
+
+class ReadOptions(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """The user's word on whatever the file leaves open."""
+
+    columns: dict[str, str] = msgspec.field(default_factory=dict)
+    sheet: str | None = None
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+    encoding: str | None = None
