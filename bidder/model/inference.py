@@ -1,0 +1,111 @@
+"""A loaded model: features through onnxruntime, then the compiled search."""
+
+import math
+import random
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bidder.model import maximise
+from bidder.model.bundle import Bundle, damaged, read_bundle
+from bidder.model.encoder import Codes, Encoder, Inputs
+from bidder.model.maximise import Floats, Outputs, best_quotes, layer_chances
+from bidder.model.policy import jittered, sometimes_raised
+from bidlift.errors import InputError
+
+
+class _Family(NamedTuple):
+    kind: int
+    explore: Callable[[float, float, float, random.Random], float]
+
+
+FAMILIES = {
+    "lognormal": _Family(maximise.LOGNORMAL, jittered),
+    "grid": _Family(maximise.GRID, sometimes_raised),
+    "binary": _Family(maximise.LOGLOGISTIC, jittered),
+}
+_OUTPUTS = ["outputs"]
+
+
+class Model:
+    """A trained model, as a `Policy`. Get one from `load_model`."""
+
+    def __init__(self, bundle: Bundle) -> None:
+        market = bundle.manifest.market
+        self.version = bundle.manifest.version
+        self.family = market.family
+        self.features = tuple(feature.name for feature in bundle.inputs.features)
+        self.header = market.header
+        self.metrics = bundle.manifest.metrics
+        self.encoder = Encoder(bundle.inputs)
+        kind, self._explore = FAMILIES[market.family]
+        self._market = (kind, np.array(market.grid, np.float64), math.log(market.price_scale), market.header)
+        self._run = _session(bundle.graph).run
+        # The compiled code does not check bounds, so the graph is held to the manifest once, here.
+        last_codes = np.cumsum([bundle.inputs.sizes], axis=1, dtype=np.int32) - 1
+        outputs = self.outputs(last_codes, np.ones((2, 1)))
+        if outputs.shape != (1, 4 + len(market.grid)) or not np.isfinite(outputs).all():
+            raise ValueError("the graph's outputs do not fit the manifest")
+
+    def quote(
+        self, features: Sequence[Mapping[str, str]], values: Sequence[float], floors: Sequence[float]
+    ) -> Floats:
+        prices = np.array((values, floors), np.float64)
+        if len(features) != len(values):
+            raise InputError("Give one value and one floor for each set of features.")
+        return best_quotes(*self._market, self.outputs(self.encoder.codes(features), prices), prices)
+
+    def explore(self, bid: float, value: float, floor: float, rng: random.Random) -> float:
+        return self._explore(bid, value, floor, rng)
+
+    def outputs(self, codes: Codes, prices: Floats) -> Outputs:
+        """Run the graph. ``prices`` has two rows: the values and the floors."""
+        feed = {"codes": codes, "numbers": self.encoder.numbers(prices, codes)}
+        outputs: Outputs = self._run(_OUTPUTS, feed, None)[0]
+        return outputs
+
+    def best(self, outputs: Outputs, prices: Floats) -> Floats:
+        """What `quote` gives, for rows that have been through the graph."""
+        return best_quotes(*self._market, outputs, prices)
+
+    def chances(self, outputs: Outputs, bids: Floats) -> tuple[Floats, Floats]:
+        """The chance of winning the exchange's auction, and then the header's, at each of a row's bids."""
+        return layer_chances(*self._market, outputs, np.ascontiguousarray(bids))
+
+
+def load_model(path: str | Path) -> Model:
+    """Open a bundle that `bidlift train` wrote. The model is compiled and warm, and holds no file open."""
+    bundle = read_bundle(Path(path))
+    if (family := bundle.manifest.market.family) not in FAMILIES:
+        raise InputError(f"The model {path} is of the family {family!r}, which is newer. Upgrade bidlift.")
+    compile_kernels()
+    try:
+        return Model(bundle)
+    except Exception as error:  # onnxruntime's errors share no narrower base.
+        raise damaged(path, " ".join(str(error).split())) from error
+
+
+def compile_kernels() -> None:
+    """Compile the search for every family. A server calls this before it takes its first request."""
+    import onnxruntime  # noqa: F401
+
+    prices = np.zeros((2, 1))
+    encoder = Encoder(Inputs(features=()))
+    encoder.numbers(prices, encoder.codes([{}]))
+    best_quotes(maximise.LOGNORMAL, np.zeros(0), 0.0, False, np.zeros((1, 4), np.float32), prices)
+    maximise.on_tick(1.0, 1.0, 0.0)
+
+
+def _session(graph: bytes) -> Any:
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    # The graph is folded already, and a plan kept for every batch size would be an unbounded cache.
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
+    options.enable_mem_pattern = False
+    options.log_severity_level = 4
+    return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
