@@ -1,0 +1,91 @@
+"""The file format: JSON lines in a run of gzip members, here called blocks.
+
+Any gzip tool reads a file. Each block's header also carries, in gzip's extra field, the format version,
+the block's size and the span of its bids' times, so that a reader can skip it or step over damage.
+"""
+
+import struct
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from bidlift.errors import InputError
+
+FORMAT_VERSION = 1
+
+# Deflate, with an extra field and a header checksum; no time; any system; one subfield, "BL", of 26 bytes.
+_MAGIC = b"\x1f\x8b\x08\x06\0\0\0\0\0\xff\x1e\0BL\x1a\0"
+_FIELDS = struct.Struct("<HIIdd")
+_HEADER_SIZE = len(_MAGIC) + _FIELDS.size + 2
+_PLAIN_GZIP_HEADER_SIZE = 10
+# Below this, starting a compressor takes longer than the write and saves next to nothing.
+_WORTH_COMPRESSING = 400
+_SEARCH_STEP = 1 << 16
+
+
+class Block(NamedTuple):
+    offset: int
+    size: int
+    records: int
+    first: float
+    last: float
+
+
+def pack(lines: bytes, records: int, first: float, last: float) -> bytes:
+    size = len(lines)
+    if size < _WORTH_COMPRESSING:
+        stored = struct.pack("<BHH", 1, size, size ^ 0xFFFF)
+        body = stored + lines + struct.pack("<II", zlib.crc32(lines), size)
+    else:
+        body = zlib.compress(lines, level=2, wbits=31)[_PLAIN_GZIP_HEADER_SIZE:]
+    header = _MAGIC + _FIELDS.pack(FORMAT_VERSION, _HEADER_SIZE + len(body), records, first, last)
+    return header + _checksum(header) + body
+
+
+def scan(file: BinaryIO, size: int, on_damage: Callable[[], None]) -> Iterator[Block]:
+    """The blocks in the first ``size`` bytes. A last block cut short, by a crash or a writer, is left out."""
+    offset = 0
+    while offset + _HEADER_SIZE <= size:
+        file.seek(offset)
+        header = file.read(_HEADER_SIZE)
+        if not header.startswith(_MAGIC) or _checksum(header[:-2]) != header[-2:]:
+            on_damage()
+            offset = _next_header(file, offset + 1, size)
+            continue
+        version, length, records, first, last = _FIELDS.unpack_from(header, len(_MAGIC))
+        if version > FORMAT_VERSION:
+            raise newer_format(Path(file.name), version)
+        if offset + length > size:
+            return
+        yield Block(offset, length, records, first, last)
+        offset += max(length, _HEADER_SIZE)
+
+
+def unpack(file: BinaryIO, block: Block) -> bytes | None:
+    """The block's lines, or None if they fail their checksum."""
+    file.seek(block.offset)
+    try:
+        return zlib.decompress(file.read(block.size), wbits=31)
+    except zlib.error:
+        return None
+
+
+def newer_format(path: Path, version: int) -> InputError:
+    return InputError(
+        f"{path} is in log format {version}, and this bidlift reads up to {FORMAT_VERSION}. Upgrade bidlift."
+    )
+
+
+def _checksum(header: bytes) -> bytes:
+    return (zlib.crc32(header) & 0xFFFF).to_bytes(2, "little")
+
+
+def _next_header(file: BinaryIO, offset: int, size: int) -> int:
+    while offset < size:
+        file.seek(offset)
+        found = file.read(_SEARCH_STEP + len(_MAGIC)).find(_MAGIC)
+        if found >= 0:
+            return offset + found
+        offset += _SEARCH_STEP
+    return size

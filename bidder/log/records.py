@@ -1,0 +1,85 @@
+"""What is logged. Times are Unix seconds, and prices are CPM in the server's currency.
+
+A field at its default is left out of the file, so a default is part of the stored format.
+"""
+
+from typing import Literal
+
+import msgspec
+
+NoticeKind = Literal["win", "loss", "header_loss", "bill", "click", "conversion"]
+Stream = Literal["bids", "notices", "traffic", "gaps"]
+
+
+class Record(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False):
+    time: float
+
+
+class BidRecord(Record, kw_only=True):
+    bid_id: str
+    request_id: str = ""
+    exchange: str
+    campaign: str
+    creative: str = ""
+    deal: str | None = None
+    experiment: str = ""
+    arm: str = ""
+    geo: str = ""
+    """The market of a geo experiment."""
+    metro: str | None = None
+    model_version: str = ""
+    auction: str = "first"
+    test: bool = False
+    value: float
+    floor: float = 0.0
+    bid: float
+    multiplier: float = 1.0
+    hold: float
+    """Seconds until a bid with no notice counts as lost."""
+    bill_on_win: bool = False
+    features: dict[str, str]
+
+
+class NoticeRecord(Record, kw_only=True):
+    """One delivery. It repeats what the totals need, because the bid's own record may die in a crash."""
+
+    bid_id: str
+    bid_time: float
+    """Within a second of the bid record's time."""
+    kind: NoticeKind
+    campaign: str = ""
+    experiment: str = ""
+    arm: str = ""
+    geo: str = ""
+    test: bool = False
+    price: float | None = None
+    min_to_win: float | None = None
+    loss_code: int | None = None
+    cost: int = 0
+    """Of a bill: nano-units, as the store first booked them."""
+
+
+class TrafficRecord(Record, kw_only=True):
+    """Requests that one worker assigned to each arm since its last such record."""
+
+    experiment: str
+    design: str
+    test_share: float
+    test: int
+    control: int
+
+
+class GapRecord(Record, kw_only=True):
+    """Records between ``start`` and ``time`` that could not be written. Silence then proves nothing."""
+
+    start: float
+    stream: Stream
+    records: int
+
+
+STREAMS: dict[type[Record], Stream] = {
+    BidRecord: "bids",
+    NoticeRecord: "notices",
+    TrafficRecord: "traffic",
+    GapRecord: "gaps",
+}

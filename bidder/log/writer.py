@@ -1,0 +1,164 @@
+"""One worker's log: a bounded queue on the bid path, and the threads that take it to disk."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import cast
+
+import msgspec
+
+from bidder.log.blocks import pack
+from bidder.log.files import RotatingFile
+from bidder.log.records import STREAMS, GapRecord, NoticeRecord, Record, Stream
+
+FLUSH_SECONDS = 0.25
+MOST_WAITING = 100_000
+# Encoding holds the interpreter lock, and this many records take well under a millisecond.
+BLOCK_RECORDS = 400
+_REPORT_SECONDS = 60
+
+
+class LogWriter:
+    """Appends records to files of its own in ``folder``, which many workers may share. Thread-safe.
+
+    While the disk refuses writes, records wait in memory and ``on_error`` hears of it once a minute.
+    Beyond `MOST_WAITING` in a stream they are dropped, and the gap is logged when writing resumes.
+    """
+
+    def __init__(self, folder: Path, on_error: Callable[[str], None]) -> None:
+        self.dropped = 0
+        self._folder = folder
+        self._on_error = on_error
+        self._files = {kind: RotatingFile(folder, stream) for kind, stream in STREAMS.items()}
+        self._waiting: dict[type[Record], deque[Record]] = {kind: deque() for kind in STREAMS}
+        self._gaps: dict[Stream, GapRecord] = {}
+        self._gap_lock = threading.Lock()
+        self._encoder = msgspec.json.Encoder()
+        self._reported = float("-inf")
+        self._queued, self._written, self._closing = threading.Event(), threading.Event(), threading.Event()
+        # Syncing has its own thread: a slow disk must not hold back the writes that outlive a killed process.
+        self._threads = [
+            threading.Thread(target=self._repeat, args=work, name="bidlift-log", daemon=True)
+            for work in ((self._queued, self._flush), (self._written, self._sync))
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def add(self, record: Record) -> None:
+        """Queue a record. It is in its file within about `FLUSH_SECONDS`."""
+        waiting = self._waiting[type(record)]
+        if len(waiting) < MOST_WAITING:
+            waiting.append(record)
+        else:
+            self._drop(record)
+        if not self._queued.is_set():
+            self._queued.set()
+
+    def write_now(self, records: Iterable[Record]) -> None:
+        """Write records so that they outlive this process. If the disk refuses, they are queued instead."""
+        by_kind: dict[type[Record], list[Record]] = {}
+        for record in records:
+            by_kind.setdefault(type(record), []).append(record)
+        for same in by_kind.values():
+            for start in range(0, len(same), BLOCK_RECORDS):
+                batch = same[start : start + BLOCK_RECORDS]
+                if self._waiting[type(batch[0])] or not self._write(batch):
+                    for record in batch:
+                        self.add(record)
+
+    def close(self) -> None:
+        """Write what is queued, and stop."""
+        self._closing.set()
+        self._queued.set()
+        self._written.set()
+        for thread in self._threads:
+            thread.join()
+        self._flush()
+        for waiting in self._waiting.values():
+            while waiting:
+                self._drop(waiting.popleft())
+        self._write_gaps()
+        if lost := sum(gap.records for gap in self._gaps.values()):
+            self._on_error(f"{lost:,} log records could not be written to {self._folder}, and are lost.")
+        self._sync()
+        for file in self._files.values():
+            file.close()
+
+    def _repeat(self, needed: threading.Event, job: Callable[[], None]) -> None:
+        while not self._closing.is_set() and needed.wait() and not self._closing.wait(FLUSH_SECONDS):
+            needed.clear()
+            job()
+
+    def _flush(self) -> None:
+        self._write_gaps()
+        for waiting in self._waiting.values():
+            left = len(waiting)
+            while left > 0:
+                batch = [waiting.popleft() for _ in range(min(left, BLOCK_RECORDS))]
+                left -= len(batch)
+                if not self._write(batch):
+                    waiting.extendleft(reversed(batch))
+                    self._queued.set()
+                    break
+
+    def _write(self, batch: Sequence[Record]) -> bool:
+        kind = type(batch[0])
+        times = [record.time for record in batch]
+        latest = max(times)
+        if kind is NoticeRecord:
+            times = [notice.bid_time for notice in cast("Sequence[NoticeRecord]", batch)]
+        try:
+            self._files[kind].append(pack(self._encode(batch), len(batch), min(times), max(times)), latest)
+        except OSError as error:
+            self._report(f"Cannot write the log in {self._folder}: {error.strerror or error}.")
+            return False
+        if not self._written.is_set():
+            self._written.set()
+        return True
+
+    def _encode(self, batch: Sequence[Record]) -> bytes:
+        try:
+            return self._encoder.encode_lines(batch)
+        except (TypeError, ValueError) as error:
+            if len(batch) > 1:
+                return b"".join(self._encode([record]) for record in batch)
+            self._report(f"A record cannot be logged: {error}.")
+            self._drop(batch[0])
+            return b""
+
+    def _drop(self, record: Record) -> None:
+        stream = STREAMS[type(record)]
+        with self._gap_lock:
+            self.dropped += 1
+            if (gap := self._gaps.get(stream)) is None:
+                gap = self._gaps[stream] = GapRecord(
+                    start=record.time, time=record.time, stream=stream, records=0
+                )
+            gap.start, gap.time = min(gap.start, record.time), max(gap.time, record.time)
+            gap.records += 1
+
+    def _write_gaps(self) -> None:
+        with self._gap_lock:
+            gaps = [msgspec.structs.replace(gap) for gap in self._gaps.values()]
+        if not gaps or not self._write(gaps):
+            return
+        with self._gap_lock:
+            for written in gaps:
+                # Records may have been dropped during the write.
+                self._gaps[written.stream].records -= written.records
+                if not self._gaps[written.stream].records:
+                    del self._gaps[written.stream]
+
+    def _sync(self) -> None:
+        for file in self._files.values():
+            try:
+                file.sync()
+            except OSError as error:
+                self._report(f"Cannot sync the log in {self._folder}: {error.strerror or error}.")
+
+    def _report(self, problem: str) -> None:
+        if time.monotonic() - self._reported >= _REPORT_SECONDS:
+            self._reported = time.monotonic()
+            self._on_error(f"{problem} Bidding goes on; {self.dropped:,} records are lost so far.")
