@@ -1,7 +1,17 @@
 """The [retrain] section."""
 
-from bidder.config.fields import Positive, Section
+from typing import Annotated, Literal
+
+import msgspec
+
+from bidder.config.fields import Section
 
 
 class Retrain(Section, frozen=True, kw_only=True):
-    window_days: Positive = 7
+    window_days: Annotated[float, msgspec.Meta(gt=0, le=3660)] = 7
+    holdout_share: Annotated[float, msgspec.Meta(ge=0.01, le=0.5)] = 0.2
+    """The latest share of the window's rows, on which the new model meets the serving one."""
+    min_rows: Annotated[int, msgspec.Meta(ge=200)] = 500
+    family: Literal["auto", "lognormal", "grid", "binary"] = "auto"
+    features: tuple[str, ...] | None = None
+    keep_versions: Annotated[int, msgspec.Meta(ge=2, le=1000)] = 50

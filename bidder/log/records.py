@@ -21,12 +21,12 @@ class BidRecord(Record, kw_only=True):
     exchange: str
     campaign: str
     creative: str = ""
-    deal: str | None = None
+    deal: str = ""
     experiment: str = ""
     arm: str = ""
     geo: str = ""
     """The market of a geo experiment."""
-    metro: str | None = None
+    metro: str = ""
     model_version: str = ""
     auction: str = "first"
     test: bool = False
@@ -45,7 +45,7 @@ class NoticeRecord(Record, kw_only=True):
 
     bid_id: str
     bid_time: float
-    """Within a second of the bid record's time."""
+    """The bid record's time, to the millisecond."""
     kind: NoticeKind
     campaign: str = ""
     experiment: str = ""

@@ -64,7 +64,7 @@ class LogWriter:
         for same in by_kind.values():
             for start in range(0, len(same), BLOCK_RECORDS):
                 batch = same[start : start + BLOCK_RECORDS]
-                if self._waiting[type(batch[0])] or not self._write(batch):
+                if not self._write(batch):
                     for record in batch:
                         self.add(record)
 

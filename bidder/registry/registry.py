@@ -1,0 +1,158 @@
+"""Publishing, fetching and rolling back model versions."""
+
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Self
+
+import msgspec
+
+from bidder.config import Server
+from bidder.model import ConstantFactor, Model, load_model
+from bidder.model.bundle import BUNDLE_FILES, read_bundle, write_bundle
+from bidder.registry.backends import Backend, Change, Files, RedisBackend, SqliteBackend
+from bidder.registry.history import History, Release, decode_history
+from bidlift.errors import BidliftError, InputError, suggestion
+
+CONFIGURED = "configured"
+"""As a rollback's target: no published model, but what the [server] section gives."""
+
+
+class Superseded(BidliftError):  # noqa: N818
+    """Someone else published or rolled back first, and nothing was changed."""
+
+
+class Registry:
+    """The published versions. Get one from `open_registry`, and use it from one thread at a time."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._backend.close()
+
+    def revision(self) -> str:
+        return self._backend.revision()
+
+    def history(self) -> History:
+        return decode_history(self._backend.document(), self._backend.place)
+
+    def publish(
+        self,
+        folder: Path,
+        *,
+        note: str = "",
+        fitted_until: float | None = None,
+        after: History | None = None,
+        keep: int = 50,
+    ) -> Release:
+        """Make the bundle in ``folder`` the serving model, and drop all but the ``keep`` latest versions.
+
+        Given ``after``, this raises `Superseded` unless the registry is still as that history saw it.
+        """
+        model = load_model(folder)
+        files = {name: (folder / name).read_bytes() for name in BUNDLE_FILES}
+        release = Release(
+            version=model.version,
+            family=model.family,
+            published=time.time(),
+            fitted_until=last_fitted(model, folder) if fitted_until is None else fitted_until,
+            note=note,
+        )
+        before = after or self.history()
+        history = before.after_publishing(release, keep)
+        self._commit(before, history, {model.version: files})
+        return history.releases[-1]
+
+    def roll_back(self, to: str | None = None) -> History:
+        """Serve an earlier version: by default, the one that the current version replaced."""
+        before = self.history()
+        current = before.find(before.current)
+        if to is None and current is None:
+            raise InputError("No published model is serving, so there is nothing to roll back.")
+        version = current.previous if to is None and current else None if to == CONFIGURED else to
+        if version is not None:
+            _require_kept(version, before)
+            self.load(version)
+        history = before.after_rollback(version)
+        self._commit(before, history, {})
+        return history
+
+    def load(self, version: str) -> Model:
+        with self._unpacked(version) as folder:
+            return load_model(folder)
+
+    def fetch(self, version: str, out: Path) -> None:
+        """Write a published version as a bundle."""
+        _require_kept(version, self.history())
+        with self._unpacked(version) as folder:
+            bundle = read_bundle(folder)
+        write_bundle(bundle, out)
+
+    def first_sound(
+        self, history: History, on_damage: Callable[[str], None], in_hand: Model | None = None
+    ) -> Model | None:
+        """The current model or, if that is damaged, the latest sound one that served before it."""
+        for release in history.lineage():
+            if in_hand is not None and release.version == in_hand.version:
+                return in_hand
+            try:
+                return self.load(release.version)
+            except InputError as error:
+                on_damage(str(error))
+        return None
+
+    @contextmanager
+    def _unpacked(self, version: str) -> Iterator[Path]:
+        files = self._backend.files(version)
+        name = f"{version} in {self._backend.place}"
+        if missing := [file for file in BUNDLE_FILES if file not in files]:
+            raise InputError(f"The model {name} is damaged: it has no {missing[0]}. Publish it again.")
+        with tempfile.TemporaryDirectory(prefix="bidlift-model-") as folder:
+            for file in BUNDLE_FILES:
+                Path(folder, file).write_bytes(files[file])
+            try:
+                yield Path(folder)
+            except InputError as error:
+                raise InputError(str(error).replace(folder, name)) from None
+
+    def _commit(self, before: History, after: History, added: Mapping[str, Files]) -> None:
+        removed = [release.version for release in before.releases if after.find(release.version) is None]
+        change = Change(after.revision, msgspec.json.encode(after), added, removed)
+        if not self._backend.commit(before.revision, change):
+            raise Superseded("A model was published or rolled back meanwhile, so nothing was changed.")
+
+
+def open_registry(server: Server) -> Registry:
+    """The registry in the server's Redis, or without one, in its state folder."""
+    if server.store is not None:
+        return Registry(RedisBackend(server.store))
+    return Registry(SqliteBackend(server.state_folder / "models.sqlite"))
+
+
+def configured_policy(server: Server) -> Model | ConstantFactor:
+    """What serves while no published model does."""
+    return ConstantFactor(server.factor) if server.model is None else load_model(server.model)
+
+
+def last_fitted(model: Model, folder: Path) -> float:
+    """The time of the model's newest row. If that is unknown: it saw none from after it was written."""
+    written = (folder / BUNDLE_FILES[0]).stat().st_mtime
+    recorded = model.metrics.get("fitted_until")
+    return float(recorded) if isinstance(recorded, int | float) else written
+
+
+def _require_kept(version: str, history: History) -> None:
+    if history.find(version) is None:
+        near = suggestion(version, (release.version for release in history.releases))
+        raise InputError(
+            f"The version {version!r} is not kept.{near} `bidlift models list` shows those that are."
+        )
