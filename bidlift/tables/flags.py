@@ -8,11 +8,9 @@ from typing import Annotated, Any, TypeVar
 import typer
 
 from bidlift.errors import InputError
-from bidlift.tables.spec import DateOrder, DecimalMark, ReadOptions
+from bidlift.tables.spec import DECIMAL_MARKS, DateOrder, ReadOptions
 
 T = TypeVar("T")
-
-_DECIMAL_MARKS: dict[str, DecimalMark] = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 
 
 def _option(name: str, metavar: str, text: str) -> Any:
@@ -64,7 +62,7 @@ def _read_options(
             raise InputError(f"--column takes ROLE=NAME, such as spend=Cost, not {pair!r}.")
         if columns.setdefault(role, name) != name:
             raise InputError(f"--column names two columns for {role!r}. Keep one.")
-    if decimal is not None and decimal.lower() not in _DECIMAL_MARKS:
+    if decimal is not None and decimal.lower() not in DECIMAL_MARKS:
         raise InputError(f"--decimal takes point or comma, not {decimal!r}.")
-    mark = None if decimal is None else _DECIMAL_MARKS[decimal.lower()]
+    mark = None if decimal is None else DECIMAL_MARKS[decimal.lower()]
     return ReadOptions(columns, sheet, mark, date_order, encoding)

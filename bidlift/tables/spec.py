@@ -10,7 +10,10 @@ ROW = "__row__"
 
 Kind = Literal["text", "number", "flag", "date", "time", "auto"]
 DecimalMark = Literal[".", ","]
+DecimalName = Literal["point", "comma", ".", ","]
 DateOrder = Literal["dmy", "mdy", "ymd"]
+
+DECIMAL_MARKS: dict[str, DecimalMark] = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class ReadOptions(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The user's word on whatever the file leaves open."""
 
     columns: dict[str, str] = msgspec.field(default_factory=dict)
-    sheet: str | None = None
-    decimal: DecimalMark | None = None
+    sheet: str | int | None = None
+    decimal: DecimalName | None = None
     date_order: DateOrder | None = None
     encoding: str | None = None

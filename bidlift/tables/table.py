@@ -1,84 +1,210 @@
 """A table opened for reading."""
 
-import re
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
 
-from bidlift.errors import InputError, suggestion
-from bidlift.tables.spec import ROW, Column, ReadOptions
+from bidlift.errors import InputError
+from bidlift.tables import limits
+from bidlift.tables.cells import MISSING, NAN, SHEET_CELL, as_text, is_missing, quoted
+from bidlift.tables.context import Context
+from bidlift.tables.kinds import KindSurvey, Reader, reader_for
+from bidlift.tables.names import Names
+from bidlift.tables.parquet import Parquet
+from bidlift.tables.source import open_source
+from bidlift.tables.spec import ROW, Column, Kind, ReadOptions
 
-_FLAGS = {
-    "1": True,
-    "1.0": True,
-    "true": True,
-    "yes": True,
-    "0": False,
-    "0.0": False,
-    "false": False,
-    "no": False,
-}
+BATCH_ROWS = 250_000
+_NEIGHBOUR_ROWS = 5_000
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\s_-]", "", name.casefold())
+def open_table(
+    path: Path | str, options: ReadOptions | None = None, *, roles: Collection[str] = ()
+) -> "Table":
+    """Open a CSV, TSV, gzip, Parquet or xlsx file and find its header. No file stays open.
+
+    A role in ``options.columns`` that the table is never asked for is a mistake, and is refused. ``roles``
+    names those that the caller reads later, or from another table.
+    """
+    return Table(Path(path), options or ReadOptions(), roles)
 
 
 class Table:
-    def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.path, self.options = path, options
+    """What is decided about a column, such as its decimal mark, is kept, so later passes only convert."""
+
+    def __init__(self, path: Path, options: ReadOptions, roles: Collection[str]) -> None:
+        self.path = path
         self.warnings: list[str] = []
-        try:
-            parquet = path.suffix == ".parquet"
-            self._frame = pl.read_parquet(path) if parquet else pl.read_csv(path, infer_schema=False)
-        except (OSError, pl.exceptions.PolarsError) as error:
-            raise InputError(f"Cannot read {path}: {error}") from error
-        self.names = self._frame.columns
+        self._options, self._roles = options, set(roles)
+        self._source = open_source(path, options, self._warn)
+        self.names = self._source.names
+        self._names = Names(path, self.names, options.columns, self._warn)
+        self._auto_kinds: dict[int, Kind] = {}
+        self._readers: dict[tuple[int, Kind], Reader] = {}
 
     def find(self, column: Column) -> str | None:
-        named = column.name or self.options.columns.get(column.role)
-        for wanted in [named] if named else [column.role, *column.synonyms]:
-            for name in self.names:
-                if _key(name) == _key(wanted):
-                    return name
-        return None
+        """The name in the header that ``column`` would be read from."""
+        index = self._index(column)
+        return None if index is None else self.names[index]
 
     def read(self, columns: Sequence[Column]) -> pl.DataFrame:
+        """All rows. Columns are named by role, absent optional ones are left out, and ROW is added."""
+        height = self._source.height if isinstance(self._source, Parquet) else 0
+        self._require_room(height)
+        batches, height = [], 0
+        for batch in self.batches(columns):
+            height += batch.height
+            self._require_room(height)
+            batches.append(batch)
+        return pl.concat(batches).rechunk()
+
+    def batches(self, columns: Sequence[Column], rows: int = BATCH_ROWS) -> Iterator[pl.DataFrame]:
+        """What ``read`` gives, ``rows`` at a time and in bounded memory. Every call starts at the first row."""
+        found = self._locate(columns)
+        self._survey_kinds({index for column, index in found if column.kind == "auto"})
+        return (
+            pl.DataFrame([*(self._convert(cells, column, index) for column, index in found), cells[ROW]])
+            for cells in self._cells({index for _, index in found}, rows)
+        )
+
+    def raw_batches(self, rows: int = BATCH_ROWS) -> Iterator[pl.DataFrame]:
+        """Every column as the file has it, row for row with ``batches``. Only Parquet gives types."""
+        self._names.require_distinct()
+        for cells in self._cells(range(len(self.names)), rows):
+            yield pl.DataFrame({name: _as_given(cells[str(index)]) for index, name in enumerate(self.names)})
+
+    def _warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def _require_room(self, height: int) -> None:
+        if height > limits.ROWS_IN_MEMORY:
+            raise InputError(
+                f"{self.path} has more than the limit of {limits.ROWS_IN_MEMORY:,} rows. Sum or sample it first."
+            )
+
+    def _index(self, column: Column) -> int | None:
+        self._roles.add(column.role)
+        return self._names.index(column)
+
+    def _locate(self, columns: Sequence[Column]) -> list[tuple[Column, int]]:
+        self._names.require_known_roles(self._roles | {column.role for column in columns})
         found = []
         for column in columns:
-            if name := self.find(column):
-                found.append(self._convert(self._frame[name], column).alias(column.role))
+            if (index := self._index(column)) is not None:
+                found.append((column, index))
             elif column.required:
-                wanted = column.name or column.role
-                raise InputError(f"{self.path} has no column {wanted!r}.{suggestion(wanted, self.names)}")
-        return pl.DataFrame([*found, pl.int_range(2, self._frame.height + 2, eager=True).alias(ROW)])
+                raise self._names.missing(column)
+        return found
 
-    def batches(self, columns: Sequence[Column], rows: int = 250_000) -> Iterator[pl.DataFrame]:
-        return self.read(columns).iter_slices(rows)
+    def _cells(self, indices: Iterable[int], rows: int = BATCH_ROWS) -> Iterator[pl.DataFrame]:
+        empty = True
+        for batch in _in_batches(self._source.chunks(sorted(indices)), rows):
+            empty = False
+            yield batch
+        if empty:
+            raise InputError(f"{self.path} has a header but no rows. Export it again.")
 
-    def raw_batches(self, rows: int = 250_000) -> Iterator[pl.DataFrame]:
-        return self._frame.iter_slices(rows)
+    def _survey_kinds(self, indices: set[int]) -> None:
+        """Decide all the undecided "auto" columns in one pass."""
+        surveys = {
+            index: KindSurvey(self._context(index)) for index in sorted(indices - set(self._auto_kinds))
+        }
+        for cells in self._cells(surveys) if surveys else ():
+            for index, survey in surveys.items():
+                survey.see(self._plain(cells, index))
+            if all(survey.kind == "text" for survey in surveys.values()):
+                break
+        self._auto_kinds.update({index: survey.kind for index, survey in surveys.items()})
 
-    def _convert(self, cells: pl.Series, column: Column) -> pl.Series:
-        text = cells.cast(pl.String).str.strip_chars().replace("", None)
-        number = text.cast(pl.Float64, strict=False)
-        flag = text.str.to_lowercase().replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
-        if column.kind in ("date", "time"):
-            values = text.str.to_datetime(strict=False, time_zone="UTC", time_unit="us")
-            values = values.dt.date() if column.kind == "date" else values
-        elif column.kind == "auto":
-            values = next(v for v in (number, flag, text) if v.null_count() == text.null_count())
-        else:
-            values = {"text": text, "number": number, "flag": flag}[column.kind]
-        bad = values.is_null() & (text.is_not_null() | (not column.allow_empty))
-        if values.dtype == pl.Float64:
-            bad |= (~values.is_finite() | ((values < 0) & column.non_negative)).fill_null(False)
-        if bad.any():
-            at = bad.arg_true()[0]
-            raise InputError(f"{self.path}, row {at + 2}, column {cells.name!r}: bad value {text[at]!r}.")
-        return values
+    def _context(self, index: int) -> Context:
+        return Context(
+            place=f"{self.path}, column {quoted(self.names[index])}",
+            options=self._options,
+            delimiter=self._source.delimiter,
+            whole_column=lambda: (self._plain(cells, index) for cells in self._cells([index])),
+            neighbours=lambda: [cells for other, cells in self._first_text.items() if other != index],
+            warn=self._warn,
+        )
+
+    @functools.cached_property
+    def _first_text(self) -> dict[int, pl.Series]:
+        first = next(self._cells(range(len(self.names)), _NEIGHBOUR_ROWS)).drop(ROW)
+        return {int(cells.name): cells for cells in first if cells.dtype in (pl.String, SHEET_CELL)}
+
+    def _plain(self, batch: pl.DataFrame, index: int) -> pl.Series:
+        """The column's cells, provided that each is a single value which can be shown as text."""
+        cells = batch[str(index)]
+        if cells.dtype == SHEET_CELL:
+            return cells
+        if cells.dtype == pl.Binary:
+            try:
+                return cells.cast(pl.String)
+            except pl.exceptions.PolarsError:
+                pass
+        if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration, pl.Object):
+            raise InputError(
+                f"{self.path}, column {quoted(self.names[index])}, holds {cells.dtype.base_type()} values. "
+                "Store it as text, numbers or dates, or leave it out."
+            )
+        return cells
+
+    def _convert(self, batch: pl.DataFrame, column: Column, index: int) -> pl.Series:
+        kind = self._auto_kinds[index] if column.kind == "auto" else column.kind
+        if (index, kind) not in self._readers:
+            self._readers[index, kind] = reader_for(kind, self._context(index))
+        reader, cells = self._readers[index, kind], self._plain(batch, index)
+        values = reader.read(cells)
+        if fault := _first_fault(cells, values, column, reader):
+            at, problem = fault
+            raise InputError(
+                f"{self.path}, row {batch[ROW][at]}, column {quoted(self.names[index])}: {problem}"
+            )
+        if kind == "text" and not column.allow_empty and values.is_in(["Total", "TOTAL", "total"]).any():
+            self._warn(
+                f"{self.path}, column {quoted(self.names[index])}: rows named 'Total' were read as data. "
+                "Remove them if they are sums of other rows."
+            )
+        return values.alias(column.role)
 
 
-def open_table(path: Path | str, options: ReadOptions | None = None) -> Table:
-    return Table(Path(path), options or ReadOptions())
+def _first_fault(
+    cells: pl.Series, values: pl.Series, column: Column, reader: Reader
+) -> tuple[int, str] | None:
+    if values.null_count():
+        unread = values.is_null().arg_true()
+        # A float's NaN keeps its name here, so that it can be told from an empty cell.
+        shown = cells.gather(unread)
+        text = (
+            shown.cast(pl.String) if shown.dtype.is_float() and values.dtype != pl.String else as_text(shown)
+        )
+        empty = is_missing(text, MISSING if column.nan_is_empty else MISSING - NAN)
+        if not (column.allow_empty and empty.all()):
+            at = (~empty).arg_true()[0] if column.allow_empty else 0
+            if text[at] is None:
+                return unread[at], "the cell is empty. Fill it in or remove the row."
+            return unread[at], f"{quoted(text[at])} {reader.complaint(text[at])}"
+    if column.non_negative and values.dtype == pl.Float64 and (values < 0).any():
+        at = (values < 0).arg_true()[0]
+        return at, f"{quoted(as_text(cells[at : at + 1]).item())} is negative. It must be zero or more."
+    return None
+
+
+def _as_given(cells: pl.Series) -> pl.Series:
+    if cells.dtype != SHEET_CELL:
+        return cells
+    return as_text(cells.struct.field("number")).fill_null(cells.struct.field("text"))
+
+
+def _in_batches(chunks: Iterator[pl.DataFrame], rows: int) -> Iterator[pl.DataFrame]:
+    """The same rows in frames of exactly ``rows``, but for the last."""
+    held: pl.DataFrame | None = None
+    for chunk in chunks:
+        held = chunk if held is None or held.is_empty() else pl.concat([held, chunk])
+        while held.height >= rows:
+            yield held.head(rows)
+            held = held.slice(rows)
+    if held is not None and held.height:
+        yield held

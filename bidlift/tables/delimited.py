@@ -1,0 +1,192 @@
+"""CSV and its relatives, as frames of text.
+
+The file is cut into blocks here, because polars maps or unpacks a whole file and fills short rows with
+nulls. A regular block goes to polars; any other goes to the csv module, which can say what is wrong where.
+"""
+
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from bidlift.errors import InputError
+from bidlift.tables import formulas, limits
+from bidlift.tables.body import RAGGED, Body
+from bidlift.tables.header import HEAD_ROWS, find_header, require_few_columns
+from bidlift.tables.spec import ROW, ReadOptions
+from bidlift.tables.text_file import TextFile, row_too_long
+
+# In order of preference: a comma inside cells is far likelier than any of the others.
+_DELIMITERS = "\t;|,"
+_HEAD_BYTES = limits.MB
+_EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_QUOTED = re.compile(rb'"[^"]*"')
+
+csv.field_size_limit(max(csv.field_size_limit(), limits.ROW_BYTES))
+
+
+class Delimited:
+    def __init__(self, path: Path, options: ReadOptions, warn: Callable[[str], None]) -> None:
+        self._path = path
+        self._file = TextFile(path, options.encoding, warn)
+        head = self._head()
+        hint = _EXCEL_HINT.match(head)
+        if hint and hint[1] in _DELIMITERS:
+            self.delimiter, head = hint[1], "\n" + head[hint.end() :]
+        else:
+            self.delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(head, delimiter))
+        records = list(_first_records(head, self.delimiter))
+        rows = [row for row, _ in records]
+        require_few_columns(path, max(map(len, rows), default=0))
+        header = find_header(path, rows, warn)
+        self.names = header.names
+        self._header_row, self._header_lines = header.row, records[header.row - 1][1]
+        self._width, self._lengths = _row_lengths(rows[header.row - 1], rows[header.row :])
+        self._schema = {str(position): pl.String for position in range(self._width)}
+        self._positions = header.positions
+        self._named_width = len(rows[header.row - 1])
+        self._body = Body(path, self._frames, warn)
+
+    def chunks(self, indices: Sequence[int]) -> Iterator[pl.DataFrame]:
+        wanted = [pl.col(str(self._positions[index])).alias(str(index)) for index in indices]
+        for frame in self._body.frames():
+            if frame[RAGGED].null_count() < frame.height:
+                row, cells = frame.select(ROW, RAGGED).drop_nulls().row(0)
+                raise InputError(
+                    f"{self._path}, row {row}: found {cells} cells where the header has {self._named_width}. "
+                    f"Complete the row, and put quotation marks around any cell that holds {self.delimiter!r}."
+                )
+            yield frame.select(*wanted, ROW)
+
+    def _head(self) -> str:
+        head = b""
+        for block in self._file.blocks():
+            head += block
+            if len(head) > _HEAD_BYTES:
+                break
+        head = head[: head.find(b"\n", _HEAD_BYTES) + 1 or None]
+        if re.match(rb'\s*(?:\[\s*)?\{\s*"|\s*<(?:\?xml|!doctype|html|table)|%PDF', head, re.IGNORECASE):
+            raise InputError(f"{self._path} is JSON or a document. Save it as CSV, TSV, Parquet or xlsx.")
+        if len(head) - head.rfind(b"\n", 0, -1) > limits.ROW_BYTES:
+            raise row_too_long(self._path)
+        return head.decode()
+
+    def _frames(self) -> Iterator[pl.DataFrame]:
+        """Every row below the header, blank ones aside."""
+        row, skip, rest = self._header_row, self._header_lines, b""
+        for block in self._file.blocks():
+            if skip:
+                *skipped, block = block.split(b"\n", skip)
+                skip -= len(skipped)
+            if not (block := rest + block):
+                continue
+            frame = self._parse_regular(block, row)
+            if frame is None:
+                frame, row, rest = self._parse_irregular(block, row)
+            else:
+                row, rest = row + frame.height, b""
+            if len(rest) > limits.ROW_BYTES:
+                break
+            if b"'" in block or (b"=" in block and b'="' in block):
+                frame = frame.with_columns(formulas.restore(pl.col(pl.String)))
+            yield self._without_overflow(frame)
+        if rest:
+            raise InputError(f"{self._path}, row {row + 1}: a quotation mark is never closed. Close it.")
+
+    def _parse_regular(self, block: bytes, row: int) -> pl.DataFrame | None:
+        height = _regular_height(block, self.delimiter.encode(), self._width)
+        if height is None:
+            return None
+        try:
+            # A header of our own, or polars would take a first cell such as "x^2" for a zlib signature.
+            header = self.delimiter.join(self._schema).encode() + b"\n"
+            frame = pl.read_csv(header + block, separator=self.delimiter, schema=self._schema)
+        except pl.exceptions.PolarsError:
+            return None
+        if frame.height != height:
+            return None
+        numbers = pl.int_range(row + 1, row + 1 + height).alias(ROW)
+        return frame.with_columns(numbers, pl.lit(None, pl.Int64).alias(RAGGED))
+
+    def _parse_irregular(self, block: bytes, row: int) -> tuple[pl.DataFrame, int, bytes]:
+        """The rows, the number of the last, and the start of any row that goes on in the next block."""
+        lines = io.StringIO(block.decode(), newline="\n").readlines()
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+        rows, done, ragged = [], 0, 0
+        try:
+            for cells in reader:
+                row, done = row + 1, reader.line_num
+                if not "".join(cells).strip():
+                    continue
+                regular = len(cells) in self._lengths
+                ragged += not regular
+                padded = cells[: self._width] + [""] * (self._width - len(cells))
+                rows.append((*padded, row, None if regular else len(cells)))
+                if ragged > HEAD_ROWS:
+                    # No footer is this long, so the first of them is about to be reported.
+                    done = len(lines)
+                    break
+        except csv.Error as error:
+            if "field limit" in str(error):
+                raise row_too_long(self._path) from error
+            if "end of data" not in str(error):
+                raise InputError(
+                    f"{self._path}, row {row + 1}: a quotation mark is out of place. "
+                    "Put the whole cell in quotation marks, and double any inside it."
+                ) from error
+        frame = pl.DataFrame(rows, {**self._schema, ROW: pl.Int64, RAGGED: pl.Int64}, orient="row")
+        return frame, row, "".join(lines[done:]).encode()
+
+    def _without_overflow(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Rows may run on past the header, but only with empty cells."""
+        beyond = list(self._schema)[self._named_width :]
+        if not beyond:
+            return frame
+        overflows = pl.any_horizontal(pl.col(beyond).str.strip_chars() != "")
+        return frame.with_columns(pl.coalesce(RAGGED, pl.when(overflows).then(self._width))).drop(beyond)
+
+
+def _regular_height(block: bytes, delimiter: bytes, width: int) -> int | None:
+    """The number of rows, if each has ``width`` cells and its quotation marks are plainly paired."""
+    outline = block.translate(None, bytes(set(range(256)) - set(delimiter + b'"\n')))
+    if b'"' in outline:
+        if delimiter + b' "' in block or b'\n "' in block or block.startswith(b' "'):
+            return None
+        outline = _QUOTED.sub(b"", outline.replace(b'""', b""))
+    height = len(outline) // width
+    return height if outline == (delimiter * (width - 1) + b"\n") * height else None
+
+
+def _first_records(head: str, delimiter: str) -> Iterator[tuple[list[str], int]]:
+    """The first rows, each with the number of lines up to its end."""
+    reader = csv.reader(io.StringIO(head, newline="\n"), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for row in itertools.islice(reader, HEAD_ROWS):
+            yield row, reader.line_num
+    except csv.Error:
+        # Reading the rows meets the same fault, and reports it with its place.
+        return
+
+
+def _fit(head: str, delimiter: str) -> tuple[int, int]:
+    """How many of the first rows this delimiter cuts into the same number of cells, and into how many."""
+    widths = [len(row) for row, _ in _first_records(head, delimiter) if row]
+    rows, width = max(((n, width) for width, n in Counter(widths).items() if width > 1), default=(0, 0))
+    return (rows, width) if rows * 4 > len(widths) else (0, delimiter == ",")
+
+
+def _row_lengths(header: list[str], rows: list[list[str]]) -> tuple[int, set[int]]:
+    """The usual number of cells in a row, and all the numbers allowed.
+
+    Some programs end each row with a delimiter, the header included or not. Any other difference may
+    mean that cells have shifted.
+    """
+    named = max(position for position, name in enumerate(header) if name.strip()) + 1
+    usual = Counter(len(row) for row in rows if row).most_common(1)
+    width = usual[0][0] if usual and usual[0][0] >= named else len(header)
+    return max(width, len(header)), {width, named}

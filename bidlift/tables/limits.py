@@ -1,0 +1,16 @@
+"""How large a table may be. docs/input.md lists these for users."""
+
+MB = 2**20
+
+COLUMNS = 2_000
+ROW_BYTES = 1 * MB
+# For a table that is read whole. One that is read in batches may be as long as the disk allows.
+ROWS_IN_MEMORY = 50_000_000
+
+UNPACKED_BYTES = 64 * 1024 * MB
+# Real logs shrink 3 to 30 times. A small file may shrink any amount, since it does no harm.
+GZIP_RATIO = 200
+GZIP_RATIO_FROM_BYTES = 32 * MB
+
+WORKBOOK_BYTES = 512 * MB
+SHEET_CELLS = 10_000_000
