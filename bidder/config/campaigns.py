@@ -1,35 +1,103 @@
 """The [[campaigns]] sections."""
 
+import re
 from typing import Annotated, Literal
 
 import msgspec
 
+from bidder import names
 from bidder.config.fields import Format, Positive, Scheduled, Section, Share, require_unique
+from bidder.config.markup import banner_mimes, is_secure, read_native, read_vast
 
 Budget = Annotated[float, msgspec.Meta(ge=0, le=1e15)]
+Text = Annotated[str, msgspec.Meta(min_length=1, max_length=names.LONGEST)]
+Code = Annotated[int, msgspec.Meta(ge=1, le=1_000_000)]
+Word = Annotated[str, msgspec.Meta(pattern=r"^[^\s,;]{1,256}\Z")]
+
+_DOMAIN = re.compile(r"(?:[a-z0-9_-]+\.){1,9}[a-z0-9-]+")
+_USUAL_MIMES = {"video": ("video/mp4",), "audio": ("audio/mpeg",)}
 
 
 class Targeting(Section, frozen=True, kw_only=True):
     """An empty list allows anything."""
 
-    countries: tuple[str, ...] = ()
-    regions: tuple[str, ...] = ()
-    metros: tuple[str, ...] = ()
-    domains: tuple[str, ...] = ()
+    countries: tuple[Text, ...] = ()
+    regions: tuple[Text, ...] = ()
+    metros: tuple[Text | int, ...] = ()
+    domains: tuple[Word, ...] = ()
+    """Sites, with their subdomains, and app bundles."""
     device_types: tuple[int, ...] = ()
     exchanges: tuple[str, ...] = ()
-    deals: tuple[str, ...] = ()
+    deals: tuple[Text, ...] = ()
+    """Naming deals keeps the campaign out of other deals and of the open auction."""
+    exclude_countries: tuple[Text, ...] = ()
+    exclude_regions: tuple[Text, ...] = ()
+    exclude_metros: tuple[Text | int, ...] = ()
+    exclude_domains: tuple[Word, ...] = ()
+    inventory: Literal["any", "open", "deals"] = "any"
+
+    def __post_init__(self) -> None:
+        for country in (*self.countries, *self.exclude_countries):
+            if names.country(country) not in names.COUNTRIES:
+                raise ValueError(f"{country!r} is no ISO 3166 country code; give one like US or USA")
+        if self.deals and self.inventory == "open":
+            raise ValueError('a campaign with inventory = "open" cannot name deals')
 
 
 class Creative(Section, frozen=True, kw_only=True):
-    id: str
+    """What is left out of `mimes`, `duration`, `protocol` and `secure` is read from the markup."""
+
+    id: Text
     format: Format
-    domains: tuple[str, ...]
-    markup: str
-    width: int | None = None
-    height: int | None = None
-    landing_url: str | None = None
+    domains: Annotated[tuple[Text, ...], msgspec.Meta(min_length=1, max_length=20)]
+    markup: Annotated[str, msgspec.Meta(min_length=1, max_length=100_000)]
+    width: Code | None = None
+    height: Code | None = None
+    landing_url: (
+        Annotated[str, msgspec.Meta(pattern=r"^[A-Za-z][A-Za-z0-9+.-]*://[!-~]{1,2000}\Z")] | None
+    ) = None
     """Where the signed click URL redirects to."""
+    categories: Annotated[tuple[Word, ...], msgspec.Meta(max_length=20)] = ()
+    category_taxonomy: Code = 1
+    attributes: tuple[Code, ...] = ()
+    apis: tuple[Code, ...] = ()
+    """The frameworks, such as MRAID, that it cannot run without."""
+    bundle: Word | None = None
+    """The app that it advertises."""
+    language: Annotated[str, msgspec.Meta(pattern=r"^[a-z]{2}\Z")] | None = None
+    mimes: tuple[Text, ...] = ()
+    duration: Code | None = None
+    protocol: Code | None = None
+    secure: bool | None = None
+
+    def __post_init__(self) -> None:
+        self._check()
+        self._fill(secure=is_secure(self.markup))
+        if self.format == "banner":
+            self._fill(mimes=banner_mimes(self.markup))
+        elif self.format == "native":
+            read_native(self.markup)
+        else:
+            vast = read_vast(self.markup)
+            mimes = vast.mimes or _USUAL_MIMES[self.format]
+            self._fill(mimes=mimes, duration=vast.duration, protocol=vast.protocol)
+
+    def _check(self) -> None:
+        for domain in self.domains:
+            if not _DOMAIN.fullmatch(names.host(domain)) or re.search(r"[/:@*\s]", domain):
+                raise ValueError(f"domains must be bare, like shoes.example, not {domain!r}")
+        if self.format == "banner" and not (self.width and self.height):
+            raise ValueError("a banner needs width and height")
+        if self.format in ("banner", "native") and (self.duration or self.protocol):
+            raise ValueError("duration and protocol are for video and audio")
+        for category in self.categories:
+            if self.category_taxonomy == 1 and not re.fullmatch(r"IAB\d+(-\d+)?", category):
+                raise ValueError(f"the category {category!r} is not like IAB7-39; set category_taxonomy")
+
+    def _fill(self, **found: object) -> None:
+        for key, value in found.items():
+            if getattr(self, key) in (None, ()):
+                msgspec.structs.force_setattr(self, key, value)
 
 
 class Campaign(Scheduled, frozen=True, kw_only=True):

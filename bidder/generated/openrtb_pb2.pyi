@@ -781,53 +781,76 @@ class NativeRequest(_message.Message):
     def __init__(self, ver: _Optional[str] = ..., assets: _Optional[_Iterable[_Union[NativeRequest.Asset, _Mapping]]] = ...) -> None: ...
 
 class NativeResponse(_message.Message):
-    __slots__ = ("ver", "assets", "link", "imptrackers")
+    __slots__ = ("ver", "assets", "link", "imptrackers", "jstracker", "eventtrackers", "privacy")
     class Link(_message.Message):
-        __slots__ = ("url", "clicktrackers")
+        __slots__ = ("url", "clicktrackers", "fallback")
         URL_FIELD_NUMBER: _ClassVar[int]
         CLICKTRACKERS_FIELD_NUMBER: _ClassVar[int]
+        FALLBACK_FIELD_NUMBER: _ClassVar[int]
         url: str
         clicktrackers: _containers.RepeatedScalarFieldContainer[str]
-        def __init__(self, url: _Optional[str] = ..., clicktrackers: _Optional[_Iterable[str]] = ...) -> None: ...
+        fallback: str
+        def __init__(self, url: _Optional[str] = ..., clicktrackers: _Optional[_Iterable[str]] = ..., fallback: _Optional[str] = ...) -> None: ...
     class Title(_message.Message):
         __slots__ = ("text",)
         TEXT_FIELD_NUMBER: _ClassVar[int]
         text: str
         def __init__(self, text: _Optional[str] = ...) -> None: ...
     class Image(_message.Message):
-        __slots__ = ("url", "w", "h")
+        __slots__ = ("url", "w", "h", "type")
         URL_FIELD_NUMBER: _ClassVar[int]
         W_FIELD_NUMBER: _ClassVar[int]
         H_FIELD_NUMBER: _ClassVar[int]
+        TYPE_FIELD_NUMBER: _ClassVar[int]
         url: str
         w: int
         h: int
-        def __init__(self, url: _Optional[str] = ..., w: _Optional[int] = ..., h: _Optional[int] = ...) -> None: ...
+        type: int
+        def __init__(self, url: _Optional[str] = ..., w: _Optional[int] = ..., h: _Optional[int] = ..., type: _Optional[int] = ...) -> None: ...
     class Data(_message.Message):
-        __slots__ = ("value",)
+        __slots__ = ("value", "type")
         VALUE_FIELD_NUMBER: _ClassVar[int]
+        TYPE_FIELD_NUMBER: _ClassVar[int]
         value: str
-        def __init__(self, value: _Optional[str] = ...) -> None: ...
+        type: int
+        def __init__(self, value: _Optional[str] = ..., type: _Optional[int] = ...) -> None: ...
     class Asset(_message.Message):
-        __slots__ = ("id", "title", "img", "data")
+        __slots__ = ("id", "title", "img", "data", "link")
         ID_FIELD_NUMBER: _ClassVar[int]
         TITLE_FIELD_NUMBER: _ClassVar[int]
         IMG_FIELD_NUMBER: _ClassVar[int]
         DATA_FIELD_NUMBER: _ClassVar[int]
+        LINK_FIELD_NUMBER: _ClassVar[int]
         id: int
         title: NativeResponse.Title
         img: NativeResponse.Image
         data: NativeResponse.Data
-        def __init__(self, id: _Optional[int] = ..., title: _Optional[_Union[NativeResponse.Title, _Mapping]] = ..., img: _Optional[_Union[NativeResponse.Image, _Mapping]] = ..., data: _Optional[_Union[NativeResponse.Data, _Mapping]] = ...) -> None: ...
+        link: NativeResponse.Link
+        def __init__(self, id: _Optional[int] = ..., title: _Optional[_Union[NativeResponse.Title, _Mapping]] = ..., img: _Optional[_Union[NativeResponse.Image, _Mapping]] = ..., data: _Optional[_Union[NativeResponse.Data, _Mapping]] = ..., link: _Optional[_Union[NativeResponse.Link, _Mapping]] = ...) -> None: ...
+    class EventTracker(_message.Message):
+        __slots__ = ("event", "method", "url")
+        EVENT_FIELD_NUMBER: _ClassVar[int]
+        METHOD_FIELD_NUMBER: _ClassVar[int]
+        URL_FIELD_NUMBER: _ClassVar[int]
+        event: int
+        method: int
+        url: str
+        def __init__(self, event: _Optional[int] = ..., method: _Optional[int] = ..., url: _Optional[str] = ...) -> None: ...
     VER_FIELD_NUMBER: _ClassVar[int]
     ASSETS_FIELD_NUMBER: _ClassVar[int]
     LINK_FIELD_NUMBER: _ClassVar[int]
     IMPTRACKERS_FIELD_NUMBER: _ClassVar[int]
+    JSTRACKER_FIELD_NUMBER: _ClassVar[int]
+    EVENTTRACKERS_FIELD_NUMBER: _ClassVar[int]
+    PRIVACY_FIELD_NUMBER: _ClassVar[int]
     ver: str
     assets: _containers.RepeatedCompositeFieldContainer[NativeResponse.Asset]
     link: NativeResponse.Link
     imptrackers: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, ver: _Optional[str] = ..., assets: _Optional[_Iterable[_Union[NativeResponse.Asset, _Mapping]]] = ..., link: _Optional[_Union[NativeResponse.Link, _Mapping]] = ..., imptrackers: _Optional[_Iterable[str]] = ...) -> None: ...
+    jstracker: str
+    eventtrackers: _containers.RepeatedCompositeFieldContainer[NativeResponse.EventTracker]
+    privacy: str
+    def __init__(self, ver: _Optional[str] = ..., assets: _Optional[_Iterable[_Union[NativeResponse.Asset, _Mapping]]] = ..., link: _Optional[_Union[NativeResponse.Link, _Mapping]] = ..., imptrackers: _Optional[_Iterable[str]] = ..., jstracker: _Optional[str] = ..., eventtrackers: _Optional[_Iterable[_Union[NativeResponse.EventTracker, _Mapping]]] = ..., privacy: _Optional[str] = ...) -> None: ...
 
 class GoogleRequest(_message.Message):
     __slots__ = ("bid_feedback",)

@@ -1,0 +1,170 @@
+"""What a creative's markup says about itself: HTML, VAST or a native response."""
+
+import re
+from dataclasses import dataclass
+from urllib.parse import urlsplit
+from xml.etree import ElementTree
+from xml.sax.saxutils import escape
+
+import msgspec
+
+PLACEHOLDER = re.compile(r"\{(click|conversion)_url\}")
+
+# OpenRTB's protocol numbers for each VAST version: inline, then wrapper.
+_PROTOCOLS = {"1.0": (1, 4), "2.0": (2, 5), "3.0": (3, 6), "4.0": (7, 8), "4.1": (11, 12), "4.2": (13, 14)}
+_PROTOCOLS["4.3"] = (15, 16)
+_IMAGE_TYPES = {"gif": "gif", "jpeg": "jpeg", "jpg": "jpeg", "png": "png", "svg": "svg+xml", "webp": "webp"}
+# Namespaces and doctypes look like URLs, but nothing is loaded from them.
+_NOT_LOADED = re.compile(
+    r"""(?:xmlns[:\w]*|schemaLocation)\s*=\s*(?:"[^"]*"|'[^']*')|<!doctype[^>]*>""", re.I
+)
+_WRAPPER = (
+    '<VAST version="3.0"><Ad><Wrapper><AdSystem>bidlift</AdSystem><VASTAdTagURI>{}</VASTAdTagURI>'
+    "<Creatives/></Wrapper></Ad></VAST>"
+)
+
+
+def is_secure(markup: str) -> bool:
+    return not re.search(r"http:\\?/", _NOT_LOADED.sub("", markup), re.I)
+
+
+def image_mime(url: str) -> str | None:
+    subtype = _IMAGE_TYPES.get(urlsplit(url).path.rpartition(".")[2].lower())
+    return subtype and f"image/{subtype}"
+
+
+def banner_types(html: str) -> set[int]:
+    """OpenRTB's banner types: 1 text, 2 plain banner, 3 JavaScript, 4 iframe."""
+    patterns = {3: r"<script\b|<[^<>]*\son\w+\s*=|javascript:", 4: r"<iframe\b"}
+    found = {kind for kind, pattern in patterns.items() if re.search(pattern, html, re.I)}
+    return found or ({2} if re.search(r"<img\b", html, re.I) else {1, 2})
+
+
+def banner_mimes(html: str) -> tuple[str, ...]:
+    """The images' types if the banner is only linked images, else text/html."""
+    sources = re.findall(r"""<img\b[^>]*?\ssrc\s*=\s*["']?([^"'\s>]+)""", html, re.I)
+    mimes = {image_mime(source) or "text/html" for source in sources if not PLACEHOLDER.match(source)}
+    only_images = banner_types(html) == {2} and not re.sub(r"</?(?:a|img)\b[^>]*>|\s", "", html, flags=re.I)
+    return tuple(sorted(mimes)) if mimes and only_images else ("text/html",)
+
+
+@dataclass(frozen=True)
+class Vast:
+    xml: str
+    protocol: int | None
+    duration: int | None
+    mimes: tuple[str, ...]
+    bitrates: tuple[int, ...]
+    linear: bool
+
+
+def read_vast(markup: str) -> Vast:
+    """Read a VAST document. The URL of one is put in a wrapper."""
+    xml = markup.strip()
+    if re.fullmatch(r"https?://\S+", xml):
+        xml = _WRAPPER.format(escape(xml))
+    try:
+        root = ElementTree.fromstring(xml)
+    except ElementTree.ParseError as error:
+        raise ValueError(f"markup must be VAST XML or the URL of a VAST tag ({error})") from None
+    inline, wrappers = root.findall("{*}Ad/{*}InLine"), root.findall("{*}Ad/{*}Wrapper")
+    if len(inline) + len(wrappers) != 1 or not len((inline + wrappers)[0]):
+        raise ValueError("the VAST must hold exactly one <Ad>, with a filled <InLine> or <Wrapper>")
+    version = root.get("version", "").strip()
+    protocols = _PROTOCOLS.get(version[:3] if "." in version else f"{version}.0")
+    files = root.findall(".//{*}MediaFile")
+    return Vast(
+        xml=xml,
+        protocol=protocols[len(wrappers)] if protocols else None,
+        duration=_seconds(root.findtext(".//{*}Duration")),
+        mimes=tuple(dict.fromkeys(kind for file in files if (kind := file.get("type")))),
+        bitrates=tuple(int(rate) for file in files if (rate := file.get("bitrate", "")).isdecimal()),
+        linear=root.find(".//{*}NonLinear") is None or root.find(".//{*}Linear") is not None,
+    )
+
+
+def _seconds(duration: str | None) -> int | None:
+    if duration is None:
+        return None
+    if not (found := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", duration.strip())):
+        raise ValueError(f"the VAST <Duration> must be like 00:00:15, not {duration!r}")
+    return round(3600 * int(found[1]) + 60 * int(found[2]) + float(found[3])) or None
+
+
+class _Part(msgspec.Struct, frozen=True, omit_defaults=True):
+    """An object of OpenRTB Native 1.2's response."""
+
+
+class Link(_Part, frozen=True):
+    url: str
+    clicktrackers: tuple[str, ...] = ()
+    fallback: str | None = None
+
+
+class Title(_Part, frozen=True):
+    text: str
+
+
+class Image(_Part, frozen=True):
+    url: str
+    w: int
+    h: int
+    type: int = 3
+    """1 is the icon, 3 the main image."""
+
+
+class Data(_Part, frozen=True):
+    value: str
+    type: int = 2
+    """1 is the sponsor, 2 the description, 12 the call to action."""
+
+
+AssetKind = tuple[str, int]
+
+
+class Asset(_Part, frozen=True):
+    id: int | None = None
+    title: Title | None = None
+    img: Image | None = None
+    data: Data | None = None
+    link: Link | None = None
+
+    def __post_init__(self) -> None:
+        if [self.title, self.img, self.data].count(None) != 2:
+            raise ValueError("an asset needs exactly one of title, img and data")
+
+    @property
+    def kind(self) -> AssetKind:
+        if self.img:
+            return "img", self.img.type
+        return ("data", self.data.type) if self.data else ("title", 0)
+
+
+class EventTracker(_Part, frozen=True):
+    event: int
+    method: int
+    url: str
+
+
+class NativeAd(_Part, frozen=True):
+    link: Link
+    assets: tuple[Asset, ...]
+    ver: str | float | None = None
+    imptrackers: tuple[str, ...] = ()
+    jstracker: str | None = None
+    eventtrackers: tuple[EventTracker, ...] = ()
+    privacy: str | None = None
+
+
+def read_native(markup: str) -> NativeAd:
+    """Read a native response, with or without the outer "native" key."""
+    try:
+        document = msgspec.json.decode(markup, type=dict)
+        ad = msgspec.convert(document.get("native", document), NativeAd)
+    except msgspec.DecodeError as error:
+        raise ValueError(
+            f"markup must be a native response in JSON, with link and assets ({error})"
+        ) from None
+    if len({asset.kind for asset in ad.assets}) < len(ad.assets):
+        raise ValueError("the native markup has two assets of one kind: give each img and data its own type")
+    return ad

@@ -1,0 +1,65 @@
+"""What a seller refuses whatever the slot: advertisers, categories, apps and languages."""
+
+import re
+from collections.abc import Sequence
+
+from bidder import names
+from bidder.matching.masks import Index, Needs
+from bidder.openrtb.ads import Ad
+from bidder.openrtb.request import BidRequest
+
+_SEPARATORS = re.compile(r"""[\s,;|"'\[\]]+""")
+
+
+class BlockIndex:
+    def __init__(self, ads: Sequence[Ad]) -> None:
+        self._by_domain = Index[str]()
+        self._by_category = Index[str]()
+        self._by_taxonomy = Index[int]()
+        self._by_bundle = Index[str]()
+        self._domains = Needs[str]()
+        self._categories = Needs[str]()
+        self._languages = Needs[str]()
+        for position, ad in enumerate(ads):
+            creative, bit = ad.creative, 1 << position
+            for domain in creative.domains:
+                self._by_domain.add(names.host_and_parents(domain), bit)
+            self._domains.add(([names.host(domain)] for domain in creative.domains), bit)
+            families = [names.category_and_parent(category) for category in creative.categories]
+            for family in families:
+                self._by_category.add(family, bit)
+                self._by_taxonomy.add([creative.category_taxonomy], bit)
+            self._categories.add(families, bit)
+            if creative.bundle:
+                self._by_bundle.add([creative.bundle.lower()], bit)
+            if creative.language:
+                self._languages.add([[creative.language]], bit)
+
+    def allowed(self, request: BidRequest, ads: int) -> int:
+        if request.badv:
+            ads &= ~self._by_domain.any_of(_hosts(request.badv))
+        if request.bcat and self._by_category:
+            # Categories of another taxonomy cannot be compared, so any of them may be a blocked one.
+            foreign = self._categories.ads & ~self._by_taxonomy.get(request.cattax or 1, 0)
+            ads &= ~(foreign | self._by_category.any_of(_words(",".join(request.bcat).upper())))
+        if request.acat:
+            ads &= self._by_taxonomy.get(request.cattax or 1, 0)
+            ads &= ~self._categories.unmet(_words(",".join(request.acat).upper()))
+        if request.bapp and self._by_bundle:
+            ads &= ~self._by_bundle.any_of(_words(",".join(request.bapp).lower()))
+        if self._languages.ads and (request.wlang or request.wlangb):
+            ads &= ~self._languages.unmet(map(names.language, request.wlang + request.wlangb))
+        return ads
+
+    def only_from(self, advertisers: Sequence[str], ads: int) -> int:
+        """The ads all of whose domains are among these."""
+        return ads & ~self._domains.unmet(_hosts(advertisers))
+
+
+def _words(text: str) -> list[str]:
+    """An entry may itself be a list, and none of its members may be missed."""
+    return _SEPARATORS.split(text)
+
+
+def _hosts(entries: Sequence[str]) -> list[str]:
+    return [names.host(word[: names.LONGEST]) for word in _words(",".join(entries))]

@@ -1,0 +1,211 @@
+"""Which ads fit an impression's banner, video, audio and native objects."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from math import gcd
+
+from bidder import names
+from bidder.config.markup import AssetKind, banner_types, image_mime
+from bidder.matching.masks import Index, Needs, Scale
+from bidder.openrtb.ads import Ad, NativeFill
+from bidder.openrtb.decode import native_request
+from bidder.openrtb.request import AssetSlot, Banner, ImageSlot, Imp, Media, Native, Player
+
+_LINEAR, _NON_LINEAR = 1, 2
+_MAIN_IMAGE = 3
+_NATIVE_VERSIONS = ("1.0", "1.1", "1.2")
+
+
+class SlotIndex:
+    def __init__(self, ads: Sequence[Ad]) -> None:
+        self._by_attribute = Index[int]()
+        self._apis = Needs[int]()
+        by_format: dict[str, list[tuple[int, Ad]]] = defaultdict(list)
+        for position, ad in enumerate(ads):
+            bit = 1 << position
+            by_format[ad.creative.format].append((bit, ad))
+            self._by_attribute.add(ad.creative.attributes, bit)
+            self._apis.add(([api] for api in ad.creative.apis), bit)
+        self._needing_apis = self._apis.ads
+        self._banners = _Banners(by_format["banner"])
+        self.videos = _Players(by_format["video"])
+        self.audios = _Players(by_format["audio"])
+        self.natives = _Natives(by_format["native"])
+
+    def fitting(self, imp: Imp, ads: int) -> int:
+        fit = 0
+        if imp.banner:
+            fit = self._permitted(imp.banner, self._banners.fitting(imp.banner))
+        if imp.video and ads & self.videos.ads:
+            fit |= self._permitted(imp.video, self.videos.fitting(imp.video))
+        if imp.audio and ads & self.audios.ads:
+            fit |= self._permitted(imp.audio, self.audios.fitting(imp.audio))
+        if imp.native and ads & self.natives.ads:
+            fit |= self._permitted(imp.native, self.natives.fitting(imp.native))
+        return fit & ads
+
+    def _permitted(self, media: Media, ads: int) -> int:
+        if media.unreadable:
+            return 0
+        if media.battr and self._by_attribute:
+            ads &= ~self._by_attribute.any_of(media.battr)
+        if ads & self._needing_apis:
+            ads &= ~self._apis.unmet(media.api)
+        return ads
+
+
+def _ratio(width: int, height: int) -> tuple[int, int]:
+    divisor = gcd(width, height)
+    return width // divisor, height // divisor
+
+
+class _Banners:
+    def __init__(self, ads: Sequence[tuple[int, Ad]]) -> None:
+        self._by_size = Index[tuple[int, int]]()
+        self._by_ratio = Index[tuple[int, int]]()
+        self._by_type = Index[int]()
+        self._mimes = Needs[str]()
+        widths, heights = Index[int](), Index[int]()
+        for bit, ad in ads:
+            width, height = ad.creative.width or 0, ad.creative.height or 0
+            self._by_size.add([(width, height)], bit)
+            self._by_ratio.add([_ratio(width, height)], bit)
+            widths.add([width], bit)
+            heights.add([height], bit)
+            self._by_type.add(banner_types(ad.creative.markup), bit)
+            self._mimes.add(([names.mime(mime)] for mime in ad.creative.mimes), bit)
+        self._widths, self._heights = Scale(widths), Scale(heights)
+
+    def fitting(self, banner: Banner) -> int:
+        ads = self._of_own_size(banner)
+        for size in banner.format:
+            if size.unreadable:
+                continue
+            if size.w and size.h:
+                ads |= self._by_size.get((size.w, size.h), 0)
+            elif size.wratio > 0 and size.hratio > 0:
+                shaped = self._by_ratio.get(_ratio(size.wratio, size.hratio), 0)
+                ads |= shaped & self._widths.between(size.wmin, 0)
+        if banner.btype:
+            ads &= ~self._by_type.any_of(banner.btype)
+        if banner.mimes:
+            ads &= ~self._mimes.unmet(map(names.mime, banner.mimes))
+        return ads
+
+    def _of_own_size(self, banner: Banner) -> int:
+        """The ads that fit the banner's own w and h, or the range that older requests put around them."""
+        w, h = banner.w, banner.h
+        if not (banner.wmin or banner.wmax or banner.hmin or banner.hmax) and w and h:
+            return self._by_size.get((w, h), 0)
+        widest, tallest = banner.wmax or w, banner.hmax or h
+        if banner.format and not (widest and tallest):
+            return 0
+        return self._widths.between(banner.wmin or w, widest) & self._heights.between(
+            banner.hmin or h, tallest
+        )
+
+
+class _Players:
+    """The video ads, or the audio ads."""
+
+    def __init__(self, ads: Sequence[tuple[int, Ad]]) -> None:
+        self.ads = 0
+        self.by_duration = Index[int]()
+        self._by_mime = Index[str]()
+        self._by_protocol = Index[int | None]()
+        self._by_linearity = Index[int]()
+        bitrates = Index[int]()
+        for bit, ad in ads:
+            assert ad.vast
+            self.ads |= bit
+            if ad.creative.duration:
+                self.by_duration.add([ad.creative.duration], bit)
+            self._by_mime.add(map(names.mime, ad.creative.mimes), bit)
+            self._by_protocol.add([ad.creative.protocol], bit)
+            self._by_linearity.add([_LINEAR if ad.vast.linear else _NON_LINEAR], bit)
+            bitrates.add(ad.vast.bitrates, bit)
+        self._durations, self._bitrates = Scale(self.by_duration), Scale(bitrates)
+
+    def fitting(self, player: Player) -> int:
+        ads = self.ads
+        if player.mimes:
+            ads &= self._by_mime.any_of(map(names.mime, player.mimes))
+        if protocols := player.protocols or player.protocol:
+            ads &= self._by_protocol.any_of(protocols)
+        if player.linearity:
+            ads &= self._by_linearity.get(player.linearity, 0)
+        if player.minduration > 0 or player.maxduration:
+            ads &= self._durations.between(player.minduration, player.maxduration)
+        if player.poddur:
+            ads &= self._durations.between(0, player.poddur)
+        if player.rqddurs:
+            ads &= self.by_duration.any_of(player.rqddurs)
+        if player.minbitrate or player.maxbitrate:
+            ads &= ~self._bitrates.ads | self._bitrates.between(player.minbitrate, player.maxbitrate)
+        return ads
+
+
+class _Natives:
+    def __init__(self, ads: Sequence[tuple[int, Ad]]) -> None:
+        self.ads = 0
+        self._by_mime = Index[tuple[AssetKind, str | None]]()
+        # A text's length, or an image's width.
+        extents: dict[AssetKind, Index[int]] = defaultdict(Index)
+        heights: dict[AssetKind, Index[int]] = defaultdict(Index)
+        for bit, ad in ads:
+            assert ad.native
+            self.ads |= bit
+            for asset in ad.native.assets:
+                if asset.img:
+                    extents[asset.kind].add([asset.img.w], bit)
+                    heights[asset.kind].add([asset.img.h], bit)
+                    self._by_mime.add([(asset.kind, image_mime(asset.img.url))], bit)
+                elif asset.title:
+                    extents[asset.kind].add([len(asset.title.text)], bit)
+                elif asset.data:
+                    extents[asset.kind].add([len(asset.data.value)], bit)
+        self._extents = {kind: Scale(index) for kind, index in extents.items()}
+        self._heights = {kind: Scale(index) for kind, index in heights.items()}
+
+    def fitting(self, native: Native) -> int:
+        """The ads that have every required asset, and at least one asset."""
+        request = native_request(native)
+        if request is None or request.unreadable or (layout := request.native or request).unreadable:
+            return 0
+        complete, useful = self.ads, 0
+        for slot in layout.assets:
+            _, ads = self._filling(slot)
+            useful |= ads
+            if slot.required or slot.unreadable:
+                complete &= ads
+        return complete & useful
+
+    def fill(self, native: Native, ad: int) -> NativeFill:
+        """How an ad that fits answers the request."""
+        request = native_request(native)
+        assert request
+        layout = request.native or request
+        filled = ((slot.id, *self._filling(slot)) for slot in layout.assets)
+        assets = [(number, kind) for number, kind, ads in filled if ads & ad and number is not None]
+        version = layout.ver if layout.ver in _NATIVE_VERSIONS else _NATIVE_VERSIONS[-1]
+        wrapped = request.native is not None or version == "1.0"
+        return NativeFill(assets, version, wrapped, as_message=native.request_native is not None)
+
+    def _filling(self, slot: AssetSlot) -> tuple[AssetKind, int]:
+        """The kind of asset that the slot takes, and the ads whose asset of that kind fits it."""
+        wanted = slot.img or slot.title or slot.data
+        if wanted is None or wanted.unreadable or slot.unreadable or slot.id is None:
+            return ("", 0), 0
+        if isinstance(wanted, ImageSlot):
+            kind = "img", wanted.type or _MAIN_IMAGE
+            return kind, self._images(kind, wanted) if kind in self._extents else 0
+        kind = ("title", 0) if slot.title else ("data", wanted.type)
+        return kind, self._extents[kind].between(0, wanted.len) if kind in self._extents else 0
+
+    def _images(self, kind: AssetKind, slot: ImageSlot) -> int:
+        # Without a minimum, the size is exact.
+        ads = self._extents[kind].between(slot.wmin or slot.w, 0 if slot.wmin else slot.w)
+        ads &= self._heights[kind].between(slot.hmin or slot.h, 0 if slot.hmin else slot.h)
+        if slot.mimes:
+            ads &= self._by_mime.any_of((kind, names.mime(mime)) for mime in slot.mimes)
+        return ads

@@ -1,0 +1,71 @@
+"""One spelling for each place, domain, category and media type, in requests and in settings alike.
+
+The caches are bounded in entries, and callers cut request text to `LONGEST` first.
+"""
+
+import contextlib
+import re
+from functools import lru_cache
+
+import iso3166
+
+LONGEST = 256
+
+COUNTRIES = {
+    code: country.alpha3 for country in iso3166.countries for code in (country.alpha2, country.alpha3)
+} | {"UK": "GBR"}
+
+_HOST = re.compile(r"(?:[a-z][a-z0-9+.-]*://|//)?(?:[^/?#@]*@)?[*.]*(?:www\.)?([^/?#:\s]*)")
+_MIME_SYNONYMS = {
+    "application/x-javascript": "application/javascript",
+    "audio/mp3": "audio/mpeg",
+    "image/jpg": "image/jpeg",
+    "text/javascript": "application/javascript",
+}
+
+
+def country(text: str) -> str:
+    """The three-letter code for a two- or three-letter one. Anything else is only put in capitals."""
+    code = text.strip().upper()
+    return COUNTRIES.get(code, code)
+
+
+def region(text: str) -> str:
+    """The subdivision without its country: MA for us-ma."""
+    code = text.strip().upper()
+    prefix, dash, rest = code.partition("-")
+    return rest if dash and prefix in COUNTRIES else code
+
+
+@lru_cache(maxsize=16_384)
+def host(text: str) -> str:
+    """The domain in a URL or a domain: lower case, in ASCII, and without `www.`."""
+    found = _HOST.match(text.strip().lower())
+    name = found[1].rstrip(".") if found else ""
+    if not name.isascii():
+        with contextlib.suppress(UnicodeError):
+            return name.encode("idna").decode()
+    return name
+
+
+@lru_cache(maxsize=4096)
+def host_and_parents(text: str) -> tuple[str, ...]:
+    labels = host(text).split(".")
+    # No setting names a domain of more labels than this, and a hostile one would fill the cache.
+    return tuple(".".join(labels[start:]) for start in range(max(len(labels) - 10, 0), len(labels)))
+
+
+def category_and_parent(category: str) -> tuple[str, ...]:
+    """Only the first IAB taxonomy shows the parent in the code: IAB7-39 is within IAB7."""
+    code = category.upper()
+    return (code, code.partition("-")[0]) if code.startswith("IAB") else (code,)
+
+
+def mime(text: str) -> str:
+    name = text.partition(";")[0].strip().lower()
+    return _MIME_SYNONYMS.get(name, name)
+
+
+def language(text: str) -> str:
+    """The language without its region or script: en for en-GB."""
+    return text.strip().lower().replace("_", "-").partition("-")[0]

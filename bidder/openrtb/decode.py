@@ -1,0 +1,88 @@
+"""Bytes to a `BidRequest`. Well-formed JSON takes one typed pass; the rest goes through `lenient`."""
+
+from collections import Counter
+from typing import TypeVar
+
+import msgspec
+from google.protobuf.message import DecodeError
+
+from bidder import names
+from bidder.generated import openrtb_pb2
+from bidder.openrtb import lenient
+from bidder.openrtb.request import BidRequest, MalformedRequest, Native, NativeRequest, Part
+
+PartT = TypeVar("PartT", bound=Part)
+
+_LONGEST_PLACE = 32
+_REQUEST = msgspec.json.Decoder(BidRequest)
+_NATIVE = msgspec.json.Decoder(NativeRequest)
+
+
+def decode_json(body: bytes) -> BidRequest:
+    """Raises MalformedRequest, and nothing else."""
+    return _finished(_from_json(body, _REQUEST))
+
+
+def decode_protobuf(body: bytes) -> BidRequest:
+    """Raises MalformedRequest, and nothing else."""
+    try:
+        return from_message(openrtb_pb2.BidRequest.FromString(body))
+    except DecodeError:
+        raise MalformedRequest("the body is not a protobuf BidRequest") from None
+
+
+def from_message(message: openrtb_pb2.BidRequest) -> BidRequest:
+    """Raises MalformedRequest, and nothing else."""
+    return _finished(lenient.read(message, BidRequest))
+
+
+def native_request(native: Native) -> NativeRequest | None:
+    """The request inside a native object, which is only parsed when a native creative could bid."""
+    inner = native.request_native or native.request
+    if not isinstance(inner, str):
+        return inner
+    try:
+        return _from_json(inner, _NATIVE)
+    except MalformedRequest:
+        return None
+
+
+def _from_json(body: bytes | str, decoder: "msgspec.json.Decoder[PartT]") -> PartT:
+    try:
+        try:
+            return decoder.decode(body)
+        except (msgspec.DecodeError, UnicodeError):
+            return lenient.read(lenient.parse_json(body), decoder.type)
+    except RecursionError:
+        raise MalformedRequest("the JSON is nested too deeply") from None
+
+
+def _finished(request: BidRequest) -> BidRequest:
+    if not request.id or not request.imp:
+        raise MalformedRequest("a bid request needs an id and at least one impression")
+    for imp in request.imp:
+        if not imp.id:
+            raise MalformedRequest("every impression needs an id")
+    if len(request.imp) > 1:
+        # A bid could not say which of two impressions with one id it is for.
+        counts = Counter(imp.id for imp in request.imp)
+        for imp in request.imp:
+            imp.unreadable |= counts[imp.id] > 1
+    request.test = request.test == 1
+    if request.tmax is not None and request.tmax <= 0:
+        request.tmax = None
+    _locate(request)
+    return request
+
+
+def _locate(request: BidRequest) -> None:
+    """Where the device is or, failing that, where its user lives."""
+    geo = request.device and request.device.geo
+    if not (geo and (geo.country or geo.region or geo.metro)):
+        geo = request.user and request.user.geo
+    if geo:
+        request.country = names.country(geo.country[:_LONGEST_PLACE]) or None
+        request.region = names.region(geo.region[:_LONGEST_PLACE]) or None
+        request.metro = geo.metro[:_LONGEST_PLACE].strip() or None
+    else:
+        request.country = request.region = request.metro = None

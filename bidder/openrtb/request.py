@@ -1,0 +1,248 @@
+"""The parts of a bid request that the bidder reads, under OpenRTB's names.
+
+Addresses, coordinates, device ids and user ids have no field here, so they cannot reach a log.
+An absent field is None or empty. As exchanges use 0 for "not set", the rules read it as absent too.
+"""
+
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+MAX_IMPRESSIONS = 100
+MAX_DEALS = 1000
+MAX_OPTIONS = 100
+"""Sizes, duration floors or native assets in one impression."""
+MAX_LIST = 10_000
+MAX_ID = 256
+
+Id = Annotated[str, Meta(max_length=MAX_ID)]
+Whole = Annotated[int, Meta(ge=-(2**31), le=2**31 - 1)]
+Flag = Annotated[int, Meta(ge=0, le=1)]
+Words = Annotated[tuple[str, ...], Meta(max_length=MAX_LIST)]
+Codes = Annotated[tuple[Whole, ...], Meta(max_length=MAX_LIST)]
+
+# Fields of a `Rules` that only describe the impression, so that a bid is legal without them.
+DESCRIPTIONS = frozenset("app country device dooh ext metro pos region site tagid tmax user ver".split())  # noqa: SIM905
+
+
+class MalformedRequest(ValueError):  # noqa: N818
+    """The body is no bid request, or is past a limit. The message holds none of its text."""
+
+
+class Part(Struct, gc=False):
+    """An object of the request. A field that cannot be understood is left out."""
+
+
+class Rules(Part):
+    """An object that restricts bids. If a field cannot be understood, nothing is bid on the object."""
+
+    unreadable: Flag = 0
+
+
+class Size(Rules):
+    w: Whole = 0
+    h: Whole = 0
+    wratio: Whole = 0
+    hratio: Whole = 0
+    wmin: Whole = 0
+
+
+class Media(Rules):
+    battr: Codes = ()
+    api: Codes = ()
+
+
+class Banner(Media):
+    w: Whole = 0
+    h: Whole = 0
+    format: Annotated[tuple[Size, ...], Meta(max_length=MAX_OPTIONS)] = ()
+    wmin: Whole = 0
+    wmax: Whole = 0
+    hmin: Whole = 0
+    hmax: Whole = 0
+    btype: Codes = ()
+    mimes: Words = ()
+    pos: Whole | None = None
+
+
+class DurationFloor(Rules):
+    mindur: float = 0
+    maxdur: float = 0
+    bidfloor: float = 0
+
+
+DurationFloors = Annotated[tuple[DurationFloor, ...], Meta(max_length=MAX_OPTIONS)]
+
+
+class Player(Media):
+    """A video or an audio object."""
+
+    mimes: Words = ()
+    minduration: float = 0
+    maxduration: float = 0
+    rqddurs: Codes = ()
+    poddur: float = 0
+    protocols: Codes = ()
+    protocol: Codes = ()
+    linearity: Whole = 0
+    minbitrate: float = 0
+    maxbitrate: float = 0
+    mincpmpersec: float = 0
+    durfloors: DurationFloors = ()
+    w: Whole = 0
+    h: Whole = 0
+    pos: Whole | None = None
+
+
+class TextSlot(Rules):
+    type: Whole = 0
+    len: Whole = 0
+
+
+class ImageSlot(Rules):
+    type: Whole = 0
+    w: Whole = 0
+    h: Whole = 0
+    wmin: Whole = 0
+    hmin: Whole = 0
+    mimes: Words = ()
+
+
+class AssetSlot(Rules):
+    id: Whole | None = None
+    required: Flag = 0
+    title: TextSlot | None = None
+    img: ImageSlot | None = None
+    data: TextSlot | None = None
+
+
+class NativeLayout(Rules):
+    ver: str = ""
+    assets: Annotated[tuple[AssetSlot, ...], Meta(max_length=MAX_OPTIONS)] = ()
+
+
+class NativeRequest(NativeLayout):
+    native: NativeLayout | None = None
+    """Native 1.0 wraps the request, and its response, in this key."""
+
+
+class Native(Media):
+    request: str | NativeRequest | None = None
+    request_native: NativeRequest | None = None
+
+
+class Deal(Rules):
+    id: Id = ""
+    at: Whole = 0
+    guar: Flag = 0
+    bidfloor: float = 0
+    bidfloorcur: str = ""
+    mincpmpersec: float = 0
+    durfloors: DurationFloors = ()
+    wseat: Words = ()
+    wseats: Words = ()
+    """A misspelling that exchanges send."""
+    wadomain: Words = ()
+
+
+class Pmp(Rules):
+    private_auction: Flag = 0
+    deals: Annotated[tuple[Deal, ...], Meta(max_length=MAX_DEALS)] = ()
+
+
+class Quantity(Rules):
+    multiplier: Annotated[float, Meta(ge=1e-6, le=1e6)] = 1.0
+
+
+class Imp(Rules):
+    id: Id = ""
+    banner: Banner | None = None
+    video: Player | None = None
+    audio: Player | None = None
+    native: Native | None = None
+    pmp: Pmp | None = None
+    qty: Quantity | None = None
+    bidfloor: float = 0
+    bidfloorcur: str = ""
+    secure: Flag = 0
+    tagid: str = ""
+
+
+class Publisher(Part):
+    id: str = ""
+
+
+class Property(Part):
+    """A site, an app or an out-of-home screen."""
+
+    domain: str = ""
+    page: str = ""
+    bundle: str = ""
+    publisher: Publisher | None = None
+
+
+class Geo(Part):
+    country: str = ""
+    region: str = ""
+    metro: str = ""
+
+
+class Device(Part):
+    devicetype: Whole = 0
+    os: str = ""
+    geo: Geo | None = None
+
+
+class User(Part):
+    geo: Geo | None = None
+
+
+class Token(Part):
+    payload: str = ""
+
+
+class Feedback(Part):
+    event_notification_token: Token | None = None
+    creative_status_code: Whole = 0
+    minimum_bid_to_win: Annotated[float, Meta(ge=0, le=1e15)] | None = None
+
+
+class Extensions(Part):
+    bid_feedback: tuple[Feedback, ...] = ()
+
+
+class BidRequest(Rules):
+    id: Id = ""
+    imp: Annotated[tuple[Imp, ...], Meta(max_length=MAX_IMPRESSIONS)] = ()
+    at: Whole = 0
+    tmax: float | None = None
+    test: Flag = 0
+    cur: Words = ()
+    wseat: Words = ()
+    bseat: Words = ()
+    bcat: Words = ()
+    acat: Words = ()
+    cattax: Whole = 0
+    badv: Words = ()
+    bapp: Words = ()
+    wlang: Words = ()
+    wlangb: Words = ()
+    site: Property | None = None
+    app: Property | None = None
+    dooh: Property | None = None
+    device: Device | None = None
+    user: User | None = None
+    ext: Extensions | None = None
+    # Decoding works these out from the fields above.
+    country: str | None = None
+    region: str | None = None
+    metro: str | None = None
+
+    @property
+    def feedback(self) -> list[tuple[str, int, float | None]]:
+        """Google's reports on earlier bids: our token, its status code, and the minimum bid to win."""
+        return [
+            (token.payload, report.creative_status_code, report.minimum_bid_to_win)
+            for report in (self.ext.bid_feedback if self.ext else ())
+            if (token := report.event_notification_token) and token.payload
+        ]
