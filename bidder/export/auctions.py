@@ -1,0 +1,131 @@
+"""The auction table that training reads: one row for each first-price bid whose outcome is a label."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from bidder.config import Config
+from bidder.export.labels import NOTICES, label
+from bidder.export.source import Exported, Source
+from bidder.log.writer import FLUSH_SECONDS
+from bidlift.tables import write_table
+
+FEATURES = (
+    *("exchange", "publisher", "domain", "placement", "format", "size", "position"),
+    *("device_type", "os", "country", "region", "hour", "weekday"),
+)
+OUTCOMES = ("won", "won_exchange_only", "lost_header", "lost_exchange")
+LEFT_OUT = ("test", "not_first_price", "pending", "notices_lost", "not_by_price")
+
+_NAMES = ("bid_id", "request_id", "campaign", "creative", "deal", "experiment", "arm", "model_version")
+_BIDS = {
+    **dict.fromkeys(["time", "value", "floor", "bid", "hold"], pl.Float64),
+    **dict.fromkeys([*_NAMES, "auction"], pl.String),
+    **dict.fromkeys(["test", "bill_on_win"], pl.Boolean),
+    "features": pl.Struct(dict.fromkeys(FEATURES, pl.String)),
+}
+# A notice that came just in time may still be on its way to the file.
+_GRACE_SECONDS = 2 * FLUSH_SECONDS
+
+
+def export_auctions(
+    config: Config,
+    out: Path | str,
+    *,
+    logs: Sequence[Path | str] = (),
+    since: float | None = None,
+    until: float | None = None,
+    include_pending: bool = False,
+) -> Exported:
+    """Write the labelled bids in time order. ``logs`` are other nodes' folders; times are Unix seconds."""
+    source = Source(config, logs, since, until)
+    counts = Counter(dict.fromkeys([*OUTCOMES, *LEFT_OUT], 0))
+    oddities: Counter[str] = Counter()
+
+    def frames() -> Iterator[pl.DataFrame]:
+        for bids, notices in source.slices(Path(out).parent, _BIDS, NOTICES):
+            labelled = label(bids.with_columns(pl.col("floor").fill_null(0.0)), notices)
+            labelled = labelled.with_columns(
+                pending=pl.col("time") + pl.col("hold") + _GRACE_SECONDS > source.now
+            )
+            labelled = labelled.with_columns(fate=_fate(source, include_pending))
+            counts.update(dict(labelled["fate"].value_counts().iter_rows()))
+            kept = labelled.filter(pl.col("fate").is_in(OUTCOMES))
+            oddities.update(_oddities(kept, bids, notices))
+            yield _table(kept.sort("time", "bid_id"))
+
+    write_table(frames(), out)
+    rows = sum(counts[outcome] for outcome in OUTCOMES)
+    return Exported(rows, dict(counts), [*source.warnings(), *_warnings(rows, counts, oddities)])
+
+
+def _fate(source: Source, include_pending: bool) -> pl.Expr:
+    """The first reason to leave a bid out, or else its outcome. Only "not_by_price" looks at notices."""
+    time, won = pl.col("time"), pl.col("won")
+    unheard = [(time <= end) & (time + pl.col("hold") >= start) for start, end in _deaf_periods(source)]
+    reasons = {
+        "test": pl.col("test"),
+        "not_first_price": pl.col("auction") != "first",
+        "pending": pl.col("pending") & (not include_pending),
+        "notices_lost": pl.any_horizontal(pl.lit(False), *unheard),
+        "not_by_price": ~pl.col("by_price"),
+        "won": won,
+        "won_exchange_only": won.is_null(),
+        "lost_header": pl.col("won_exchange"),
+    }
+    return pl.coalesce(
+        *(pl.when(holds).then(pl.lit(name)) for name, holds in reasons.items()), pl.lit("lost_exchange")
+    )
+
+
+def _deaf_periods(source: Source) -> list[tuple[float, float]]:
+    """When some worker dropped notices. Periods less than a minute apart are joined, to keep them few."""
+    periods: list[tuple[float, float]] = []
+    for start, end in sorted((gap.start, gap.time) for gap in source.gaps if gap.stream == "notices"):
+        if periods and start <= periods[-1][1] + 60:
+            periods[-1] = (periods[-1][0], max(end, periods[-1][1]))
+        else:
+            periods.append((start, end))
+    return periods
+
+
+def _table(kept: pl.DataFrame) -> pl.DataFrame:
+    return kept.select(
+        (pl.col("time") * 1e6).round().cast(pl.Int64).cast(pl.Datetime("us", "UTC")),
+        *(pl.col("features").struct.field(name).fill_null("unknown") for name in FEATURES),
+        *("value", "floor", "bid"),
+        pl.col("won", "won_exchange").cast(pl.Int8),
+        *("min_to_win", *_NAMES, "price"),
+        # By numpy, which divides exactly where polars may multiply by a rounded reciprocal.
+        pl.Series("cost", np.divide(kept["cost"].to_numpy(), 1e9)),
+        *("loss_code", "clicks", "conversions"),
+        pl.col("pending").cast(pl.Int8),
+    )
+
+
+def _oddities(kept: pl.DataFrame, bids: pl.DataFrame, notices: pl.DataFrame) -> dict[str, int]:
+    counted = kept.select(
+        contradictions=(pl.col("reported").is_not_null() & pl.col("min_to_win").is_null()).sum(),
+        heard=pl.col("heard").sum(),
+    )
+    orphans = notices.select("bid_id").join(bids.select("bid_id"), on="bid_id", how="anti")
+    return {**counted.row(0, named=True), "orphans": orphans.n_unique()}
+
+
+def _warnings(rows: int, counts: Counter[str], oddities: Counter[str]) -> Iterator[str]:
+    if not rows and counts["pending"]:
+        yield "Every bid is younger than its hold time. Wait, or pass --include-pending."
+    if rows and not oddities["heard"]:
+        yield "No bid has a notice, so all count as lost. Check that exchanges can reach [server] public_url."
+    elif counts["lost_header"] and not counts["won"]:
+        yield 'No win was billed, so all count as header losses. If no bills are sent, set bill_on = "win".'
+    if oddities["orphans"]:
+        yield (
+            f"{oddities['orphans']:,} bids have notices but no record, and are left out. A crash loses "
+            "the last second's records. If a node's folder is missing, labels are wrong: name it with --logs."
+        )
+    if oddities["contradictions"]:
+        yield f"In {oddities['contradictions']:,} rows min_to_win contradicts the outcome, so it is empty."

@@ -1,0 +1,121 @@
+"""A budget experiment's table, which `bidlift ab` reads: each campaign's spend and reward in both arms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import polars as pl
+
+from bidder.config import Config
+from bidder.export.source import Exported, Source
+from bidder.export.spend import daily_totals, in_currency
+from bidder.log import TrafficRecord
+from bidlift.errors import InputError, listing, suggestion
+from bidlift.tables import write_table
+
+_REWARDS = {"cpm": "impressions", "cpc": "clicks", "cpa": "conversions", "cpi": "conversions"}
+_ARMS = ("test", "control")
+
+
+@dataclass
+class _Traffic:
+    """The requests under one design and share."""
+
+    design: str
+    test_share: float
+    first: float
+    test: int = 0
+    control: int = 0
+
+
+def export_campaigns(
+    config: Config,
+    out: Path | str,
+    *,
+    logs: Sequence[Path | str] = (),
+    since: float | None = None,
+    until: float | None = None,
+    experiment: str | None = None,
+) -> Exported:
+    """Write one row for each campaign that spent in a shared or split experiment."""
+    source = Source(config, logs, since, until)
+    experiment, traffic = _choose(config, _logged_traffic(source), experiment)
+    totals = daily_totals(config, source, Path(out).parent).filter(pl.col("experiment") == experiment)
+    goals = {campaign.id: campaign.goal for campaign in config.campaigns}
+    warnings = source.warnings()
+    if removed := sorted(set(totals["campaign"]) - set(goals)):
+        warnings.append(
+            f"These campaigns are left out, because the file no longer gives their goal: {listing(removed)}."
+        )
+    table = _by_campaign(
+        totals, pl.DataFrame(list(goals.items()), {"campaign": str, "goal": str}, orient="row")
+    )
+    table = table.with_columns(
+        experiment=pl.lit(experiment),
+        design=pl.lit(traffic.design),
+        requests_test=pl.lit(traffic.test, pl.Int64),
+        requests_control=pl.lit(traffic.control, pl.Int64),
+        test_share=pl.lit(traffic.test_share),
+    )
+    if table.is_empty():
+        warnings.append(f"The experiment {experiment!r} has no bills in this period.")
+    write_table(table.select("campaign", "goal", "experiment", "design", pl.col("^(spend|re|test).*$")), out)
+    return Exported(table.height, warnings=warnings)
+
+
+def _by_campaign(totals: pl.DataFrame, goals: pl.DataFrame) -> pl.DataFrame:
+    reward = pl.coalesce(pl.when(pl.col("goal") == goal).then(event) for goal, event in _REWARDS.items())
+    sums = {
+        f"{amount}_{arm}": pl.col(amount).filter(pl.col("arm") == arm).sum()
+        for amount in ("spend", "reward")
+        for arm in _ARMS
+    }
+    table = (
+        totals.join(goals, on="campaign").with_columns(reward=reward).group_by("campaign", "goal").agg(**sums)
+    )
+    return in_currency(table.sort("campaign"), "spend_test", "spend_control")
+
+
+def _logged_traffic(source: Source) -> dict[str, list[_Traffic]]:
+    """For each experiment in the period, its traffic under each of the settings that it ran with."""
+    found: dict[str, dict[tuple[str, float], _Traffic]] = {}
+    for record in source.reader.records(TrafficRecord, source.since, source.until):
+        if source.since <= record.time < source.until and record.design != "geo":
+            setting = (record.design, record.test_share)
+            traffic = found.setdefault(record.experiment, {}).setdefault(
+                setting, _Traffic(*setting, record.time)
+            )
+            traffic.first = min(traffic.first, record.time)
+            traffic.test += record.test
+            traffic.control += record.control
+    return {name: list(settings.values()) for name, settings in found.items()}
+
+
+def _choose(config: Config, logged: dict[str, list[_Traffic]], wanted: str | None) -> tuple[str, _Traffic]:
+    configured = {
+        one.id: [_Traffic(one.design, one.test_share, 0)] for one in config.experiments if one.design != "geo"
+    }
+    known = configured | logged
+    if wanted is None:
+        wanted = _only(list(logged or configured))
+    elif wanted not in known:
+        raise InputError(f"There is no shared or split experiment {wanted!r}.{suggestion(wanted, known)}")
+    if len(known[wanted]) > 1:
+        changed = datetime.fromtimestamp(max(traffic.first for traffic in known[wanted]), UTC)
+        raise InputError(
+            f"The design or test_share of {wanted!r} changed at about {changed:%Y-%m-%dT%H:%M:%SZ}, and its "
+            "arms cannot be compared across that. Export one side of it, with --since or --until."
+        )
+    return wanted, known[wanted][0]
+
+
+def _only(names: list[str]) -> str:
+    if not names:
+        raise InputError(
+            "There is no shared or split experiment in the settings or the logs. "
+            "For spend by campaign, use `bidlift export spend`."
+        )
+    if len(names) > 1:
+        raise InputError(f"Choose one experiment with --experiment: {listing(sorted(names))}.")
+    return names[0]

@@ -1,0 +1,136 @@
+"""`bidlift export`."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bidder.config import load_config
+from bidder.export import Exported, export_auctions, export_campaigns, export_geos, export_spend
+from bidder.export.period import parse_moment
+from bidlift.options import ConfigFlag, JsonFlag
+from bidlift.report import Page, Table, emit
+
+OutFlag = Annotated[
+    Path, typer.Option("--out", metavar="FILE", help="The table: .csv, .tsv, .gz or .parquet.")
+]
+LogsFlag = Annotated[
+    list[Path] | None,
+    typer.Option("--logs", metavar="DIR", help="Another node's logs, read with this node's. Repeatable."),
+]
+SinceFlag = Annotated[
+    str | None, typer.Option(metavar="T", help="Bids from this date, time or age (7d, 12h) onward.")
+]
+UntilFlag = Annotated[
+    str | None, typer.Option(metavar="T", help="Bids before this time or age, or to the end of this date.")
+]
+ExperimentFlag = Annotated[str | None, typer.Option(metavar="ID", help="Needed if there are several.")]
+AlwaysPendingFlag = Annotated[
+    bool, typer.Option("--include-pending", help="Changes nothing here: totals hold every bill so far.")
+]
+
+_FATES = {
+    "won": "won and billed",
+    "won_exchange_only": "won the exchange, which bills on a win",
+    "lost_header": "lost the header auction",
+    "lost_exchange": "lost in the exchange",
+    "test": "left out: test requests",
+    "not_first_price": "left out: not first-price",
+    "pending": "left out: younger than the hold time",
+    "notices_lost": "left out: made while notices could not be logged",
+    "not_by_price": "left out: lost, but not on price",
+}
+
+export = typer.Typer()
+
+
+@export.command()
+def auctions(
+    config: ConfigFlag,
+    out: OutFlag,
+    since: SinceFlag = None,
+    until: UntilFlag = None,
+    include_pending: Annotated[
+        bool, typer.Option("--include-pending", help="Keep bids younger than their hold time, as they stand.")
+    ] = False,
+    logs: LogsFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Each bid with its outcome, for `train` and `evaluate`."""
+    _run(export_auctions, config, out, since, until, logs, as_json, include_pending=include_pending)
+
+
+@export.command()
+def campaigns(
+    config: ConfigFlag,
+    out: OutFlag,
+    since: SinceFlag = None,
+    until: UntilFlag = None,
+    experiment: ExperimentFlag = None,
+    include_pending: AlwaysPendingFlag = False,
+    logs: LogsFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Each campaign's spend and reward in an experiment's two arms, for `ab`."""
+    _run(export_campaigns, config, out, since, until, logs, as_json, experiment=experiment)
+
+
+@export.command()
+def geos(
+    config: ConfigFlag,
+    out: OutFlag,
+    since: SinceFlag = None,
+    until: UntilFlag = None,
+    experiment: ExperimentFlag = None,
+    geo_level: Annotated[
+        str | None,
+        typer.Option(
+            metavar="metro|region|country", help="All campaigns at this level, not an experiment's."
+        ),
+    ] = None,
+    include_pending: AlwaysPendingFlag = False,
+    logs: LogsFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Spend by day and market, for `geo analyze --spend`."""
+    _run(export_geos, config, out, since, until, logs, as_json, experiment=experiment, geo_level=geo_level)
+
+
+@export.command()
+def spend(
+    config: ConfigFlag,
+    out: OutFlag,
+    since: SinceFlag = None,
+    until: UntilFlag = None,
+    logs: LogsFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Spend and rewards by day, campaign, arm and geo."""
+    _run(export_spend, config, out, since, until, logs, as_json)
+
+
+def _run(
+    job: Callable[..., Exported],
+    config: Path,
+    out: Path,
+    since: str | None,
+    until: str | None,
+    logs: list[Path] | None,
+    as_json: bool,
+    **options: object,
+) -> None:
+    settings, now = load_config(config), time.time()
+    result = job(
+        settings,
+        out,
+        logs=logs or (),
+        since=parse_moment(since, "--since", settings.server.zone, now),
+        until=parse_moment(until, "--until", settings.server.zone, now),
+        **options,
+    )
+    fates = [(_FATES[name], count) for name, count in result.counts.items() if count]
+    tables = [Table("Bids in the period", ["Outcome", "Bids"], fates)] if fates else []
+    page = Page("Export", f"Wrote {result.rows:,} rows to {out}.", result.warnings, tables=tables)
+    emit(page, {"out": out, "rows": result.rows, "counts": result.counts}, as_json=as_json)

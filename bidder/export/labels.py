@@ -1,0 +1,86 @@
+"""From a bid's notices, in any order and number, to what happened to the bid."""
+
+import polars as pl
+
+NOTICES = {
+    "bid_id": pl.String,
+    "bid_time": pl.Float64,
+    "kind": pl.String,
+    "price": pl.Float64,
+    "min_to_win": pl.Float64,
+    "loss_code": pl.Int64,
+    "cost": pl.Int64,
+}
+
+_OUTBID, _LOST_TO_DEAL = 102, 103
+_UNDER_FLOOR = (100, 101)
+# Exchanges round the minimum to win, so it may fall this share on the wrong side of the bid.
+_ROUNDING = 0.01
+_TICK = 1e-6
+
+
+def label(bids: pl.DataFrame, notices: pl.DataFrame) -> pl.DataFrame:
+    """The bids with their outcomes. ``by_price`` is false for a loss that price did not decide."""
+    bid, lost_at = pl.col("bid"), pl.col("lost_at")
+    flags = ["billed", "passed_exchange", "header_loss", "outbid", "lost_to_deal", "filtered"]
+    frame = bids.lazy().join(_by_bid(notices), on="bid_id", how="left")
+    frame = frame.with_columns(
+        pl.col(*flags).fill_null(False),
+        pl.col("clicks", "conversions", "cost").fill_null(0),
+        # Some exchanges write 0 for a price that they withhold.
+        lost_at=pl.when((lost_at > 0) & (lost_at >= pl.col("floor"))).then(lost_at),
+    )
+    # The minimum covers only the exchange's own auction: whoever beat it and was outbid lost a later one.
+    outbid_later = (pl.col("outbid") & (lost_at < bid * (1 - _ROUNDING))).fill_null(False)
+    # A deal may win by priority. The exchange gives a minimum to win only where price decided.
+    deal_by_priority = pl.col("lost_to_deal") & (lost_at >= bid).fill_null(False).not_()
+    frame = frame.with_columns(
+        won_exchange=pl.col("passed_exchange") | outbid_later,
+        by_price=pl.col("billed") | pl.col("header_loss") | ~(pl.col("filtered") | deal_by_priority),
+        reported=pl.when("passed_exchange").then(pl.coalesce("won_at", lost_at)).otherwise(lost_at),
+    )
+    return frame.with_columns(won=_won(), min_to_win=_min_to_win()).collect()
+
+
+def _by_bid(notices: pl.DataFrame) -> pl.LazyFrame:
+    """One row for each bid. Every aggregate is blind to order and to repeats."""
+    kind, code, minimum = pl.col("kind"), pl.col("loss_code").fill_null(_OUTBID), pl.col("min_to_win")
+    loss, passed = kind == "loss", kind.is_in(["win", "bill", "header_loss"])
+    marks = notices.lazy().select(
+        "bid_id",
+        "cost",
+        "loss_code",
+        billed=kind == "bill",
+        passed_exchange=passed,
+        header_loss=kind == "header_loss",
+        outbid=loss & (code == _OUTBID),
+        lost_to_deal=loss & (code == _LOST_TO_DEAL),
+        filtered=loss & ~code.is_in([_OUTBID, _LOST_TO_DEAL, *_UNDER_FLOOR]),
+        clicks=(kind == "click").cast(pl.Int8),
+        conversions=(kind == "conversion").cast(pl.Int8),
+        bill_price=pl.when(kind == "bill").then("price"),
+        win_price=pl.when(kind == "win").then("price"),
+        lost_at=pl.when(loss).then(minimum),
+        won_at=pl.when(passed).then(minimum),
+    )
+    grouped = marks.group_by("bid_id").agg(pl.exclude("bid_id", "won_at").max(), pl.col("won_at").min())
+    return grouped.with_columns(price=pl.coalesce("bill_price", "win_price"), heard=True)
+
+
+def _won() -> pl.Expr:
+    # Where the win notice is the bill, nothing tells whether the ad was shown, unless a loss follows.
+    unobserved = pl.col("bill_on_win").fill_null(False) & pl.col("passed_exchange")
+    return pl.when(~unobserved).then("billed").when("header_loss").then(False)
+
+
+def _min_to_win() -> pl.Expr:
+    """The reported minimum, made to agree with the outcome under the rule that ties win, or else empty."""
+    bid, reported = pl.col("bid"), pl.col("reported")
+    on_win = pl.when(reported <= bid * (1 + _ROUNDING)).then(pl.min_horizontal(reported, bid))
+    on_loss = (
+        pl.when(reported > bid)
+        .then(reported)
+        .when(reported >= bid * (1 - _ROUNDING))
+        .then((bid + _TICK).round(9))
+    )
+    return pl.when("won_exchange").then(on_win).otherwise(on_loss)

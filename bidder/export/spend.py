@@ -1,0 +1,82 @@
+"""Spend and rewards by day, campaign, arm and geo. They come from notices alone, as the store's totals do."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from bidder.config import Config
+from bidder.export.source import Exported, Source
+from bidlift.tables import write_table
+
+KEYS = ("date", "campaign", "experiment", "arm", "geo")
+AMOUNTS = ("spend", "impressions", "clicks", "conversions")
+
+_EVENTS = {"impressions": "bill", "clicks": "click", "conversions": "conversion"}
+_NOTICES = {
+    **dict.fromkeys(["bid_id", "kind", "campaign", "experiment", "arm", "geo"], pl.String),
+    "bid_time": pl.Float64,
+    "test": pl.Boolean,
+    "cost": pl.Int64,
+}
+
+
+def export_spend(
+    config: Config,
+    out: Path | str,
+    *,
+    logs: Sequence[Path | str] = (),
+    since: float | None = None,
+    until: float | None = None,
+) -> Exported:
+    """Write spend, impressions, clicks and conversions for each day, campaign, arm and experiment's geo."""
+    source = Source(config, logs, since, until)
+    table = in_currency(summed(daily_totals(config, source, Path(out).parent), KEYS), "spend")
+    write_table(table, out)
+    return Exported(table.height, warnings=source.warnings())
+
+
+def daily_totals(config: Config, source: Source, scratch: Path, geo_level: str | None = None) -> pl.DataFrame:
+    """AMOUNTS by KEYS, on the day of the bid and with spend in nano-units. Each event counts once a bid.
+
+    With ``geo_level``, also by "place": the request's metro, region or country, if its record survived.
+    """
+    keys = [*KEYS, "place"] if geo_level else list(KEYS)
+    totals: list[pl.DataFrame] = []
+    for bids, notices in source.slices(scratch, _place_schema(geo_level), _NOTICES):
+        events = notices.filter(pl.col("kind").is_in(list(_EVENTS.values())) & pl.col("test").is_null())
+        events = events.unique(["bid_id", "kind"])
+        if geo_level:
+            place = pl.col("metro") if geo_level == "metro" else pl.col("features").struct.field(geo_level)
+            events = events.join(bids.select("bid_id", place=place), on="bid_id", how="left")
+        events = events.with_columns(
+            date=local_date(pl.col("bid_time"), config),
+            # 64 bits of nano-units hold only nine billion, which is little in some currencies.
+            spend=pl.col("cost").fill_null(0).cast(pl.Int128),
+            **{amount: (pl.col("kind") == kind).cast(pl.Int64) for amount, kind in _EVENTS.items()},
+        )
+        totals = [summed(pl.concat([*totals, events.select(*keys, *AMOUNTS)]), keys)]
+    return totals[0]
+
+
+def summed(totals: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
+    return totals.group_by(keys).agg(pl.col(AMOUNTS).sum()).sort(keys)
+
+
+def in_currency(table: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    """Turn nano-units into units of the currency, rounding once."""
+    return table.with_columns(
+        pl.Series(name, [nanos / 10**9 for nanos in table[name]], pl.Float64) for name in columns
+    )
+
+
+def local_date(seconds: pl.Expr, config: Config) -> pl.Expr:
+    moments = (seconds * 1000).round().cast(pl.Int64).cast(pl.Datetime("ms", "UTC"))
+    return moments.dt.convert_time_zone(config.server.timezone).dt.date()
+
+
+def _place_schema(geo_level: str | None) -> Mapping[str, object]:
+    if geo_level is None:
+        return {}
+    place = {"metro": pl.String} if geo_level == "metro" else {"features": pl.Struct({geo_level: pl.String})}
+    return {"time": pl.Float64, "bid_id": pl.String, **place}
