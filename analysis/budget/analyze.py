@@ -1,0 +1,135 @@
+"""A campaign table to a result for each goal."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from analysis.budget.campaigns import check_test_share
+from analysis.budget.estimators import (
+    Bandwidth,
+    BudgetResult,
+    check_bandwidth,
+    shared_budget_test,
+    split_budget_test,
+)
+from analysis.budget.table import CampaignTable, read_campaigns
+from analysis.budget.traffic import Traffic
+from analysis.interval import check_confidence_level
+from bidlift.errors import InputError
+from bidlift.tables import ReadOptions
+
+Design = Literal["shared", "split"]
+_DESIGNS: dict[str, Design] = {"shared": "shared", "split": "split"}
+
+
+@dataclass(frozen=True)
+class BudgetAnalysis:
+    design: Design
+    experiment: str | None
+    test_share: float
+    confidence_level: float
+    goals: dict[str, BudgetResult]
+    skipped: dict[str, str]
+    """The goals that have no estimate, and why."""
+    traffic: Traffic | None
+    missing: dict[str, int]
+    warnings: tuple[str, ...]
+
+
+def analyze_campaigns(
+    table: Path | str,
+    *,
+    design: Design | None = None,
+    bandwidth: Bandwidth = 0.1,
+    propensity: bool = True,
+    test_share: float | None = None,
+    experiment: str | None = None,
+    confidence_level: float = 0.95,
+    reading: ReadOptions | None = None,
+) -> BudgetAnalysis:
+    """Compare the arms' costs for each goal in a campaign table. This is ``bidlift ab``.
+
+    ``design`` and ``test_share`` default to the table's own columns, and else to shared and 0.5.
+    """
+    check_confidence_level(confidence_level)
+    check_bandwidth(bandwidth)
+    path = Path(table)
+    campaigns = read_campaigns(path, experiment, reading)
+    design = _design(path, design, campaigns.design)
+    share = _test_share(path, test_share, campaigns.test_share)
+    shared = partial(shared_budget_test, bandwidth=bandwidth, propensity=propensity)
+    estimator = shared if design == "shared" else split_budget_test
+    traffic, warnings = _check_traffic(campaigns, share)
+
+    goals: dict[str, BudgetResult] = {}
+    skipped: dict[str, str] = {}
+    for goal, amounts in campaigns.goals.items():
+        label = f"{goal}: " if len(campaigns.goals) > 1 else ""
+        try:
+            goals[goal] = estimator(
+                *amounts.to_numpy().T, confidence_level=confidence_level, test_share=share
+            )
+        except InputError as error:
+            skipped[goal] = str(error)
+            warnings.append(f"{label}{error}")
+        else:
+            warnings += [label + warning for warning in goals[goal].warnings]
+    if not goals:
+        raise InputError(" ".join([f"{path}:", *warnings[:5]]))
+    return BudgetAnalysis(
+        design=design,
+        experiment=campaigns.experiment,
+        test_share=share,
+        confidence_level=confidence_level,
+        goals=goals,
+        skipped=skipped,
+        traffic=traffic,
+        missing=campaigns.missing,
+        warnings=(*warnings, *campaigns.warnings),
+    )
+
+
+def _design(path: Path, asked: Design | None, recorded: str | None) -> Design:
+    if asked is not None and asked not in _DESIGNS:
+        raise InputError(f"The design must be shared or split, not {asked!r}.")
+    if recorded is None:
+        return asked or "shared"
+    if recorded.casefold() not in _DESIGNS:
+        advice = (
+            "Use `bidlift geo analyze`" if recorded.casefold() == "geo" else "Correct or rename the column"
+        )
+        raise InputError(f"{path} gives the design as {recorded!r}, not shared or split. {advice}.")
+    design = _DESIGNS[recorded.casefold()]
+    if asked not in (None, design):
+        raise InputError(
+            f"{path} says in its design column that the budgets were {design}, but the design asked for is "
+            f"{asked}. Leave out --design to follow the table."
+        )
+    return design
+
+
+def _test_share(path: Path, asked: float | None, recorded: float | None) -> float:
+    if asked is not None and recorded is not None and not math.isclose(asked, recorded, rel_tol=1e-4):
+        raise InputError(
+            f"{path} gives a test_share of {recorded:g}, but {asked:g} was asked for. Leave out --test-share "
+            "to follow the table."
+        )
+    share = next(value for value in (recorded, asked, 0.5) if value is not None)
+    check_test_share(share)
+    return share
+
+
+def _check_traffic(campaigns: CampaignTable, test_share: float) -> tuple[Traffic | None, list[str]]:
+    if campaigns.requests is None:
+        return None, []
+    if not any(campaigns.requests):
+        return None, ["The table counts no requests, so the split of traffic could not be checked."]
+    traffic = Traffic(*campaigns.requests, test_share)
+    if not traffic.mismatch:
+        return traffic, []
+    return traffic, [
+        f"SAMPLE RATIO MISMATCH: {traffic.describe()}. Look for a share that was changed during the "
+        "experiment, lost logs, or repeated request ids."
+    ]

@@ -1,0 +1,111 @@
+"""Whether the arms overlap, and whether weighting has made them alike."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from analysis.lift.effect import Weighted
+from analysis.lift.sample import ARMS, CONSTANT, CONTROL, TREATED, Floats
+from analysis.lift.terms import ARM_NAMES, Estimand, Terms, target_arms
+from bidlift.errors import listing
+
+BALANCED = 0.1
+# Odds of 19 to 1 are a propensity of 0.95.
+_THIN_ODDS = 19
+_REACH, _BINS_PER_UNIT = 15, 100
+LOG_ODDS_EDGES = np.linspace(-_REACH, _REACH, 2 * _REACH * _BINS_PER_UNIT + 1)
+
+
+class Histogram:
+    """One arm's log odds of treatment. The end bins take all that lies beyond them."""
+
+    def __init__(self) -> None:
+        self.counts = np.zeros(len(LOG_ODDS_EDGES) - 1, dtype=np.int64)
+        self.low, self.high = math.inf, -math.inf
+
+    def add(self, log_odds: Floats) -> None:
+        bins = np.clip((log_odds + _REACH) * _BINS_PER_UNIT, 0, len(self.counts) - 1).astype(np.intp)
+        self.counts += np.bincount(bins, minlength=len(self.counts))
+        self.low, self.high = min(self.low, log_odds.min()), max(self.high, log_odds.max())
+
+
+@dataclass(frozen=True)
+class ArmOverlap:
+    rows: int
+    effective_rows: float
+    largest_weight_share: float
+    propensity_range: tuple[float, float]
+    thin_share: float
+    """The share of the arm's rows that lie where the other arm has hardly any."""
+
+
+@dataclass(frozen=True)
+class Balance:
+    """One term's difference in means, treated less control, in standard deviations."""
+
+    covariate: str
+    before: float
+    after: float
+
+
+def measure_overlap(histograms: Sequence[Histogram], weighted: Sequence[Weighted]) -> tuple[ArmOverlap, ...]:
+    sizes = [int(histogram.counts.sum()) for histogram in histograms]
+    centres = (LOG_ODDS_EDGES[1:] + LOG_ODDS_EDGES[:-1]) / 2
+    found = []
+    for arm, histogram in zip(ARMS, histograms, strict=True):
+        # Where one arm is much the larger, high odds of being in it are normal.
+        limit = math.log(_THIN_ODDS * max(1, sizes[arm] / sizes[1 - arm]))
+        thin = (centres if arm == TREATED else -centres) > limit
+        found.append(
+            ArmOverlap(
+                rows=sizes[arm],
+                effective_rows=weighted[arm].effective_rows,
+                largest_weight_share=weighted[arm].largest / weighted[arm].total,
+                propensity_range=(float(expit(histogram.low)), float(expit(histogram.high))),
+                thin_share=float(histogram.counts[thin].sum() / sizes[arm]),
+            )
+        )
+    return tuple(found)
+
+
+def overlap_warnings(overlap: Sequence[ArmOverlap], estimand: Estimand) -> list[str]:
+    faults = []
+    for arm in target_arms(estimand):
+        own, other = overlap[arm], overlap[1 - arm]
+        name, other_name = ARM_NAMES[arm], ARM_NAMES[1 - arm]
+        if own.thin_share > 0.02:
+            faults.append(f"{own.thin_share:.0%} of {name} rows have hardly any {other_name} rows like them")
+        if other.effective_rows < 0.2 * min(own.rows, other.rows):
+            faults.append(
+                f"the {other.rows:,} {other_name} rows count as {other.effective_rows:,.0f} once weighted"
+            )
+        if other.largest_weight_share > max(0.05, 10 / other.rows):
+            faults.append(f"one {other_name} row has {other.largest_weight_share:.0%} of its arm's weight")
+    if not faults:
+        return []
+    return [
+        f"Poor overlap: {'; '.join(faults)}. The estimate leans on the models and on few rows, and its "
+        "interval may be too narrow. Restrict the table to the kinds of row that both arms have."
+    ]
+
+
+def measure_balance(terms: Terms, weighted: Sequence[Weighted]) -> tuple[Balance, ...]:
+    plain = [gram[CONSTANT] / gram[CONSTANT, CONSTANT] for gram in terms.grams]
+    before, after = plain[TREATED] - plain[CONTROL], weighted[TREATED].means - weighted[CONTROL].means
+    spread = terms.spread()
+    return tuple(
+        Balance(label, float(before[term] / spread[term]), float(after[term] / spread[term]))
+        for term, label in terms.labels.items()
+        if spread[term] > 0
+    )
+
+
+def balance_warnings(balance: Sequence[Balance]) -> list[str]:
+    worst = sorted((one for one in balance if abs(one.after) > BALANCED), key=lambda one: -abs(one.after))
+    if not worst:
+        return []
+    named = listing(f"{one.covariate!r} ({one.after:+.2f})" for one in worst)
+    return [f"As compared, the arms still differ by over {BALANCED} standard deviations in {named}."]

@@ -1,0 +1,44 @@
+"""Campaigns with a known change in cost, for the budget benchmarks, tests and example."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+EFFECT = -0.02
+
+
+class Amounts(NamedTuple):
+    spend_test: np.ndarray
+    spend_control: np.ndarray
+    reward_test: np.ndarray
+    reward_control: np.ndarray
+
+
+def simulate_campaigns(
+    rng: np.random.Generator,
+    count: int,
+    *,
+    design: str = "shared",
+    test_share: float = 0.5,
+    chasing: float = 0.0,
+    budget_sigma: float = 2.0,
+) -> Amounts:
+    """Lognormal budgets, and a test arm whose log CPX is ``EFFECT`` lower on average at equal spend.
+
+    Log CPX rises by 0.3 for each unit of log spend per request. Under a shared budget the test arm
+    spends about 6% less, and small campaigns are more lopsided and noisier than large ones. With
+    ``chasing``, pacing moves money to each campaign's better arm, which the shared estimator rules out.
+    """
+    budget = rng.lognormal(7, budget_sigma, count)
+    smallness = 1 / (1 + np.sqrt(budget / np.exp(7)))
+    own_effect = rng.normal(0, 0.02, count)
+    if design == "shared":
+        tilt = rng.normal(-0.06, 0.08 + 0.2 * smallness) - chasing * own_effect
+    else:
+        tilt = rng.normal(0, 0.01, count)
+    odds = np.exp(tilt) * test_share / (1 - test_share)
+    spend_test, spend_control = budget * odds / (1 + odds), budget / (1 + odds)
+    noise = rng.normal(0, 0.01 + 0.06 * smallness)
+    cost_control = rng.lognormal(-1, 0.5, count)
+    cost_test = cost_control * np.exp(EFFECT + own_effect + 0.3 * tilt + noise)
+    return Amounts(spend_test, spend_control, spend_test / cost_test, spend_control / cost_control)
