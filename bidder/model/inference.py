@@ -27,6 +27,8 @@ FAMILIES = {
     "binary": _Family(maximise.LOGLOGISTIC, jittered),
 }
 _OUTPUTS = ["outputs"]
+# The graph copies a row of its table for each field of each row, and onnxruntime keeps its peak memory.
+_GRAPH_ROWS = 128
 
 
 class Model:
@@ -39,7 +41,7 @@ class Model:
         self.features = tuple(feature.name for feature in bundle.inputs.features)
         self.header = market.header
         self.metrics = bundle.manifest.metrics
-        self.encoder = Encoder(bundle.inputs)
+        self.inputs, self.encoder = bundle.inputs, Encoder(bundle.inputs)
         kind, self._explore = FAMILIES[market.family]
         self._market = (kind, np.array(market.grid, np.float64), math.log(market.price_scale), market.header)
         self._run = _session(bundle.graph).run
@@ -62,6 +64,9 @@ class Model:
 
     def outputs(self, codes: Codes, prices: Floats) -> Outputs:
         """Run the graph. ``prices`` has two rows: the values and the floors."""
+        if len(codes) > _GRAPH_ROWS:
+            parts = (slice(start, start + _GRAPH_ROWS) for start in range(0, len(codes), _GRAPH_ROWS))
+            return np.concatenate([self.outputs(codes[part], prices[:, part].copy()) for part in parts])
         feed = {"codes": codes, "numbers": self.encoder.numbers(prices, codes)}
         outputs: Outputs = self._run(_OUTPUTS, feed, None)[0]
         return outputs

@@ -1,0 +1,91 @@
+"""The best bid for each row of a table."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from bidder.model import Model, load_model
+from bidlift.errors import InputError, listing
+from bidlift.tables import ReadOptions, Table, open_table, write_table
+from training.logs import (
+    BATCH_ROWS,
+    FLOOR,
+    ROLES,
+    VALUE,
+    absent_features,
+    column_key,
+    encode,
+    feature_columns,
+    feature_frame,
+    price_column,
+)
+from training.rows import Floats
+
+ADDED = ("bid", "win_probability", "expected_surplus")
+
+
+@dataclass(frozen=True)
+class Shaded:
+    version: str
+    rows: int
+    bids: int
+    expected_wins: float
+    expected_surplus: float
+    """Summed over the rows, in CPM."""
+    warnings: tuple[str, ...]
+
+
+def shade_table(
+    model: Model | str | os.PathLike[str],
+    table: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    reading: ReadOptions | None = None,
+) -> Shaded:
+    """Write the table's rows in order with bid (empty for no bid), win_probability and expected_surplus."""
+    model = model if isinstance(model, Model) else load_model(Path(model))
+    source = open_table(Path(table), reading or ReadOptions(), roles=ROLES)
+    if Path(out).exists() and Path(out).samefile(table):
+        raise InputError(f"{out} is the table being read. Choose another --out.")
+    renamed = _out_of_the_way(source.names)
+    totals = np.zeros(4)
+
+    def frames() -> Iterator[pl.DataFrame]:
+        for raw, quotes in zip(source.raw_batches(rows=BATCH_ROWS), _quotes(model, source), strict=True):
+            totals[:] += len(quotes), np.count_nonzero(quotes[:, 0]), *quotes[:, 1:].sum(axis=0)
+            added = pl.DataFrame(quotes, schema=ADDED, orient="row")
+            yield raw.rename(renamed).hstack(added.with_columns(pl.col("bid").replace(0, None)))
+
+    write_table(frames(), Path(out))
+    warnings = [*source.warnings, *absent_features([source], model.features)]
+    if renamed:
+        warnings.append(f"The table's own {listing(renamed)} is kept as {listing(renamed.values())}.")
+    rows, bids, wins, surplus = totals.tolist()
+    return Shaded(model.version, int(rows), int(bids), wins, surplus, tuple(warnings))
+
+
+def _quotes(model: Model, table: Table) -> Iterator[Floats]:
+    columns = [
+        replace(VALUE, required=True, allow_empty=False),
+        FLOOR,
+        *feature_columns(table, model.features),
+    ]
+    for frame in table.batches(columns, rows=BATCH_ROWS):
+        codes = encode(model.encoder, feature_frame(frame, model.features), frame.height)
+        prices = np.nan_to_num(np.stack([price_column(table, frame, role) for role in ("value", "floor")]))
+        yield model.best(model.outputs(codes, prices), prices)
+
+
+def _out_of_the_way(names: list[str]) -> dict[str, str]:
+    """New names for the table's columns that the added ones would clash with."""
+    renamed: dict[str, str] = {}
+    for name in names:
+        if column_key(name) in map(column_key, ADDED):
+            renamed[name] = f"logged_{name}"
+            while renamed[name] in names:
+                renamed[name] = f"logged_{renamed[name]}"
+    return renamed

@@ -1,0 +1,159 @@
+"""What a sample of the log can teach, and where it would mislead."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidlift.errors import InputError
+from training.rows import UNKNOWN, Floats, Rows, final_outcomes, header_losses, priced, unexplained_losses
+
+MIN_BID_VARIATION = 0.015
+_SIGNIFICANT = 3.0
+_ADD_COLUMN = "Add a won_exchange column to be sure."
+
+
+@dataclass(frozen=True)
+class Signals:
+    prices: bool
+    """Some rows have a min_to_win."""
+    all_priced: bool
+    """Nearly all do, so scores on those rows are not skewed by which are reported."""
+    outcomes: bool
+    """There are both wins and losses."""
+    header: bool
+    losses_reached: int
+    """The exchange's outcome to assume for a loss that does not give it, or UNKNOWN."""
+    warnings: list[str]
+
+
+def read_signals(sample: Rows, name: str) -> Signals:
+    has_price, wins, losses = priced(sample), final_outcomes(sample) == 1, final_outcomes(sample) == 0
+    outcomes = bool(wins.any() and losses.any())
+    if not has_price.any() and not outcomes:
+        raise InputError(
+            f"Every bid in {name} {'lost' if losses.any() else 'won'} and no row has a min_to_win, so "
+            "nothing shows where the rival bids lie. Log both wins and losses."
+        )
+    reached, warnings = _missing_prices(sample)
+    # Where prices come with wins alone, no loss can be traced to the header, yet some may be its doing.
+    hidden = unexplained_losses(sample).any() and has_price.any() and not (has_price & losses).any()
+    header = bool(header_losses(sample).any() or reached == 1 or hidden)
+    if header and not (sample["won"] == 1).any():
+        header = False
+        warnings.append("No bid won, so the header auction cannot be fitted. The model ignores it.")
+    if wins.any() and not losses.any():
+        warnings.append(
+            "Every bid in the log won. If lost auctions were left out, the model sees only the cheap ones "
+            "and overstates its chance of winning."
+        )
+    return Signals(bool(has_price.any()), nearly_all_priced(sample), outcomes, header, reached, warnings)
+
+
+def nearly_all_priced(rows: Rows) -> bool:
+    return bool(priced(rows).mean() >= 0.98)
+
+
+def _missing_prices(sample: Rows) -> tuple[int, list[str]]:
+    """Judge whether a loss with no price can be treated as a loss in either auction."""
+    known = sample[sample["won"] != UNKNOWN]
+    has_price, won = priced(known), known["won"] == 1
+    if unexplained_losses(known).sum() <= 0.005 * len(known) or has_price.sum() < 10:
+        return UNKNOWN, []
+    problem = "min_to_win is not missing at random"
+    reached = known["exchange"][has_price].mean()
+    if reached < 0.01 < won.mean():
+        return 1, [
+            f"{problem}: it is given only for losses in the exchange. A loss without it is taken as a loss "
+            f"in the header auction. {_ADD_COLUMN}"
+        ]
+    if reached > 0.99 and header_losses(known[has_price]).any():
+        return 0, [
+            f"{problem}: it is given only for wins in the exchange. A loss without it is taken as a loss "
+            f"in the exchange. {_ADD_COLUMN}"
+        ]
+    if won.any() and abs(_t_statistic(_centred(has_price), _centred(won))) > 4:
+        return UNKNOWN, [
+            f"{problem}: {has_price[won].mean():.0%} of wins have it and {has_price[~won].mean():.0%} of "
+            f"losses. The header auction may be misjudged. {_ADD_COLUMN}"
+        ]
+    return UNKNOWN, []
+
+
+def value_matters(sample: Rows) -> bool:
+    """Whether rival bids move with our value, once the features and our bid are allowed for.
+
+    Where they do not, the value is better left out of the network: bids follow it closely, so the network
+    would have to tell the effect of a bid from that of a value by the exploration jitter alone.
+    """
+    sample = sample[sample["value"] > 0]
+    with_price, decided = sample[priced(sample)], sample[final_outcomes(sample) != UNKNOWN]
+    if len(with_price) >= 0.5 * len(sample):
+        decided = decided[decided["exchange"] == 1]
+    price_ranks = np.searchsorted(np.sort(with_price["price"]), with_price["price"])
+    floors = np.searchsorted(np.sort(with_price["floor"]), with_price["floor"])
+    return _moves_with_value(with_price, price_ranks.astype(float), floors.astype(float)) or (
+        _moves_with_value(decided, final_outcomes(decided).astype(float), np.log(decided["bid"]))
+    )
+
+
+def bid_variation(sample: Rows) -> float:
+    """The spread of ln bid that features and value do not explain. Exploration is what supplies it."""
+    sample = sample[sample["bid"] > 1.000001 * sample["floor"]]
+    if len(sample) < 50:
+        return math.inf
+    log_bids, log_values = np.log(sample["bid"]), np.log(np.fmax(sample["value"], 1e-9))
+    left = _within_features(sample, np.column_stack([log_bids, _powers(log_values)]))
+    additive = float(_residuals(left[:, :1], left[:, 1:]).std())
+    # A bidder that is no sum of effects still puts like rows on one curve of bid against value.
+    order = np.lexsort([log_values, *sample["codes"].T])
+    codes, x, y = sample["codes"][order], log_values[order], log_bids[order]
+    alike = (codes[:-2] == codes[2:]).all(axis=1)
+    if alike.sum() < 50:
+        return additive
+    along = (x[1:-1] - x[:-2]) / np.maximum(x[2:] - x[:-2], 1e-12)
+    off_curve = y[1:-1] - (y[:-2] + along * (y[2:] - y[:-2]))
+    return min(additive, float(np.sqrt(np.mean(off_curve[alike] ** 2) / 1.5)))
+
+
+def _moves_with_value(rows: Rows, outcome: Floats, control: Floats) -> bool:
+    if len(rows) < 30:
+        return False
+    columns = np.column_stack([outcome, _powers(np.log(rows["value"]))[:, :2], _powers(control)])
+    left = _within_features(rows, columns)
+    left = _residuals(left[:, :3], left[:, 3:])
+    return any(abs(_t_statistic(left[:, 0], left[:, power])) > _SIGNIFICANT for power in (1, 2))
+
+
+def _within_features(rows: Rows, columns: Floats) -> Floats:
+    """What is left of each column after an effect for every value of every feature is taken out."""
+    left = (columns - columns.mean(axis=0)).T.copy()
+    groups = []
+    for codes in rows["codes"].T:
+        # Rare values share an effect, or they would explain their few rows away.
+        pooled = np.where(np.bincount(codes)[codes] >= 5, codes.astype(np.intp) + 1, 0)
+        groups.append((pooled, np.bincount(pooled).clip(min=1)))
+    for _ in range(3):
+        for group, sizes in groups:
+            for column in left:
+                column -= (np.bincount(group, column) / sizes)[group]
+    return left.T
+
+
+def _powers(numbers: Floats) -> Floats:
+    scaled = _centred(numbers) / (numbers.std() + 1e-6)
+    return np.column_stack([scaled, scaled**2, scaled**3])
+
+
+def _centred(numbers: Floats | np.ndarray) -> Floats:
+    return np.asarray(numbers - numbers.mean())
+
+
+def _residuals(targets: Floats, controls: Floats) -> Floats:
+    return np.asarray(targets - controls @ np.linalg.lstsq(controls, targets)[0])
+
+
+def _t_statistic(first: Floats, second: Floats) -> float:
+    """For the correlation of two centred columns, whatever their variances do from row to row."""
+    products = first * second
+    return float(products.sum() / (np.sqrt((products**2).sum()) + 1e-6))

@@ -1,0 +1,158 @@
+"""From auction logs to a model bundle."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from bidder.model import Model
+from bidder.model.bundle import check_destination, write_bundle
+from bidlift.errors import InputError, listing
+from bidlift.report import progress
+from bidlift.tables import ReadOptions
+from training.compare import compare_models
+from training.evaluate import Evaluation, evaluate_rows
+from training.families import FAMILIES, price_scale
+from training.fit import Fit, Material
+from training.graph import export
+from training.history import History
+from training.logs import Logs, Paths
+from training.ranks import Ranks, joined
+from training.recipe import recipe_for
+from training.results import Trained
+from training.rows import Rows
+from training.scores import Evidence, parts
+from training.signals import MIN_BID_VARIATION, Signals, bid_variation, read_signals, value_matters
+from training.spool import Spool
+from training.survey import Survey, survey
+
+MIN_ROWS = 50
+FEW_ROWS = 1_000
+_SAMPLE_ROWS = 50_000
+
+
+class _Candidate(NamedTuple):
+    fit: Fit
+    model: Model
+
+
+def train_model(
+    logs: Paths,
+    out: str | os.PathLike[str],
+    *,
+    family: str = "auto",
+    features: Sequence[str] | None = None,
+    seed: int = 0,
+    reading: ReadOptions | None = None,
+) -> Trained:
+    """Fit a model of the rival bids to auction logs of any size, and write its bundle to ``out``.
+
+    The latest rows validate: they stop the fit and choose the family, and then the model takes them in
+    too. Under torchrun every rank calls this alike, and rank 0 writes the bundle.
+    """
+    if family != "auto" and family not in FAMILIES:
+        raise InputError(f"There is no family {family!r}. Choose from {listing(['auto', *FAMILIES])}.")
+    check_destination(Path(out))
+    source, rng = Logs(logs, reading), np.random.default_rng(seed)
+    found = survey(source, source.feature_names(features), rng)
+    if found.rows < MIN_ROWS:
+        raise InputError(f"{source.name} has {found.rows} usable rows. Training needs at least {MIN_ROWS}.")
+    signals = read_signals(found.sample, source.name)
+    if family == "binary" and not signals.outcomes:
+        raise InputError(
+            f"The binary family needs bids that won and bids that lost; {source.name} lacks them."
+        )
+
+    with joined() as ranks, tempfile.TemporaryDirectory(prefix="bidlift-") as scratch:
+        spool = Spool(source, found, signals.losses_reached, Path(scratch), rng)
+        material = _material(spool, found, signals, ranks, seed)
+        ranks.require_same((found.rows, family, seed, hashlib.sha256(spool.late.tobytes()).digest()))
+        evidence = Evidence.of(spool.late)
+        candidates = [_fitted(name, material) for name in _families(family, signals)]
+        index, reason = ranks.first(_choose(candidates, spool.late, evidence, asked=family != "auto"))
+        fit, model = candidates[index]
+        validation = evaluate_rows(model, parts(spool.late), evidence)
+        fit.take_in_late_rows()
+        bundle, _ = export(fit, material.inputs, spool.late, _metrics(found, seed, reason, validation))
+        if ranks.rank == 0:
+            write_bundle(bundle, Path(out))
+        return Trained(
+            version=ranks.first(bundle.manifest.version),
+            family=model.family,
+            header=model.header,
+            features=model.features,
+            rows=found.rows,
+            contradictory_rows=source.tally.contradictory,
+            reason=reason,
+            validation=validation,
+            warnings=(*found.warnings, *signals.warnings, *_warnings(found, material, model)),
+        )
+
+
+def _material(spool: Spool, found: Survey, signals: Signals, ranks: Ranks, seed: int) -> Material:
+    rng = np.random.default_rng(seed)
+    sample = next(spool.early(rng))[:_SAMPLE_ROWS].copy()
+    inputs = found.inputs
+    if not value_matters(sample):
+        inputs = msgspec.structs.replace(inputs, value_range=(1.0, 1.0))
+    scale, recipe = price_scale(sample, signals), recipe_for(spool.early_rows, ranks.count)
+    history = History(inputs.sizes, sample, scale, spool.split, recipe)
+    history.add(part for rows in spool.early(rng) for part in parts(rows))
+    history.add(parts(spool.late))
+    return Material(spool, sample, signals, inputs, scale, history, recipe, ranks, seed)
+
+
+def _families(asked: str, signals: Signals) -> list[str]:
+    """The families to fit. The first is kept unless another validates better."""
+    if asked != "auto":
+        return [asked]
+    if signals.prices:
+        return ["lognormal", "grid"]
+    return ["lognormal", "binary"] if signals.header else ["binary", "lognormal"]
+
+
+def _fitted(family: str, material: Material) -> _Candidate:
+    fit = Fit(family, material)
+    with progress(f"Fitting the {family} family", material.recipe.rounds) as advance:
+        fit.run(advance)
+    return _Candidate(fit, export(fit, material.inputs, material.spool.late, {})[1])
+
+
+def _choose(candidates: list[_Candidate], late: Rows, evidence: Evidence, *, asked: bool) -> tuple[int, str]:
+    if asked:
+        return 0, "The family was chosen by --family."
+    first, second = (candidate.model for candidate in candidates)
+    result = compare_models(second, first, ((rows, rows) for rows in parts(late)), evidence)
+    kept = second if result.better else first
+    reason = f"Kept {kept.family}, having tried {second.family} against {first.family}. {result.reason}"
+    return int(result.better), reason
+
+
+def _metrics(found: Survey, seed: int, reason: str, validation: Evaluation) -> dict[str, object]:
+    names = ("rows", "basis", "surplus_share", "win_rate", "predicted_win_rate", "likelihood")
+    return {
+        "rows": found.rows,
+        "fitted_until": found.latest,
+        "seed": seed,
+        "reason": reason,
+        "validation": {name: getattr(validation, name) for name in names},
+    }
+
+
+def _warnings(found: Survey, material: Material, model: Model) -> list[str]:
+    warnings = []
+    if found.rows < FEW_ROWS:
+        warnings.append(f"{found.rows} rows are few. The model is rough, and so are its validation figures.")
+    rests_on_bids = model.header or model.family == "binary" or not material.signals.all_priced
+    if rests_on_bids and (variation := bid_variation(material.sample)) < MIN_BID_VARIATION:
+        warnings.append(
+            f"The log has too little variation in its bids: {variation:.1%} once features and value are "
+            "allowed for. How the chance of winning rises with the bid is then partly a guess. Log bids with "
+            "exploration, a jitter of about 3%."
+        )
+    return warnings
