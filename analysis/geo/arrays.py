@@ -1,0 +1,10 @@
+"""Names for the kinds of array and seed that the geo modules pass around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Days = NDArray[np.datetime64]
+Seed = int | np.random.Generator | None

@@ -1,0 +1,119 @@
+"""A design as it is stored in design.json."""
+
+from datetime import date
+from pathlib import Path
+from typing import Literal
+
+import msgspec
+
+from bidlift.errors import InputError
+
+FORMAT_VERSION = 1
+_MAX_BYTES = 20_000_000
+
+Kind = Literal["holdback", "heavy-up", "go-dark"]
+Pairing = Literal["optimal", "rank"]
+PairingPeriod = Literal["day", "week", "month"]
+
+
+class Candidate(msgspec.Struct, frozen=True):
+    """The best design with this many pairs. A figure that could not be worked out is None."""
+
+    pairs: int
+    rmse: float | None
+    rmse_error: float | None
+    """The Monte Carlo standard error of the RMSE."""
+    minimum_detectable_iroas: float | None
+    incremental_spend: float
+    """The budget; in a go-dark test, the spend that is withheld."""
+    budget_share: float | None
+    """That, over the treatment geos' response in the evaluation period."""
+    coverage: float
+    """The paired geos' share of the response of all geos that could be paired."""
+
+
+class AssignedGeo(msgspec.Struct, frozen=True):
+    geo: str
+    pair: int | None
+    assignment: Literal["treatment", "control", "excluded"]
+
+
+class Balance(msgspec.Struct, frozen=True):
+    """How the assignment passed the two checks."""
+
+    draws: int
+    treatment_larger: int
+    """Pairs whose treatment geo had the larger response in the pairing period."""
+    control_larger: int
+    simulated_iroas: float
+    """What the assignment finds in the evaluation period, where the truth is zero."""
+
+
+class Target(msgspec.Struct, frozen=True):
+    iroas: float
+    simulated_power: float
+    budget_needed: float | None
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True):
+    """What was asked for."""
+
+    budget: float
+    test_days: int
+    kind: Kind
+    pairing: Pairing
+    pairing_period: PairingPeriod
+    simulations: int
+    confidence: float
+    power: float
+    exclude: tuple[str, ...]
+    pairs: int | None
+    max_budget_share: float | None
+    min_coverage: float | None
+    max_detectable_iroas: float | None
+    seed: int
+
+
+class Design(msgspec.Struct, frozen=True, kw_only=True):
+    format_version: int = FORMAT_VERSION
+    settings: Settings
+    evaluation_start: date
+    evaluation_end: date
+    spend_proxy: Literal["spend", "response"]
+    candidates: tuple[Candidate, ...]
+    chosen: Candidate
+    simulated_power: float
+    """The chance of detecting the minimum detectable iROAS, by simulation instead of the normal curve."""
+    target: Target | None
+    balance: Balance
+    assignment: tuple[AssignedGeo, ...]
+    warnings: tuple[str, ...]
+
+
+class _Stamp(msgspec.Struct):
+    format_version: int
+
+
+def encode_design(design: Design) -> str:
+    return msgspec.json.format(msgspec.json.encode(design)).decode() + "\n"
+
+
+def load_design(path: Path | str) -> Design:
+    """Read a design.json, given the file or its folder."""
+    path = Path(path) / "design.json" if Path(path).is_dir() else Path(path)
+    try:
+        with path.open("rb") as file:
+            stored = file.read(_MAX_BYTES + 1).removeprefix(b"\xef\xbb\xbf")
+        if len(stored) > _MAX_BYTES:
+            raise InputError(f"{path} is over {_MAX_BYTES // 10**6} MB, so it is not a design.json.")
+        version = msgspec.json.decode(stored, type=_Stamp).format_version
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this bidlift reads version {FORMAT_VERSION}. "
+                "Upgrade bidlift."
+            )
+        return msgspec.json.decode(stored, type=Design)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not a design.json from `geo design`: {error}.") from error

@@ -1,0 +1,278 @@
+"""A finished geo experiment, from its tables to its conclusions."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+from msgspec.structs import replace
+
+from analysis.geo.alternatives import Estimate, rank_estimate, sign_estimate
+from analysis.geo.arrays import Floats, Integers, Seed
+from analysis.geo.assignment import Assignment, Pair, check_labels, read_assignment
+from analysis.geo.checks import Checks, Placebo, run_checks
+from analysis.geo.estimator import TrimmedMatch, trimmed_match
+from analysis.geo.limits import ADVISED_PAIRS
+from analysis.geo.panel import Panel, read_panel
+from analysis.geo.periods import Calendar
+from analysis.geo.spend import read_spend
+from analysis.geo.window import Window, as_date, find_window
+from analysis.interval import Interval, check_confidence_level
+from bidlift.errors import InputError, listing, suggestion
+from bidlift.report import number, percent
+from bidlift.tables import ReadOptions
+
+_CHECK_LEVEL = 0.05
+
+
+@dataclass(frozen=True)
+class Totals:
+    """What the treatment changed, over all pairs. A go-dark test has negative spend and lift."""
+
+    incremental_spend: float
+    incremental_response: Estimate
+    lift: Estimate
+    """Incremental response as a share of what the treatment geos would have had untreated."""
+
+
+@dataclass(frozen=True, eq=False)
+class GeoAnalysis:
+    """The iROAS of a geo experiment. ``fit`` has the pairs in the order of ``pairs``."""
+
+    fit: TrimmedMatch
+    exact_interval: Interval
+    p_value: float
+    totals: Totals
+    alternatives: dict[str, Estimate]
+    checks: Checks
+    window: Window
+    warnings: tuple[str, ...]
+    pairs: tuple[Pair, ...] = field(repr=False)
+    calendar: Calendar = field(repr=False)
+    response_by_arm: Floats = field(repr=False)
+    """Each period's total over the untrimmed pairs: treatment above control."""
+
+    @property
+    def estimate(self) -> float:
+        return self.fit.estimate
+
+    @property
+    def standard_error(self) -> float:
+        return self.fit.standard_error
+
+    @property
+    def interval(self) -> Interval:
+        return self.fit.interval
+
+
+def analyze_panel(
+    panel: Path | str,
+    *,
+    test_start: date | str,
+    test_end: date | str,
+    cooldown_end: date | str | None = None,
+    assignment: Path | str | None = None,
+    spend: Path | str | None = None,
+    trim_rate: float | None = None,
+    confidence_level: float = 0.9,
+    week_ending: bool = False,
+    rng: Seed = 0,
+    reading: ReadOptions | None = None,
+) -> GeoAnalysis:
+    """Estimate the iROAS from a table of response by geo and date. The options are `geo analyze`'s flags.
+
+    Spend counts over the test, and response over the test and its cooldown. Dates are inclusive.
+    """
+    check_confidence_level(confidence_level)
+    start, end = as_date(test_start, "--test-start"), as_date(test_end, "--test-end")
+    last = None if cooldown_end is None else as_date(cooldown_end, "--cooldown-end")
+    reading = reading or ReadOptions()
+    sales, arms = _read(Path(panel), assignment, spend is None, week_ending, reading)
+    window = find_window(sales, start, end, last)
+    geos, warnings = _locate(sales, arms, window)
+    costs = sales.spend
+    if spend is not None:
+        costs, spend_warnings = read_spend(Path(spend), reading, sales, window, geos.ravel())
+        warnings += spend_warnings
+    if costs is None:
+        raise InputError(
+            f"{panel} has no spend column (spend or cost). "
+            "Name it with --column spend=NAME, or give a table of date, geo and spend with --spend."
+        )
+    # One seed for every test, so that the p-value and the exact interval see the same flips.
+    seed = rng if isinstance(rng, int) else int(np.random.default_rng(rng).integers(2**32))
+    return _analyze(sales, costs[geos], geos, arms, window, trim_rate, confidence_level, seed, warnings)
+
+
+def _read(
+    path: Path, assignment: Path | str | None, with_spend: bool, week_ending: bool, reading: ReadOptions
+) -> tuple[Panel, Assignment]:
+    elsewhere = ([] if assignment is None else ["pair", "assignment"]) + ([] if with_spend else ["spend"])
+    own = replace(reading, columns={k: name for k, name in reading.columns.items() if k not in elsewhere})
+    panel = read_panel(
+        path, own, with_spend=with_spend, with_labels=assignment is None, week_ending=week_ending
+    )
+    if assignment is not None:
+        return panel, read_assignment(Path(assignment), reading)
+    assert panel.labels is not None
+    return panel, check_labels(path, panel.labels)
+
+
+def _locate(panel: Panel, arms: Assignment, window: Window) -> tuple[Integers, list[str]]:
+    """Each pair's place in the panel, treatment above control, with the warnings so far."""
+    position = {name: at for at, name in enumerate(panel.geos)}
+    names = [[pair.treatment for pair in arms.pairs], [pair.control for pair in arms.pairs]]
+    unassigned = sorted(position.keys() - {*names[0], *names[1], *arms.excluded})
+    if missing := [name for name in names[0] + names[1] if name not in position]:
+        raise InputError(
+            f"The assignment names geos that have no row in {panel.path}: {listing(map(repr, missing))}. "
+            f"Correct the names, or exclude their pairs.{suggestion(missing[0], unassigned)}"
+        )
+    geos = np.array([[position[name] for name in arm] for arm in names])
+    warnings = [*panel.warnings, *arms.warnings, *window.warnings]
+    if unassigned:
+        warnings.append(f"Geos with no assignment are left out: {listing(map(repr, unassigned))}.")
+    return geos, warnings + panel.data_warnings(geos.ravel(), window.measured)
+
+
+def _analyze(
+    panel: Panel,
+    costs: Floats,
+    geos: Integers,
+    arms: Assignment,
+    window: Window,
+    trim_rate: float | None,
+    level: float,
+    seed: int,
+    warnings: list[str],
+) -> GeoAnalysis:
+    sales = panel.response[geos]
+    spend, response = costs[..., window.test].sum(axis=2), sales[..., window.measured].sum(axis=2)
+    x, y = spend[0] - spend[1], response[0] - response[1]
+    if abs(x.sum()) <= 1e-9 * spend.sum():
+        raise InputError(
+            f"There is no spend difference from {window.test_start} to {window.test_end}: treatment and "
+            f"control each spent {number(spend[0].sum())}. Check the dates, the spend and the assignment."
+        )
+    fit = trimmed_match(x, y, trim_rate, level)
+    exact, untrimmed = fit.exact_interval(seed), fit.candidates[0]
+    checks = run_checks(spend, response, fit.estimate, _placebo(panel, sales, window, fit, seed))
+    return GeoAnalysis(
+        fit=fit,
+        exact_interval=exact,
+        p_value=fit.p_value(0.0, seed),
+        totals=_totals(float(x.sum()), float(response[0].sum()), fit.estimate, exact),
+        alternatives={
+            "empirical": Estimate(untrimmed.estimate, untrimmed.interval),
+            "sign": sign_estimate(x, y, level),
+            "rank": rank_estimate(x, y, level),
+        },
+        checks=checks,
+        window=window,
+        warnings=(
+            *warnings,
+            *_timing_warnings(costs[0] - costs[1], window, panel.calendar),
+            *_fit_warnings(fit, exact),
+            *_check_warnings(checks),
+        ),
+        pairs=arms.pairs,
+        calendar=panel.calendar,
+        response_by_arm=np.delete(sales, fit.trimmed_pairs, axis=1).sum(axis=1),
+    )
+
+
+def _placebo(panel: Panel, sales: Floats, window: Window, fit: TrimmedMatch, seed: int) -> Placebo | None:
+    # The spend is the test's own, because before a hold-back test there may have been none.
+    before = sales[..., window.before].sum(axis=2)
+    if not before.any():
+        return None
+    trim_rate = None if fit.data_driven else fit.trim_rate
+    try:
+        run = trimmed_match(fit.spend_differences, before[0] - before[1], trim_rate, fit.confidence_level)
+    except InputError:
+        return None  # the fixed trim has no root here
+    first, last = panel.calendar.span(window.before)
+    return Placebo(first, last, run.estimate, run.exact_interval(seed), run.p_value(0.0, seed))
+
+
+def _totals(spend: float, treated_response: float, iroas: float, interval: Interval) -> Totals:
+    def share(response: float) -> float:
+        if treated_response <= 0:
+            return math.nan
+        if response == -math.inf:
+            return -1.0
+        return response / (treated_response - response) if response < treated_response else math.inf
+
+    low, high = sorted(end * spend for end in interval)
+    response = Estimate(iroas * spend, Interval(low, high))
+    return Totals(spend, response, Estimate(share(iroas * spend), Interval(share(low), share(high))))
+
+
+def _timing_warnings(gaps: Floats, window: Window, calendar: Calendar) -> list[str]:
+    """``gaps`` is treatment less control spend, by pair and period. Wrong dates leave some of it out."""
+    during, found = gaps[:, window.test].sum(), []
+    usual = gaps[:, window.test].mean(axis=1)
+    start, stop = window.test.start, window.test.stop
+    edges = (
+        (slice(max(start - 1, 0), start), f"in the {calendar.unit} before the test"),
+        (slice(stop, window.measured.stop), "in the cooldown"),
+    )
+    for periods, when in edges:
+        outside = gaps[:, periods].sum(axis=1)
+        # Pairs also differ by chance, but then about as many lean each way.
+        leaning = np.sign(outside * during).sum() > 2.5 * math.sqrt(np.count_nonzero(outside))
+        if leaning and outside.sum() / usual.sum() > 0.25:
+            found.append(
+                f"Spend also differed between the arms {when}, by {number(outside.sum())}, which is "
+                f"{percent(outside.sum() / during, 0)} of the test's difference and is not counted. "
+                "Its effect may inflate the iROAS. Check the dates"
+                + (
+                    ", and whether a row's date ends its week (--week-ending)."
+                    if calendar.unit == "week"
+                    else "."
+                )
+            )
+    return found
+
+
+def _fit_warnings(fit: TrimmedMatch, exact: Interval) -> list[str]:
+    found = []
+    if fit.pairs < ADVISED_PAIRS:
+        found.append(
+            f"There are only {fit.pairs} pairs. With under {ADVISED_PAIRS}, trust the exact interval alone."
+        )
+    named = (("t", fit.interval), ("exact", exact))
+    if unbounded := [name for name, ends in named if not all(map(math.isfinite, ends))]:
+        found.append(
+            f"The {' and the '.join(unbounded)} interval {'are' if len(unbounded) > 1 else 'is'} unbounded: "
+            "at this confidence level, the difference in spend between the arms could be chance."
+        )
+    if fit.interval.contains(0) != exact.contains(0):
+        found.append(
+            f"The two intervals disagree about zero: the {'t' if exact.contains(0) else 'exact'} interval "
+            "excludes it and the other does not. The evidence is borderline; go by the exact interval."
+        )
+    if fit.standard_error == 0:
+        found.append(
+            "The untrimmed pairs fit with no error at all, so the t interval means little. "
+            "This happens when most geos have no response; try --trim-rate 0."
+        )
+    return found
+
+
+def _check_warnings(checks: Checks) -> list[str]:
+    found = []
+    if checks.aa is not None and checks.aa.p_value <= _CHECK_LEVEL:
+        found.append(
+            f"The A/A run finds an iROAS of {number(checks.aa.estimate, 3)} before the test began "
+            f"(p = {checks.aa.p_value:.3f}). The arms already differed, which may bias the result."
+        )
+    tests = (("symmetry", checks.symmetry_p_value), ("Kolmogorov-Smirnov", checks.ks_p_value))
+    found += [
+        f"The {name} check fails (p = {p_value:.3f}). The iROAS may differ widely between geos, "
+        "or the assignment may not have been random."
+        for name, p_value in tests
+        if p_value <= _CHECK_LEVEL
+    ]
+    return found
