@@ -1,0 +1,123 @@
+"""Each kind of experiment, run as its own command would run it and summed up in a verdict."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from analysis.budget import analyze_campaigns
+from analysis.budget import report as budget_report
+from analysis.interval import Interval
+from analysis.lift import report as lift_report
+from analysis.lift import sales_lift
+from analysis.readout.settings import BudgetEntry, Entry, GeoEntry, LiftEntry
+from bidlift.errors import InputError
+from bidlift.report import Page
+from bidlift.tables import Column, open_table
+
+Verdict = Literal["cheaper", "dearer", "higher", "lower", "mixed", "unclear", "failed"]
+
+_NEEDS_SALES = (
+    "A geo experiment needs the advertiser's own sales by date and geo as its `table`. The bidder's export "
+    "can only be the `spend`: a held-back geo has sales, but no clicks or attributed conversions."
+)
+_ATTRIBUTED = Column("attributed_conversions", "number", required=False)
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Verdict
+    page: Page
+    data: dict[str, object] | None
+
+
+def analyze(entry: Entry, folder: Path) -> Finding:
+    """``folder`` is where the entry's relative paths start."""
+    if isinstance(entry, BudgetEntry):
+        return _budget(entry, folder)
+    return _lift(entry, folder) if isinstance(entry, LiftEntry) else _geo(entry, folder)
+
+
+def _budget(entry: BudgetEntry, folder: Path) -> Finding:
+    result = analyze_campaigns(
+        folder / entry.table,
+        design=entry.design,
+        bandwidth=entry.bandwidth,
+        propensity=entry.propensity,
+        test_share=entry.test_share,
+        experiment=entry.experiment,
+        confidence_level=entry.confidence,
+        reading=entry.reading,
+    )
+    verdict = _verdict((goal.interval for goal in result.goals.values()), "cheaper", "dearer")
+    if result.traffic is not None and result.traffic.mismatch:
+        verdict = "failed"
+    return Finding(verdict, budget_report.page(result), budget_report.data(result))
+
+
+def _lift(entry: LiftEntry, folder: Path) -> Finding:
+    result = sales_lift(
+        folder / entry.table,
+        outcome=entry.outcome,
+        treatment=entry.treatment,
+        covariates=entry.covariates,
+        treated=entry.treated,
+        control=entry.control,
+        outcome_covariates=entry.outcome_covariates,
+        categorical=entry.categorical,
+        estimand=entry.estimand,
+        method=entry.method,
+        ratio=entry.ratio,
+        levels=entry.levels,
+        quantiles=entry.quantiles,
+        confidence_level=entry.confidence,
+        rng=entry.seed,
+        reading=entry.reading,
+    )
+    verdict = _verdict([result.interval], "lower", "higher")
+    return Finding(verdict, lift_report.page(result), lift_report.data(result))
+
+
+def _geo(entry: GeoEntry, folder: Path) -> Finding:
+    # Imported here, so that a readout without a geo experiment does not wait for the compiler.
+    from analysis.geo import analyze_panel, report
+
+    result = analyze_panel(
+        _sales_table(entry, folder),
+        test_start=entry.test_start,
+        test_end=entry.test_end,
+        cooldown_end=entry.cooldown_end,
+        assignment=None if entry.assignment is None else folder / entry.assignment,
+        spend=None if entry.spend is None else folder / entry.spend,
+        trim_rate=entry.trim_rate,
+        confidence_level=entry.confidence,
+        week_ending=entry.week_ending,
+        rng=entry.seed,
+        reading=entry.reading,
+    )
+    exact = result.exact_interval
+    # The geo page draws no conclusion from an unbounded interval, even one that leaves out zero.
+    verdict = _verdict([exact], "lower", "higher") if all(map(math.isfinite, exact)) else "unclear"
+    return Finding(verdict, report.page(result), report.data(result))
+
+
+def _sales_table(entry: GeoEntry, folder: Path) -> Path:
+    """Refuse the bidder's own counts as the response, even where `columns` asks for them by name."""
+    from analysis.geo.rows import RESPONSE
+
+    if entry.table is None:
+        raise InputError(_NEEDS_SALES)
+    table = open_table(folder / entry.table, entry.reading)
+    attributed = table.find(_ATTRIBUTED)
+    if attributed and table.find(RESPONSE) in (None, attributed, "clicks", "impressions", "spend"):
+        raise InputError(f"{table.path} has the bidder's counts in place of sales. {_NEEDS_SALES}")
+    return table.path
+
+
+def _verdict(intervals: Iterable[Interval], below: Verdict, above: Verdict) -> Verdict:
+    """What the intervals that leave out zero agree on."""
+    sides = {below if one.high < 0 else above for one in intervals if not one.contains(0)}
+    if len(sides) > 1:
+        return "mixed"
+    return sides.pop() if sides else "unclear"

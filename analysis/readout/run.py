@@ -1,0 +1,102 @@
+"""Every experiment of a readout, each run by itself so that one failure stops no other."""
+
+import re
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+
+from analysis.readout.kinds import Verdict, analyze
+from analysis.readout.settings import Entry, Settings
+from bidlift.errors import BidliftError, InputError
+from bidlift.report import Page, progress
+from bidlift.settings import load_toml
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    kind: str
+    verdict: Verdict
+    conclusion: str
+    """The finding in a sentence, or why the experiment failed."""
+    warnings: tuple[str, ...]
+    note: str
+    planned_end: date | None
+    interim: bool
+    """Whether the planned end is still to come."""
+    exit_code: int
+    """0, or what the experiment's own command would give: 2 for bad data, 1 for any other failure."""
+    page: Page = field(repr=False)
+    data: dict[str, object] | None = field(repr=False)
+    """What the experiment's own command prints with ``--json``."""
+
+
+@dataclass(frozen=True)
+class Readout:
+    title: str
+    note: str
+    date: date
+    experiments: tuple[Experiment, ...]
+
+    @property
+    def failed(self) -> tuple[Experiment, ...]:
+        return tuple(one for one in self.experiments if one.verdict == "failed")
+
+
+def run_readout(path: Path) -> Readout:
+    settings, today = load_toml(path, Settings), date.today()
+    experiments = []
+    with progress("Experiments", len(settings.experiments)) as advance:
+        for entry in settings.experiments:
+            experiments.append(_run(entry, path.parent, today))
+            advance(1)
+    return Readout(settings.title, settings.note, today, tuple(experiments))
+
+
+def _run(entry: Entry, folder: Path, today: date) -> Experiment:
+    verdict: Verdict
+    try:
+        finding = analyze(entry, folder)
+    except Exception as error:
+        # Even a fault of bidlift's own must not cost the team the other results.
+        verdict, page, data = "failed", Page(entry.name, _reason(error, entry)), None
+        exit_code = error.exit_code if isinstance(error, BidliftError) else 1
+    else:
+        verdict, page, data = finding.verdict, finding.page, finding.data
+        exit_code = InputError.exit_code if verdict == "failed" else 0
+    warnings = [_as_keys(warning, entry) for warning in page.warnings]
+    interim = entry.planned_end is not None and today <= entry.planned_end
+    if interim and verdict != "failed":
+        warnings.insert(
+            0, f"This is an early look. The interval holds at the planned end, {entry.planned_end}."
+        )
+    return Experiment(
+        name=entry.name,
+        kind=entry.kind,
+        verdict=verdict,
+        conclusion=page.conclusion,
+        warnings=tuple(warnings),
+        note=entry.note,
+        planned_end=entry.planned_end,
+        interim=interim,
+        exit_code=exit_code,
+        page=replace(page, title=entry.name, warnings=warnings),
+        data=data,
+    )
+
+
+def _reason(error: Exception, entry: Entry) -> str:
+    if isinstance(error, BidliftError):
+        return _as_keys(str(error), entry)
+    return f"The analysis stopped on {type(error).__name__}: {error}"
+
+
+def _as_keys(message: str, entry: Entry) -> str:
+    """The analyses' advice names flags, but this user has a TOML file to edit."""
+
+    def key(flag: re.Match[str]) -> str:
+        name = flag[1].replace("-", "_")
+        return f"`{name}`" if name in entry.__struct_fields__ else flag[0]
+
+    message = re.sub(r"--column (\w+)=NAME", r'`columns = { \1 = "NAME" }`', message)
+    return re.sub(r"(?<![^\s(])--([a-z]+(?:-[a-z]+)?)", key, message)
