@@ -1,0 +1,69 @@
+"""What a run of the market says."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+from bidlift.errors import listing
+from bidlift.report import Page, Table, number
+from loadtest.market.exchange import MarketResult
+
+_TROUBLE = {
+    "refused": "The bidder refused {:,} notices as forged or too old.",
+    "foreign": "{:,} notices were not sent, because their URLs point away from the server under test. "
+    "If its public_url is not its address, give --config.",
+    "undelivered": "The bidder never acknowledged {:,} notices, and may have booked more than is shown.",
+}
+
+
+def data(result: MarketResult) -> dict[str, Any]:
+    billed = result.billed()
+    counts = result.records.group_by(id="campaign").agg(
+        bids=pl.len(),
+        exchange_wins=pl.sum("won_exchange"),
+        wins=pl.sum("won"),
+        impressions=(pl.col("bill_notices") > 0).sum(),
+        clicks=(pl.col("click_notices") > 0).sum(),
+        conversions=(pl.col("conversion_notices") > 0).sum(),
+    )
+    return {
+        "auctions": result.auctions,
+        "bids": result.records.height,
+        "wins": result.records["won"].sum(),
+        "spend": round(sum(billed.values()), 9),
+        "seconds": result.seconds,
+        "notices": result.notices,
+        "errors": result.errors,
+        "campaigns": [row | {"spend": billed.get(row["id"], 0.0)} for row in counts.sort("id").to_dicts()],
+    }
+
+
+def page(result: MarketResult, warnings: Sequence[str] = ()) -> Page:
+    figures = data(result)
+    headings = ["Campaign", "Bids", "Won the exchange", "Won", "Billed", "Clicks", "Conversions", "Spend"]
+    return Page(
+        title="Simulated market",
+        conclusion=f"In {result.auctions:,} simulated auctions the bidder bid {figures['bids']:,} times, "
+        f"won {figures['wins']:,} and was billed {number(figures['spend'])} USD.",
+        warnings=[*warnings, *_warnings(result)],
+        tables=[
+            Table(
+                "The market's own books",
+                headings,
+                [list(row.values()) for row in figures["campaigns"]],
+                note="Billed, clicks, conversions and spend count acknowledged notices, each once.",
+            )
+        ],
+    )
+
+
+def _warnings(result: MarketResult) -> list[str]:
+    warnings = [text.format(result.notices[name]) for name, text in _TROUBLE.items() if result.notices[name]]
+    if result.errors:
+        warnings.append(
+            f"Bid requests failed: {listing(f'{n:,} {why}' for why, n in result.errors.items())}."
+        )
+    if result.records.is_empty():
+        warnings.append("The bidder never bid. Its /metrics page counts the no-bids by reason.")
+    return warnings
