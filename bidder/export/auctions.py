@@ -17,7 +17,7 @@ FEATURES = (
     *("exchange", "publisher", "domain", "placement", "format", "size", "position"),
     *("device_type", "os", "country", "region", "hour", "weekday"),
 )
-OUTCOMES = ("won", "won_exchange_only", "lost_header", "lost_exchange")
+OUTCOMES = ("won", "lost_header", "lost_exchange")
 LEFT_OUT = ("test", "not_first_price", "pending", "notices_lost", "not_by_price")
 
 _NAMES = ("bid_id", "request_id", "campaign", "creative", "deal", "experiment", "arm", "model_version")
@@ -54,17 +54,20 @@ def export_auctions(
             labelled = labelled.with_columns(fate=_fate(source, include_pending))
             counts.update(dict(labelled["fate"].value_counts().iter_rows()))
             kept = labelled.filter(pl.col("fate").is_in(OUTCOMES))
-            oddities.update(_oddities(kept, bids, notices))
+            oddities.update(_oddities(kept, bids, notices, source.now))
             yield _table(kept.sort("time", "bid_id"))
 
     write_table(frames(), out)
     rows = sum(counts[outcome] for outcome in OUTCOMES)
-    return Exported(rows, dict(counts), [*source.warnings(), *_warnings(rows, counts, oddities)])
+    # Records that a bidder says it dropped are no sign of a missing node.
+    unexplained = oddities["orphans"] - sum(gap.records for gap in source.gaps if gap.stream == "bids")
+    warnings = [*source.warnings(), *_warnings(rows, counts, oddities)]
+    return Exported(rows, dict(counts), warnings, max(unexplained, 0) / max(oddities["noticed"], 1))
 
 
 def _fate(source: Source, include_pending: bool) -> pl.Expr:
     """The first reason to leave a bid out, or else its outcome. Only "not_by_price" looks at notices."""
-    time, won = pl.col("time"), pl.col("won")
+    time = pl.col("time")
     unheard = [(time <= end) & (time + pl.col("hold") >= start) for start, end in _deaf_periods(source)]
     reasons = {
         "test": pl.col("test"),
@@ -72,8 +75,7 @@ def _fate(source: Source, include_pending: bool) -> pl.Expr:
         "pending": pl.col("pending") & (not include_pending),
         "notices_lost": pl.any_horizontal(pl.lit(False), *unheard),
         "not_by_price": ~pl.col("by_price"),
-        "won": won,
-        "won_exchange_only": won.is_null(),
+        "won": pl.col("won"),
         "lost_header": pl.col("won_exchange"),
     }
     return pl.coalesce(
@@ -106,13 +108,15 @@ def _table(kept: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _oddities(kept: pl.DataFrame, bids: pl.DataFrame, notices: pl.DataFrame) -> dict[str, int]:
+def _oddities(kept: pl.DataFrame, bids: pl.DataFrame, notices: pl.DataFrame, now: float) -> dict[str, int]:
     counted = kept.select(
         contradictions=(pl.col("reported").is_not_null() & pl.col("min_to_win").is_null()).sum(),
         heard=pl.col("heard").sum(),
     )
-    orphans = notices.select("bid_id").join(bids.select("bid_id"), on="bid_id", how="anti")
-    return {**counted.row(0, named=True), "orphans": orphans.n_unique()}
+    # A bill can reach its file before the bid's record, which another worker still has in its queue.
+    noticed = notices.filter(pl.col("bid_time") + _GRACE_SECONDS < now).select("bid_id").unique()
+    orphans = noticed.join(bids.select("bid_id"), on="bid_id", how="anti")
+    return {**counted.row(0, named=True), "noticed": noticed.height, "orphans": orphans.height}
 
 
 def _warnings(rows: int, counts: Counter[str], oddities: Counter[str]) -> Iterator[str]:

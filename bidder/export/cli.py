@@ -1,6 +1,5 @@
 """`bidlift export`."""
 
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +8,7 @@ import typer
 
 from bidder.config import load_config
 from bidder.export import Exported, export_auctions, export_campaigns, export_geos, export_spend
-from bidder.export.period import parse_moment
+from bidder.export.period import parse_period
 from bidlift.options import ConfigFlag, JsonFlag
 from bidlift.report import Page, Table, emit
 
@@ -27,13 +26,15 @@ UntilFlag = Annotated[
     str | None, typer.Option(metavar="T", help="Bids before this time or age, or to the end of this date.")
 ]
 ExperimentFlag = Annotated[str | None, typer.Option(metavar="ID", help="Needed if there are several.")]
+PendingFlag = Annotated[
+    bool, typer.Option("--include-pending", help="Keep bids younger than their hold time, as they stand.")
+]
 AlwaysPendingFlag = Annotated[
     bool, typer.Option("--include-pending", help="Changes nothing here: totals hold every bill so far.")
 ]
 
 _FATES = {
     "won": "won and billed",
-    "won_exchange_only": "won the exchange, which bills on a win",
     "lost_header": "lost the header auction",
     "lost_exchange": "lost in the exchange",
     "test": "left out: test requests",
@@ -52,9 +53,7 @@ def auctions(
     out: OutFlag,
     since: SinceFlag = None,
     until: UntilFlag = None,
-    include_pending: Annotated[
-        bool, typer.Option("--include-pending", help="Keep bids younger than their hold time, as they stand.")
-    ] = False,
+    include_pending: PendingFlag = False,
     logs: LogsFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -104,6 +103,7 @@ def spend(
     out: OutFlag,
     since: SinceFlag = None,
     until: UntilFlag = None,
+    include_pending: AlwaysPendingFlag = False,
     logs: LogsFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -121,15 +121,9 @@ def _run(
     as_json: bool,
     **options: object,
 ) -> None:
-    settings, now = load_config(config), time.time()
-    result = job(
-        settings,
-        out,
-        logs=logs or (),
-        since=parse_moment(since, "--since", settings.server.zone, now),
-        until=parse_moment(until, "--until", settings.server.zone, now),
-        **options,
-    )
+    settings = load_config(config)
+    start, end = parse_period(since, until, settings.server.zone)
+    result = job(settings, out, logs=logs or (), since=start, until=end, **options)
     fates = [(_FATES[name], count) for name, count in result.counts.items() if count]
     tables = [Table("Bids in the period", ["Outcome", "Bids"], fates)] if fates else []
     page = Page("Export", f"Wrote {result.rows:,} rows to {out}.", result.warnings, tables=tables)

@@ -68,9 +68,8 @@ def _by_bid(notices: pl.DataFrame) -> pl.LazyFrame:
 
 
 def _won() -> pl.Expr:
-    # Where the win notice is the bill, nothing tells whether the ad was shown, unless a loss follows.
-    unobserved = pl.col("bill_on_win").fill_null(False) & pl.col("passed_exchange")
-    return pl.when(~unobserved).then("billed").when("header_loss").then(False)
+    # Where the win notice is the bill, it comes before the header auction, which may still be reported lost.
+    return pl.col("billed") & ~(pl.col("bill_on_win").fill_null(False) & pl.col("header_loss"))
 
 
 def _min_to_win() -> pl.Expr:

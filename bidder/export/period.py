@@ -10,6 +10,11 @@ _UNIX_SECONDS = re.compile(r"\d{9,10}(?:\.\d+)?", re.ASCII)
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 
 
+def parse_period(since: str | None, until: str | None, zone: tzinfo) -> tuple[float | None, float | None]:
+    now = datetime.now(zone).timestamp()
+    return parse_moment(since, "--since", zone, now), parse_moment(until, "--until", zone, now)
+
+
 def parse_moment(text: str | None, flag: str, zone: tzinfo, now: float) -> float | None:
     """Unix seconds. A date is its first moment in ``zone``, but for --until the first of the next day."""
     if text is None:

@@ -38,6 +38,8 @@ class Exported:
     counts: dict[str, int] = field(default_factory=dict)
     """For auctions: the bids by outcome, and those left out by reason."""
     warnings: list[str] = field(default_factory=list)
+    orphan_share: float = 0.0
+    """For auctions: of the bids that have notices, the share whose own record is in none of the logs."""
 
 
 class Source:

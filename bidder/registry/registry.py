@@ -147,7 +147,8 @@ def last_fitted(model: Model, folder: Path) -> float:
     """The time of the model's newest row. If that is unknown: it saw none from after it was written."""
     written = (folder / BUNDLE_FILES[0]).stat().st_mtime
     recorded = model.metrics.get("fitted_until")
-    return float(recorded) if isinstance(recorded, int | float) else written
+    # A table dated in the future is not the bidder's, and must not put off every comparison until then.
+    return float(recorded) if isinstance(recorded, int | float) and 0 <= recorded <= time.time() else written
 
 
 def _require_kept(version: str, history: History) -> None:
