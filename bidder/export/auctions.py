@@ -10,7 +10,6 @@ import polars as pl
 from bidder.config import Config
 from bidder.export.labels import NOTICES, label
 from bidder.export.source import Exported, Source
-from bidder.log.writer import FLUSH_SECONDS
 from bidlift.tables import write_table
 
 FEATURES = (
@@ -28,7 +27,7 @@ _BIDS = {
     "features": pl.Struct(dict.fromkeys(FEATURES, pl.String)),
 }
 # A notice that came just in time may still be on its way to the file.
-_GRACE_SECONDS = 2 * FLUSH_SECONDS
+_GRACE_SECONDS = 0.5
 
 
 def export_auctions(

@@ -11,12 +11,15 @@ import msgspec
 
 from bidder.log.blocks import pack
 from bidder.log.files import RotatingFile
-from bidder.log.records import STREAMS, GapRecord, NoticeRecord, Record, Stream
+from bidder.log.records import STREAMS, BidRecord, GapRecord, NoticeRecord, Record, Stream
 
-FLUSH_SECONDS = 0.25
+FLUSH_SECONDS = 0.1
 MOST_WAITING = 100_000
-# Encoding holds the interpreter lock, and this many records take well under a millisecond.
-BLOCK_RECORDS = 400
+# Encoding holds the interpreter lock, and this many records take about a quarter of a millisecond.
+BLOCK_RECORDS = 200
+# Between blocks the core goes back to the requests, unless this many records are waiting.
+_PAUSE_SECONDS, _BEHIND = 0.003, 5_000
+_SYNC_SECONDS = 0.5
 _REPORT_SECONDS = 60
 
 
@@ -36,12 +39,13 @@ class LogWriter:
         self._gaps: dict[Stream, GapRecord] = {}
         self._gap_lock = threading.Lock()
         self._encoder = msgspec.json.Encoder()
-        self._reported = float("-inf")
-        self._queued, self._written, self._closing = threading.Event(), threading.Event(), threading.Event()
+        self._urgent: deque[tuple[float, Callable[[], None]]] = deque()
+        self._reported = self._refused = float("-inf")
+        self._queued, self._hurry, self._written, self._closing = (threading.Event() for _ in range(4))
         # Syncing has its own thread: a slow disk must not hold back the writes that outlive a killed process.
         self._threads = [
-            threading.Thread(target=self._repeat, args=work, name="bidlift-log", daemon=True)
-            for work in ((self._queued, self._flush), (self._written, self._sync))
+            threading.Thread(target=work, name="bidlift-log", daemon=True)
+            for work in (self._keep_flushing, self._keep_syncing)
         ]
         for thread in self._threads:
             thread.start()
@@ -56,8 +60,18 @@ class LogWriter:
         if not self._queued.is_set():
             self._queued.set()
 
+    def add_urgently(self, notice: NoticeRecord, then: Callable[[], None]) -> None:
+        """Write a notice at once, with its bid's record if that is still queued, and call ``then``.
+
+        ``then`` runs on the log's thread, also when the disk refuses, and must neither block nor raise.
+        """
+        self.add(notice)
+        self._urgent.append((notice.bid_time, then))
+        self._hurry.set()
+        self._queued.set()
+
     def write_now(self, records: Iterable[Record]) -> None:
-        """Write records so that they outlive this process. If the disk refuses, they are queued instead."""
+        """Write records on the calling thread. If the disk refuses, they are queued instead."""
         by_kind: dict[type[Record], list[Record]] = {}
         for record in records:
             by_kind.setdefault(type(record), []).append(record)
@@ -70,12 +84,12 @@ class LogWriter:
 
     def close(self) -> None:
         """Write what is queued, and stop."""
-        self._closing.set()
-        self._queued.set()
-        self._written.set()
+        for event in (self._closing, self._queued, self._hurry, self._written):
+            event.set()
         for thread in self._threads:
             thread.join()
         self._flush()
+        self._write_urgent()
         for waiting in self._waiting.values():
             while waiting:
                 self._drop(waiting.popleft())
@@ -86,22 +100,53 @@ class LogWriter:
         for file in self._files.values():
             file.close()
 
-    def _repeat(self, needed: threading.Event, job: Callable[[], None]) -> None:
-        while not self._closing.is_set() and needed.wait() and not self._closing.wait(FLUSH_SECONDS):
-            needed.clear()
-            job()
+    def _keep_flushing(self) -> None:
+        while not self._closing.is_set() and self._queued.wait():
+            self._queued.clear()
+            self._rest(FLUSH_SECONDS)
+            self._flush()
+
+    def _keep_syncing(self) -> None:
+        while not self._closing.is_set() and self._written.wait() and not self._closing.wait(_SYNC_SECONDS):
+            self._written.clear()
+            self._sync()
+
+    def _rest(self, seconds: float) -> None:
+        """Wait, and meanwhile write whatever is urgent."""
+        ends = time.monotonic() + seconds
+        while not self._closing.is_set() and (left := ends - time.monotonic()) > 0 and self._hurry.wait(left):
+            self._hurry.clear()
+            self._write_urgent()
+
+    def _write_urgent(self) -> None:
+        urgent = [self._urgent.popleft() for _ in range(len(self._urgent))]
+        # Not on a disk that has just refused: every bill would then cost a block's encoding.
+        if urgent and time.monotonic() - self._refused > FLUSH_SECONDS:
+            bids = self._waiting[BidRecord]
+            if bids and bids[0].time <= max(bid_time for bid_time, _ in urgent):
+                self._drain(BidRecord, pause=False)
+            self._drain(NoticeRecord, pause=False)
+        for _, then in urgent:
+            then()
 
     def _flush(self) -> None:
         self._write_gaps()
-        for waiting in self._waiting.values():
-            left = len(waiting)
-            while left > 0:
-                batch = [waiting.popleft() for _ in range(min(left, BLOCK_RECORDS))]
-                left -= len(batch)
-                if not self._write(batch):
-                    waiting.extendleft(reversed(batch))
-                    self._queued.set()
-                    break
+        for kind in self._waiting:
+            self._drain(kind, pause=True)
+
+    def _drain(self, kind: type[Record], *, pause: bool) -> None:
+        """Write the records that are waiting now. Those that come meanwhile are left to fill a block."""
+        waiting = self._waiting[kind]
+        left = len(waiting)
+        while size := min(left, len(waiting), BLOCK_RECORDS):
+            batch = [waiting.popleft() for _ in range(size)]
+            left -= size
+            if not self._write(batch):
+                waiting.extendleft(reversed(batch))
+                self._queued.set()
+                return
+            if pause and 0 < left < _BEHIND:
+                self._rest(_PAUSE_SECONDS)
 
     def _write(self, batch: Sequence[Record]) -> bool:
         kind = type(batch[0])
@@ -112,6 +157,7 @@ class LogWriter:
         try:
             self._files[kind].append(pack(self._encode(batch), len(batch), min(times), max(times)), latest)
         except OSError as error:
+            self._refused = time.monotonic()
             self._report(f"Cannot write the log in {self._folder}: {error.strerror or error}.")
             return False
         if not self._written.is_set():

@@ -48,7 +48,7 @@ CASES = {
     "creative filtered": ({}, [loss(205, 3.0)], None),
     "filtered by Google": ({}, [loss(-1)], None),
     "click without a bill": ({}, [("click", {})], (0, 0, None)),
-    "billed on the win": ({"bill_on_win": True}, [WIN, BILL], (None, 1, 1.5)),
+    "billed on the win": ({"bill_on_win": True}, [WIN, BILL], (1, 1, 1.5)),
     "billed on the win, header code": ({"bill_on_win": True}, [WIN, BILL, HEADER], (0, 1, 1.5)),
     "would be billed on a win": ({"bill_on_win": True}, [loss(102, 3.0)], (0, 0, 3.0)),
     "test request": ({"test": True}, [WIN, BILL], None),
@@ -106,7 +106,7 @@ def test_a_row_holds_the_bid_and_its_money(node):
     }
     assert set(node.summary) == {"out", "rows", "counts", "warnings"}
     assert list(node.summary["counts"]) == [
-        *("won", "won_exchange_only", "lost_header", "lost_exchange"),
+        *("won", "lost_header", "lost_exchange"),
         *("test", "not_first_price", "pending", "notices_lost", "not_by_price"),
     ]
 

@@ -1,10 +1,13 @@
 import gzip
 import json
+import queue
 import shutil
 import struct
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pytest
 
@@ -43,6 +46,39 @@ def test_a_notice_is_in_the_file_when_write_now_returns_though_others_are_queued
     writer.write_now([bill := notice(bid(1), "bill", cost=7)])
     assert bill in list(LogReader([tmp_path]).records(NoticeRecord))
     writer.close()
+
+
+def test_an_urgent_notice_is_answered_once_it_and_its_bid_are_in_their_files(tmp_path, monkeypatch):
+    monkeypatch.setattr("bidder.log.writer.FLUSH_SECONDS", 600)
+    writer, seen = LogWriter(tmp_path, pytest.fail), queue.Queue()
+
+    def look():
+        seen.put((ids(tmp_path), [one.kind for one in LogReader([tmp_path]).records(NoticeRecord)]))
+
+    for number in range(3):
+        writer.add(made := bid(number, MONDAY + number))
+        writer.add(notice(made, "win"))
+        writer.add_urgently(notice(made, "bill"), look)
+        assert seen.get(timeout=60) == (numbers(0, number + 1), ["win", "bill"] * (number + 1))
+    writer.close()
+
+
+def test_every_urgent_notice_of_many_threads_is_written_and_answered(tmp_path):
+    writer, answered = LogWriter(tmp_path, pytest.fail), []
+
+    def work(start):
+        for number in range(start, start + 1500):
+            writer.add(made := bid(number))
+            if number % 3 == 0:
+                writer.add_urgently(notice(made, "bill"), partial(answered.append, number))
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(work, range(0, 6000, 1500)))
+    eventually(lambda: len(answered) == 2000)
+    billed = [int(one.bid_id) for one in LogReader([tmp_path]).records(NoticeRecord)]
+    assert sorted(billed) == sorted(answered) == list(range(0, 6000, 3))
+    writer.close()
+    assert sorted(ids(tmp_path), key=int) == numbers(0, 6000)
 
 
 def test_any_gzip_reader_opens_a_file(tmp_path):
@@ -147,7 +183,7 @@ def test_a_newer_format_is_refused(tmp_path, monkeypatch):
 
 
 _PRELUDE = """
-import pathlib, resource, sys, time
+import pathlib, resource, sys, threading, time
 from bidder.log import LogWriter, writer as module
 from tests.bidder.log.records import MONDAY, bid, notice
 log = LogWriter(pathlib.Path(sys.argv[1]), print)
@@ -179,7 +215,10 @@ usual = resource.getrlimit(resource.RLIMIT_FSIZE)
 resource.setrlimit(resource.RLIMIT_FSIZE, (60, usual[1]))
 log.write_now([bid(number) for number in range(1, 11)])
 log.write_now([notice(bid(0), "bill", delay=delay) for delay in range(80)])
-time.sleep(0.6)
+answered = threading.Event()
+log.add_urgently(notice(bid(0), "bill", delay=79), answered.set)
+assert answered.wait(60)
+time.sleep(0.3)
 resource.setrlimit(resource.RLIMIT_FSIZE, usual)
 log.add(bid(11))
 log.close()
@@ -192,6 +231,6 @@ print(log.dropped)
     reader = LogReader([tmp_path])
     (gap,) = reader.records(GapRecord)
     assert (gap.stream, gap.time, gap.records) == ("notices", MONDAY + 79, int(dropped))
-    assert len(list(reader.records(NoticeRecord))) == 80 - gap.records >= 50
+    assert len(list(reader.records(NoticeRecord))) == 81 - gap.records >= 50
     assert sorted(ids(tmp_path), key=int) == numbers(0, 12)
     assert all(gzip.decompress(path.read_bytes()) for path in tmp_path.glob("*/*"))
