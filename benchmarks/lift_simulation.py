@@ -35,12 +35,15 @@ TRUE_ATT = float(_EFFECT_INTERCEPT + _effect_slopes(_CORRELATION) @ _TREATED_MEA
 
 
 def simulate_study(
-    rng: np.random.Generator, rows: int, correlation: float = _CORRELATION
+    rng: np.random.Generator, rows: int, correlation: float = _CORRELATION, *, curved: bool = True
 ) -> dict[str, np.ndarray]:
-    """``correlation`` is that of the effect with the log odds of treatment. The ATT stays the same."""
+    """``correlation`` is that of the effect with the log odds of treatment. The ATT stays the same.
+
+    Unless ``curved`` is off, the outcome has squares in it that a linear model lacks.
+    """
     x = rng.standard_normal((rows, 5)) @ np.linalg.cholesky(_COVARIANCE).T
     treated = rng.random(rows) < expit(_TREATMENT_INTERCEPT + x @ _TREATMENT_SLOPES)
     effect = TRUE_ATT + (x - _TREATED_MEAN) @ _effect_slopes(correlation)
-    untreated = 15.78 + x @ _OUTCOME_SLOPES + x**2 @ _OUTCOME_CURVATURE
+    untreated = 15.78 + x @ _OUTCOME_SLOPES + curved * x**2 @ _OUTCOME_CURVATURE
     sales = untreated + treated * effect + rng.normal(0, 2, rows)
-    return {"sales": sales, "treated": treated, **dict(zip(COVARIATES, x.T, strict=True))}
+    return {"sales": sales, "treated": treated, "effect": effect, **dict(zip(COVARIATES, x.T, strict=True))}
