@@ -1,4 +1,4 @@
-"""One spelling for each place, domain, category and media type, in requests and in settings alike.
+"""One spelling for each place, domain, device, category and media type, in requests and in settings alike.
 
 The caches are bounded in entries, and callers cut request text to `LONGEST` first.
 """
@@ -15,6 +15,17 @@ COUNTRIES = {
     code: country.alpha3 for country in iso3166.countries for code in (country.alpha2, country.alpha3)
 } | {"UK": "GBR"}
 
+# OpenRTB's device types. 1 is "a phone or a tablet", which older exchanges send for both.
+DEVICE_TYPES = {
+    "mobile": (1, 4, 5),
+    "desktop": (2,),
+    "tv": (3, 7),
+    "phone": (4,),
+    "tablet": (5,),
+    "dooh": (8,),
+}
+
+_SYSTEM_SYNONYMS = {"ipados": "ios", "iphoneos": "ios", "mac": "macos", "macosx": "macos", "osx": "macos"}
 _HOST = re.compile(r"(?:[a-z][a-z0-9+.-]*://|//)?(?:[^/?#@]*@)?[*.]*(?:www\.)?([^/?#:\s]*)")
 _MIME_SYNONYMS = {
     "application/x-javascript": "application/javascript",
@@ -39,13 +50,19 @@ def region(text: str) -> str:
 
 @lru_cache(maxsize=16_384)
 def host(text: str) -> str:
-    """The domain in a URL or a domain: lower case, in ASCII, and without `www.`."""
+    """The domain in a URL or a domain: lower case, and without `www.`."""
     found = _HOST.match(text.strip().lower())
-    name = found[1].rstrip(".") if found else ""
-    if not name.isascii():
-        with contextlib.suppress(UnicodeError):
-            return name.encode("idna").decode()
-    return name
+    return found[1].rstrip(".") if found else ""
+
+
+def spellings(domain: str) -> set[str]:
+    """A domain of the settings, in its own script and in ASCII. Converting a request's would be slow."""
+    name = host(domain)
+    with contextlib.suppress(UnicodeError):
+        if not name.isascii() or "xn--" in name:
+            encoded = name.encode("idna")
+            return {name, encoded.decode(), encoded.decode("idna")}
+    return {name}
 
 
 @lru_cache(maxsize=4096)
@@ -53,6 +70,15 @@ def host_and_parents(text: str) -> tuple[str, ...]:
     labels = host(text).split(".")
     # No setting names a domain of more labels than this, and a hostile one would fill the cache.
     return tuple(".".join(labels[start:]) for start in range(max(len(labels) - 10, 0), len(labels)))
+
+
+def device_types(entry: int | str) -> tuple[int, ...]:
+    return (entry,) if isinstance(entry, int) else DEVICE_TYPES[entry]
+
+
+def operating_system(text: str) -> str:
+    name = "".join(text.lower().split())
+    return _SYSTEM_SYNONYMS.get(name, name)
 
 
 def category_and_parent(category: str) -> tuple[str, ...]:

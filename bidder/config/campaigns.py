@@ -8,6 +8,7 @@ import msgspec
 from bidder import names
 from bidder.config.fields import Format, Positive, Scheduled, Section, Share, require_unique
 from bidder.config.markup import banner_mimes, is_secure, read_native, read_vast
+from bidlift.errors import listing
 
 Budget = Annotated[float, msgspec.Meta(ge=0, le=1e15)]
 Text = Annotated[str, msgspec.Meta(min_length=1, max_length=names.LONGEST)]
@@ -26,9 +27,10 @@ class Targeting(Section, frozen=True, kw_only=True):
     metros: tuple[Text | int, ...] = ()
     domains: tuple[Word, ...] = ()
     """Sites, with their subdomains, and app bundles."""
-    device_types: tuple[int, ...] = ()
+    device_types: tuple[Code | str, ...] = ()
+    operating_systems: tuple[Text, ...] = ()
     exchanges: tuple[str, ...] = ()
-    deals: tuple[Text, ...] = ()
+    deals: tuple[Text | int, ...] = ()
     """Naming deals keeps the campaign out of other deals and of the open auction."""
     exclude_countries: tuple[Text, ...] = ()
     exclude_regions: tuple[Text, ...] = ()
@@ -40,6 +42,14 @@ class Targeting(Section, frozen=True, kw_only=True):
         for country in (*self.countries, *self.exclude_countries):
             if names.country(country) not in names.COUNTRIES:
                 raise ValueError(f"{country!r} is no ISO 3166 country code; give one like US or USA")
+        for device in self.device_types:
+            if isinstance(device, str) and device not in names.DEVICE_TYPES:
+                known = listing(names.DEVICE_TYPES, 10)
+                raise ValueError(f"{device!r} is no device type; give OpenRTB's number or one of {known}")
+        for domain in (*self.domains, *self.exclude_domains):
+            # Only the host is compared, so a path would widen the entry to its whole site unnoticed.
+            if not names.host(domain) or re.search(r"[^/]/[^/]", domain):
+                raise ValueError(f"{domain!r} must be a domain or an app bundle, without a path")
         if self.deals and self.inventory == "open":
             raise ValueError('a campaign with inventory = "open" cannot name deals')
 
@@ -78,13 +88,16 @@ class Creative(Section, frozen=True, kw_only=True):
         elif self.format == "native":
             read_native(self.markup)
         else:
-            vast = read_vast(self.markup)
-            mimes = vast.mimes or _USUAL_MIMES[self.format]
+            vast = read_vast(self.markup, self.protocol)
+            for key in ("duration", "protocol"):
+                if (given := getattr(self, key)) and (found := getattr(vast, key)) and given != found:
+                    raise ValueError(f"{key} is {given}, but the VAST says {found}; leave {key} out")
+            mimes = tuple(dict.fromkeys(kind for kind, _ in vast.files)) or _USUAL_MIMES[self.format]
             self._fill(mimes=mimes, duration=vast.duration, protocol=vast.protocol)
 
     def _check(self) -> None:
         for domain in self.domains:
-            if not _DOMAIN.fullmatch(names.host(domain)) or re.search(r"[/:@*\s]", domain):
+            if not any(map(_DOMAIN.fullmatch, names.spellings(domain))) or re.search(r"[/:@*?#\s]", domain):
                 raise ValueError(f"domains must be bare, like shoes.example, not {domain!r}")
         if self.format == "banner" and not (self.width and self.height):
             raise ValueError("a banner needs width and height")
@@ -118,8 +131,6 @@ class Campaign(Scheduled, frozen=True, kw_only=True):
         given = (self.value_cpm is not None, self.goal_value is not None, self.expected_rate is not None)
         if given != ((True, False, False) if self.goal == "cpm" else (False, True, True)):
             raise ValueError("give value_cpm, or a goal (cpc, cpa or cpi) with goal_value and expected_rate")
-        if self.pacing == "even" and self.daily_budget is None and self.end is None:
-            raise ValueError("even pacing needs a daily_budget or an end to spread the budget over")
         require_unique("these creative ids are repeated", (creative.id for creative in self.creatives))
 
     @property

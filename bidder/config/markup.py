@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from urllib.parse import urlsplit
+from typing import Annotated
 from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
@@ -11,15 +11,22 @@ import msgspec
 PLACEHOLDER = re.compile(r"\{(click|conversion)_url\}")
 
 # OpenRTB's protocol numbers for each VAST version: inline, then wrapper.
-_PROTOCOLS = {"1.0": (1, 4), "2.0": (2, 5), "3.0": (3, 6), "4.0": (7, 8), "4.1": (11, 12), "4.2": (13, 14)}
-_PROTOCOLS["4.3"] = (15, 16)
+_PROTOCOLS = {
+    "1.0": (1, 4),
+    "2.0": (2, 5),
+    "3.0": (3, 6),
+    "4.0": (7, 8),
+    "4.1": (11, 12),
+    "4.2": (13, 14),
+    "4.3": (15, 16),
+}
 _IMAGE_TYPES = {"gif": "gif", "jpeg": "jpeg", "jpg": "jpeg", "png": "png", "svg": "svg+xml", "webp": "webp"}
 # Namespaces and doctypes look like URLs, but nothing is loaded from them.
 _NOT_LOADED = re.compile(
     r"""(?:xmlns[:\w]*|schemaLocation)\s*=\s*(?:"[^"]*"|'[^']*')|<!doctype[^>]*>""", re.I
 )
 _WRAPPER = (
-    '<VAST version="3.0"><Ad><Wrapper><AdSystem>bidlift</AdSystem><VASTAdTagURI>{}</VASTAdTagURI>'
+    '<VAST version="{}"><Ad><Wrapper><AdSystem>bidlift</AdSystem><VASTAdTagURI>{}</VASTAdTagURI>'
     "<Creatives/></Wrapper></Ad></VAST>"
 )
 
@@ -29,7 +36,7 @@ def is_secure(markup: str) -> bool:
 
 
 def image_mime(url: str) -> str | None:
-    subtype = _IMAGE_TYPES.get(urlsplit(url).path.rpartition(".")[2].lower())
+    subtype = _IMAGE_TYPES.get(re.split("[?#]", url)[0].rpartition(".")[2].lower())
     return subtype and f"image/{subtype}"
 
 
@@ -53,16 +60,17 @@ class Vast:
     xml: str
     protocol: int | None
     duration: int | None
-    mimes: tuple[str, ...]
-    bitrates: tuple[int, ...]
+    files: tuple[tuple[str, int | None], ...]
+    """Each media file's type and bitrate."""
     linear: bool
 
 
-def read_vast(markup: str) -> Vast:
-    """Read a VAST document. The URL of one is put in a wrapper."""
+def read_vast(markup: str, protocol: int | None = None) -> Vast:
+    """Read a VAST document. The URL of one is put in a wrapper of that protocol, or of VAST 3.0."""
     xml = markup.strip()
     if re.fullmatch(r"https?://\S+", xml):
-        xml = _WRAPPER.format(escape(xml))
+        versions = {wrapper: version for version, (_, wrapper) in _PROTOCOLS.items()}
+        xml = _WRAPPER.format(versions.get(protocol or 0, "3.0"), escape(xml))
     try:
         root = ElementTree.fromstring(xml)
     except ElementTree.ParseError as error:
@@ -77,10 +85,14 @@ def read_vast(markup: str) -> Vast:
         xml=xml,
         protocol=protocols[len(wrappers)] if protocols else None,
         duration=_seconds(root.findtext(".//{*}Duration")),
-        mimes=tuple(dict.fromkeys(kind for file in files if (kind := file.get("type")))),
-        bitrates=tuple(int(rate) for file in files if (rate := file.get("bitrate", "")).isdecimal()),
+        files=tuple((kind, _bitrate(file)) for file in files if (kind := file.get("type"))),
         linear=root.find(".//{*}NonLinear") is None or root.find(".//{*}Linear") is not None,
     )
+
+
+def _bitrate(file: ElementTree.Element) -> int | None:
+    rate = file.get("bitrate", "")
+    return int(rate) if rate.isdecimal() else None
 
 
 def _seconds(duration: str | None) -> int | None:
@@ -89,6 +101,9 @@ def _seconds(duration: str | None) -> int | None:
     if not (found := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", duration.strip())):
         raise ValueError(f"the VAST <Duration> must be like 00:00:15, not {duration!r}")
     return round(3600 * int(found[1]) + 60 * int(found[2]) + float(found[3])) or None
+
+
+_Code = Annotated[int, msgspec.Meta(ge=1, le=1_000_000)]
 
 
 class _Part(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -107,15 +122,15 @@ class Title(_Part, frozen=True):
 
 class Image(_Part, frozen=True):
     url: str
-    w: int
-    h: int
-    type: int = 3
+    w: _Code
+    h: _Code
+    type: _Code = 3
     """1 is the icon, 3 the main image."""
 
 
 class Data(_Part, frozen=True):
     value: str
-    type: int = 2
+    type: _Code = 2
     """1 is the sponsor, 2 the description, 12 the call to action."""
 
 
@@ -141,14 +156,14 @@ class Asset(_Part, frozen=True):
 
 
 class EventTracker(_Part, frozen=True):
-    event: int
-    method: int
+    event: _Code
+    method: _Code
     url: str
 
 
 class NativeAd(_Part, frozen=True):
     link: Link
-    assets: tuple[Asset, ...]
+    assets: Annotated[tuple[Asset, ...], msgspec.Meta(min_length=1)]
     ver: str | float | None = None
     imptrackers: tuple[str, ...] = ()
     jstracker: str | None = None

@@ -9,6 +9,7 @@ from bidder.openrtb.ads import Ad
 from bidder.openrtb.request import BidRequest
 
 _SEPARATORS = re.compile(r"""[\s,;|"'\[\]]+""")
+_PLAIN = re.compile(r"[A-Za-z0-9,._-]*")
 
 
 class BlockIndex:
@@ -23,8 +24,9 @@ class BlockIndex:
         for position, ad in enumerate(ads):
             creative, bit = ad.creative, 1 << position
             for domain in creative.domains:
-                self._by_domain.add(names.host_and_parents(domain), bit)
-            self._domains.add(([names.host(domain)] for domain in creative.domains), bit)
+                for name in names.spellings(domain):
+                    self._by_domain.add(names.host_and_parents(name), bit)
+            self._domains.add(map(names.spellings, creative.domains), bit)
             families = [names.category_and_parent(category) for category in creative.categories]
             for family in families:
                 self._by_category.add(family, bit)
@@ -58,8 +60,12 @@ class BlockIndex:
 
 def _words(text: str) -> list[str]:
     """An entry may itself be a list, and none of its members may be missed."""
-    return _SEPARATORS.split(text)
+    return text.split(",") if _PLAIN.fullmatch(text) else _SEPARATORS.split(text)
 
 
 def _hosts(entries: Sequence[str]) -> list[str]:
-    return [names.host(word[: names.LONGEST]) for word in _words(",".join(entries))]
+    text = f",{','.join(entries).lower()},"
+    # Lists run to hundreds of entries, which are mostly bare domains already.
+    if _PLAIN.fullmatch(text) and ",www." not in text and ",." not in text and ".," not in text:
+        return text.split(",")
+    return [names.host(word[: names.LONGEST]) for word in set(_SEPARATORS.split(text))]

@@ -62,7 +62,6 @@ class Scale:
         while (run := 1 << (len(self._rows) - 1)) < len(self._rows[-1]):
             row = self._rows[-1]
             self._rows.append([left | right for left, right in zip(row, row[run:], strict=False)])
-        self.ads = ads_by_number.any_of(self._numbers)
 
     def between(self, low: float, high: float) -> int:
         """Both ends are included, and a `high` of 0 is no limit."""

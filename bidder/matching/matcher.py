@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bidder.config import Config
+from bidder.matching.advice import serves_https, warnings_about
 from bidder.matching.blocks import BlockIndex
 from bidder.matching.masks import members
 from bidder.matching.slots import SlotIndex
@@ -17,7 +18,6 @@ from bidder.openrtb.features import features_of
 from bidder.openrtb.request import BidRequest, Deal, Imp, Player
 from bidder.openrtb.response import Match
 from bidder.openrtb.terms import Auction, Currencies, auction_of, deal_floor, floor_of, prices_by_duration
-from bidlift.errors import listing
 
 # Why a request gets no bid, in the order of the checks. Of several, the last one reached is given.
 REASONS = (
@@ -36,6 +36,9 @@ REASONS = (
 )
 
 Values = NDArray[np.float64]
+
+# Up to this many, a loop is quicker than NumPy's calls.
+_FEW_ADS = 8
 
 
 class _Call(msgspec.Struct, gc=False):
@@ -80,13 +83,13 @@ class Matcher:
         self._slots = SlotIndex(self._ads)
         self._currencies = Currencies(config.server.currency, config.server.rates)
         self._seats = {name: exchange.seat for name, exchange in config.exchanges.items()}
-        spoiled = [] if _serves_https(config) else [ad for ad in self._ads if ad.holds_our_urls]
-        insecure = set(spoiled)
+        https = serves_https(config)
         self._secure = sum(
-            1 << n for n, ad in enumerate(self._ads) if ad.creative.secure and ad not in insecure
+            1 << position
+            for position, ad in enumerate(self._ads)
+            if ad.creative.secure and (https or not ad.holds_our_urls)
         )
-        self.warnings = _warnings(spoiled, [ad for ad in self._ads if ad.vast and not ad.creative.duration])
-        """Why some creatives will seldom bid."""
+        self.warnings = warnings_about(config, self._ads)
 
     def match(
         self, request: BidRequest, exchange: str, values: Values, now: float, only_imp: str | None = None
@@ -198,8 +201,8 @@ class Matcher:
         campaign = int(values.argmax())
         if ads & self._ads_of_campaign[campaign]:
             return campaign
-        if not ads & (ads - 1):
-            return self._owners[ads.bit_length() - 1]
+        if ads.bit_count() <= _FEW_ADS:
+            return max([self._owners[ad] for ad in members(ads)], key=values.item)
         packed = np.frombuffer(ads.to_bytes((len(self._ads) + 7) // 8, "little"), np.uint8)
         owners = self._owner_array[np.unpackbits(packed, bitorder="little").view(bool).nonzero()[0]]
         return int(owners[values[owners].argmax()])
@@ -233,16 +236,3 @@ def _better(first: _Offer | str, second: _Offer | str) -> _Offer | str:
     if isinstance(first, str):
         return max(first, second, key=REASONS.index) if isinstance(second, str) else second
     return second if not isinstance(second, str) and second.rank() > first.rank() else first
-
-
-def _serves_https(config: Config) -> bool:
-    url = config.server.public_url
-    return url.startswith("https://") if url else config.server.tls_certificate is not None
-
-
-def _warnings(spoiled: list[Ad], untimed: list[Ad]) -> list[str]:
-    faults = {
-        "public_url is not https, so creatives that carry our URLs skip secure impressions": spoiled,
-        "creatives without a duration skip requests that limit it": untimed,
-    }
-    return [f"{fault}: {listing(ad.creative.id for ad in ads)}" for fault, ads in faults.items() if ads]

@@ -111,25 +111,30 @@ class _Players:
     def __init__(self, ads: Sequence[tuple[int, Ad]]) -> None:
         self.ads = 0
         self.by_duration = Index[int]()
-        self._by_mime = Index[str]()
         self._by_protocol = Index[int | None]()
         self._by_linearity = Index[int]()
-        bitrates = Index[int]()
+        # One and the same file must suit the player in type and in bitrate.
+        self._of_unknown_bitrate = Index[str]()
+        bitrates: dict[str, Index[int]] = defaultdict(Index)
         for bit, ad in ads:
             assert ad.vast
             self.ads |= bit
             if ad.creative.duration:
                 self.by_duration.add([ad.creative.duration], bit)
-            self._by_mime.add(map(names.mime, ad.creative.mimes), bit)
             self._by_protocol.add([ad.creative.protocol], bit)
             self._by_linearity.add([_LINEAR if ad.vast.linear else _NON_LINEAR], bit)
-            bitrates.add(ad.vast.bitrates, bit)
-        self._durations, self._bitrates = Scale(self.by_duration), Scale(bitrates)
+            for mime in map(names.mime, ad.creative.mimes):
+                for rate in [rate for kind, rate in ad.vast.files if names.mime(kind) == mime] or [None]:
+                    self._of_unknown_bitrate.add([mime], 0 if rate else bit)
+                    bitrates[mime].add([rate] if rate else [], bit)
+        self._durations = Scale(self.by_duration)
+        self._bitrates = {mime: Scale(index) for mime, index in bitrates.items()}
 
     def fitting(self, player: Player) -> int:
-        ads = self.ads
-        if player.mimes:
-            ads &= self._by_mime.any_of(map(names.mime, player.mimes))
+        ads = 0
+        for mime in self._bitrates.keys() & map(names.mime, player.mimes or self._bitrates):
+            ads |= self._of_unknown_bitrate[mime]
+            ads |= self._bitrates[mime].between(player.minbitrate, player.maxbitrate)
         if protocols := player.protocols or player.protocol:
             ads &= self._by_protocol.any_of(protocols)
         if player.linearity:
@@ -140,8 +145,6 @@ class _Players:
             ads &= self._durations.between(0, player.poddur)
         if player.rqddurs:
             ads &= self.by_duration.any_of(player.rqddurs)
-        if player.minbitrate or player.maxbitrate:
-            ads &= ~self._bitrates.ads | self._bitrates.between(player.minbitrate, player.maxbitrate)
         return ads
 
 

@@ -1,6 +1,7 @@
 """What the campaigns ask of a request."""
 
 from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 from bidder import names
 from bidder.config import Targeting
@@ -11,10 +12,10 @@ from bidder.openrtb.request import BidRequest
 Keys = Callable[[BidRequest], Sequence[object]]
 
 
-def _region_key(text: str) -> object:
+def _keys_of_region(text: str) -> Iterable[object]:
     """US-CA is California alone; CA is a region of that name in any country."""
-    code = text.strip().upper()
-    return code if names.region(code) == code else (names.country(code.partition("-")[0]), names.region(code))
+    code, region = text.strip().upper(), names.region(text)
+    return [code if region == code else (names.country(code.partition("-")[0]), region)]
 
 
 def _domain_keys(request: BidRequest) -> Sequence[object]:
@@ -24,14 +25,26 @@ def _domain_keys(request: BidRequest) -> Sequence[object]:
     return (names.host(domain),) if is_bundle else names.host_and_parents(domain)
 
 
-# For each setting: the key of one of its entries, and the keys that a request has.
-_DIMENSIONS: dict[str, tuple[Callable[[str], object], Keys]] = {
-    "countries": (names.country, lambda request: (request.country,)),
-    "regions": (_region_key, lambda request: (request.region, (request.country, request.region))),
-    "metros": (str.strip, lambda request: (request.metro,)),
-    "domains": (names.host, _domain_keys),
-    "device_types": (int, lambda request: (request.device and request.device.devicetype,)),
+def _system_keys(request: BidRequest) -> Sequence[object]:
+    return (request.device and names.operating_system(request.device.os[: names.LONGEST]),)
+
+
+# For each setting: the keys of one of its entries, and the keys that a request has.
+_SETTINGS: dict[str, tuple[Callable[[Any], Iterable[object]], Keys]] = {
+    "countries": (lambda entry: [names.country(entry)], lambda request: (request.country,)),
+    "regions": (_keys_of_region, lambda request: (request.region, (request.country, request.region))),
+    "metros": (lambda entry: [str(entry).strip()], lambda request: (request.metro,)),
+    "domains": (names.spellings, _domain_keys),
+    "device_types": (names.device_types, lambda request: (request.device and request.device.devicetype,)),
+    "operating_systems": (lambda entry: [names.operating_system(entry)], _system_keys),
 }
+
+
+class _Dimension(NamedTuple):
+    keys_of: Keys
+    indifferent: int
+    wanted: Index[object]
+    barred: Index[object]
 
 
 class TargetingIndex:
@@ -44,20 +57,18 @@ class TargetingIndex:
         for targeting, ads in campaigns:
             for exchange in targeting.exchanges or self._by_exchange:
                 self._by_exchange[exchange] |= ads
-            self._by_deal.add(targeting.deals, ads)
+            self._by_deal.add(map(str, targeting.deals), ads)
             if not targeting.deals:
                 self._any_deal |= ads if targeting.inventory != "open" else 0
                 self.open_auction |= ads if targeting.inventory != "deals" else 0
-        built = (_dimension(setting, campaigns) for setting in _DIMENSIONS)
-        self._dimensions = [
-            (keys, free, wanted, barred) for keys, free, wanted, barred in built if wanted or barred
-        ]
+        dimensions = (_dimension(setting, campaigns) for setting in _SETTINGS)
+        self._dimensions = [one for one in dimensions if one.wanted or one.barred]
 
     def interested(self, request: BidRequest, exchange: str) -> int:
         ads = self._by_exchange[exchange]
-        for keys_of, free, wanted, barred in self._dimensions:
+        for keys_of, indifferent, wanted, barred in self._dimensions:
             keys = keys_of(request)
-            ads &= free | wanted.any_of(keys)
+            ads &= indifferent | wanted.any_of(keys)
             if barred:
                 ads &= ~barred.any_of(keys)
         return ads
@@ -66,14 +77,14 @@ class TargetingIndex:
         return self._any_deal | self._by_deal.get(deal, 0)
 
 
-def _dimension(
-    setting: str, campaigns: Sequence[tuple[Targeting, int]]
-) -> tuple[Keys, int, Index[object], Index[object]]:
-    key_of, keys_of = _DIMENSIONS[setting]
-    free, wanted, barred = 0, Index[object](), Index[object]()
+def _dimension(setting: str, campaigns: Sequence[tuple[Targeting, int]]) -> _Dimension:
+    keys_of_entry, keys_of_request = _SETTINGS[setting]
+    indifferent, wanted, barred = 0, Index[object](), Index[object]()
     for targeting, ads in campaigns:
         entries = getattr(targeting, setting)
-        free |= 0 if entries else ads
-        wanted.add((key_of(str(entry)) for entry in entries), ads)
-        barred.add((key_of(str(entry)) for entry in getattr(targeting, f"exclude_{setting}", ())), ads)
-    return keys_of, free, wanted, barred
+        indifferent |= 0 if entries else ads
+        for entry in entries:
+            wanted.add(keys_of_entry(entry), ads)
+        for entry in getattr(targeting, f"exclude_{setting}", ()):
+            barred.add(keys_of_entry(entry), ads)
+    return _Dimension(keys_of_request, indifferent, wanted, barred)

@@ -51,7 +51,8 @@ class Ad:
         self.campaign_id = campaign_id
         self.creative = creative
         self.native = read_native(creative.markup) if creative.format == "native" else None
-        self.vast = read_vast(creative.markup) if creative.format in ("video", "audio") else None
+        timed = creative.format in ("video", "audio")
+        self.vast = read_vast(creative.markup, creative.protocol) if timed else None
         self._start, self._gaps = _split(_with_impression(self.vast.xml) if self.vast else creative.markup)
 
     @property

@@ -1,4 +1,4 @@
-"""Bytes to a `BidRequest`. Well-formed JSON takes one typed pass; the rest goes through `lenient`."""
+"""Bytes to a `BidRequest`. A well-formed one takes one typed pass; the rest goes through `lenient`."""
 
 from collections import Counter
 from typing import TypeVar
@@ -9,7 +9,9 @@ from google.protobuf.message import DecodeError
 from bidder import names
 from bidder.generated import openrtb_pb2
 from bidder.openrtb import lenient
-from bidder.openrtb.request import BidRequest, MalformedRequest, Native, NativeRequest, Part
+from bidder.openrtb.messages import as_json
+from bidder.openrtb.nesting import check_shape
+from bidder.openrtb.request import MAX_DEALS, BidRequest, Imp, MalformedRequest, Native, NativeRequest, Part
 
 PartT = TypeVar("PartT", bound=Part)
 
@@ -33,7 +35,12 @@ def decode_protobuf(body: bytes) -> BidRequest:
 
 def from_message(message: openrtb_pb2.BidRequest) -> BidRequest:
     """Raises MalformedRequest, and nothing else."""
-    return _finished(lenient.read(message, BidRequest))
+    fields = as_json(message)
+    try:
+        request = msgspec.convert(fields, BidRequest)
+    except msgspec.ValidationError:
+        request = lenient.read(fields, BidRequest)
+    return _finished(request)
 
 
 def native_request(native: Native) -> NativeRequest | None:
@@ -42,37 +49,37 @@ def native_request(native: Native) -> NativeRequest | None:
     if not isinstance(inner, str):
         return inner
     try:
-        return _from_json(inner, _NATIVE)
+        return _from_json(inner.encode(), _NATIVE)
     except MalformedRequest:
         return None
 
 
-def _from_json(body: bytes | str, decoder: "msgspec.json.Decoder[PartT]") -> PartT:
+def _from_json(body: bytes, decoder: "msgspec.json.Decoder[PartT]") -> PartT:
+    check_shape(body)
     try:
-        try:
-            return decoder.decode(body)
-        except (msgspec.DecodeError, UnicodeError):
-            return lenient.read(lenient.parse_json(body), decoder.type)
-    except RecursionError:
-        raise MalformedRequest("the JSON is nested too deeply") from None
+        return decoder.decode(body)
+    except (msgspec.DecodeError, UnicodeError):
+        return lenient.read(lenient.parse_json(body), decoder.type)
 
 
 def _finished(request: BidRequest) -> BidRequest:
-    if not request.id or not request.imp:
-        raise MalformedRequest("a bid request needs an id and at least one impression")
-    for imp in request.imp:
-        if not imp.id:
-            raise MalformedRequest("every impression needs an id")
+    if not (request.id and request.imp and (request.imp[0].id or any(imp.id for imp in request.imp))):
+        raise MalformedRequest("a bid request needs an id, and an impression with an id")
     if len(request.imp) > 1:
-        # A bid could not say which of two impressions with one id it is for.
-        counts = Counter(imp.id for imp in request.imp)
-        for imp in request.imp:
-            imp.unreadable |= counts[imp.id] > 1
-    request.test = request.test == 1
+        _check_impressions(request.imp)
     if request.tmax is not None and request.tmax <= 0:
         request.tmax = None
     _locate(request)
     return request
+
+
+def _check_impressions(imps: tuple[Imp, ...]) -> None:
+    if sum(len(imp.pmp.deals) for imp in imps if imp.pmp) > MAX_DEALS:
+        raise MalformedRequest(f"the request has more than {MAX_DEALS:,} deals")
+    # A bid could not say which of two impressions with one id it is for.
+    counts = Counter(imp.id for imp in imps)
+    for imp in imps:
+        imp.unreadable |= not imp.id or counts[imp.id] > 1
 
 
 def _locate(request: BidRequest) -> None:

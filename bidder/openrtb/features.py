@@ -13,8 +13,9 @@ _EPOCH_WEEKDAY = 3  # 1 January 1970 was a Thursday.
 
 def features_of(request: BidRequest, imp: Imp, exchange: str, now: float, media: Format) -> dict[str, str]:
     """The thirteen features. Hour and weekday are in UTC, and Monday is 0."""
-    place = request.site or request.app or request.dooh
-    publisher = place and place.publisher
+    site, app, dooh = request.site, request.app, request.dooh
+    # Some exchanges send an empty site beside the app.
+    publisher = (site and site.publisher) or (app and app.publisher) or (dooh and dooh.publisher)
     device = request.device
     slot = imp.banner if media == "banner" else imp.video if media == "video" else None
     hours = int(now) // 3600

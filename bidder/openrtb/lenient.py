@@ -1,18 +1,15 @@
 """Every way in which a request may bend the specification, and still be read.
 
 Numbers may be text and text may be numbers, flags may be booleans or words, null and "" mean absent,
-and one value may stand for a list. The readers are built from the structs' annotations, and take
-parsed JSON and protobuf messages alike.
+and one value may stand for a list. The readers are built from the structs' annotations.
 """
 
 import json
-import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from typing import Any, NoReturn, TypeVar
 
-from google.protobuf.message import Message
 from msgspec import inspect
 
 from bidder.openrtb.request import DESCRIPTIONS, MalformedRequest, Part, Rules
@@ -29,16 +26,16 @@ class _UnreadableError(Exception):
     """The value means nothing as the type of its field."""
 
 
-def parse_json(body: bytes | str) -> Any:
+def parse_json(body: bytes) -> Any:
     """Parse with numbers left as text, so that none is too large and a numeric id keeps its digits."""
     try:
-        return _JSON.decode(body if isinstance(body, str) else body.decode("utf-8-sig", "replace"))
+        return _JSON.decode(body.decode("utf-8-sig", "replace"))
     except ValueError:
         raise MalformedRequest("the body is not JSON") from None
 
 
 def read(source: object, kind: type[PartT]) -> PartT:
-    """Build the struct from a JSON object or a protobuf message."""
+    """Build the struct from a parsed JSON object."""
     try:
         part: PartT = _reader_of(kind)(source)
     except _UnreadableError:
@@ -82,8 +79,10 @@ def _object_reader(kind: inspect.StructType) -> Reader:
     restrictions = readers.keys() - DESCRIPTIONS if issubclass(kind.cls, Rules) else set()
 
     def read_object(source: Any) -> Any:
+        if not isinstance(source, dict):
+            raise _UnreadableError
         fields, understood = {}, True
-        for name, value in _items(source):
+        for name, value in source.items():
             if name in readers and value is not None and value != "" and value != []:
                 try:
                     fields[name] = readers[name](value)
@@ -94,26 +93,16 @@ def _object_reader(kind: inspect.StructType) -> Reader:
     return read_object
 
 
-def _items(source: object) -> Any:
-    if isinstance(source, dict):
-        return source.items()
-    if isinstance(source, Message):
-        # Google's extension holds what its JSON has under `ext`.
-        return [
-            ("ext" if field.name == "google" else field.name, value) for field, value in source.ListFields()
-        ]
-    raise _UnreadableError
-
-
 def _list_reader(kind: inspect.VarTupleType, name: str) -> Reader:
     read_item = _reader(kind.item_type, name)
 
     def read_list(value: Any) -> tuple[Any, ...]:
         if isinstance(value, str):
             # Commas may part the entries, or the whole list may be JSON inside a string.
-            value = [item.strip(" \t[]\"'") for item in value.split(",")]
-        elif not isinstance(value, Sequence):
-            value = [value]
+            value = [word for item in value.split(",") if (word := item.strip(" \t[]\"'"))]
+        elif not isinstance(value, list):
+            # Lua cannot tell an empty list from an empty object.
+            value = [] if value == {} else [value]
         if kind.max_length is not None and len(value) > kind.max_length:
             raise MalformedRequest(f"{name} has more than {kind.max_length:,} entries")
         return tuple([read_item(item) for item in value if item is not None])
@@ -133,8 +122,8 @@ def _text_reader(kind: inspect.StrType, name: str) -> Reader:
 
 
 def _number_reader(kind: inspect.IntType | inspect.FloatType) -> Reader:
-    low = -math.inf if kind.ge is None else kind.ge
-    high = math.inf if kind.le is None else kind.le
+    # Every number of the request has both bounds, and they keep NaN and infinity out too.
+    low, high = kind.ge or 0, kind.le or 0
     whole, flag = isinstance(kind, inspect.IntType), (low, high) == (0, 1)
 
     def read_number(value: Any) -> float:
@@ -144,7 +133,7 @@ def _number_reader(kind: inspect.IntType | inspect.FloatType) -> Reader:
             number = float(value)
         except (TypeError, ValueError):
             raise _UnreadableError from None
-        if not (math.isfinite(number) and low <= number <= high) or (isinstance(value, bool) and not flag):
+        if not low <= number <= high or (isinstance(value, bool) and not flag):
             raise _UnreadableError
         if whole and not number.is_integer():
             raise _UnreadableError

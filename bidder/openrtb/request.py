@@ -9,20 +9,41 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 MAX_IMPRESSIONS = 100
-MAX_DEALS = 1000
+MAX_DEALS = 2000
+"""In all of a request's impressions."""
 MAX_OPTIONS = 100
 """Sizes, duration floors or native assets in one impression."""
 MAX_LIST = 10_000
 MAX_ID = 256
+MAX_DEPTH = 100
+MAX_OBJECTS = 10_000
+MAX_FEEDBACK = 1000
 
 Id = Annotated[str, Meta(max_length=MAX_ID)]
 Whole = Annotated[int, Meta(ge=-(2**31), le=2**31 - 1)]
+Amount = Annotated[float, Meta(ge=-1e15, le=1e15)]
 Flag = Annotated[int, Meta(ge=0, le=1)]
 Words = Annotated[tuple[str, ...], Meta(max_length=MAX_LIST)]
 Codes = Annotated[tuple[Whole, ...], Meta(max_length=MAX_LIST)]
 
 # Fields of a `Rules` that only describe the impression, so that a bid is legal without them.
-DESCRIPTIONS = frozenset("app country device dooh ext metro pos region site tagid tmax user ver".split())  # noqa: SIM905
+DESCRIPTIONS = frozenset(
+    (
+        "app",
+        "country",
+        "device",
+        "dooh",
+        "ext",
+        "metro",
+        "pos",
+        "region",
+        "site",
+        "tagid",
+        "tmax",
+        "user",
+        "ver",
+    )
+)
 
 
 class MalformedRequest(ValueError):  # noqa: N818
@@ -66,9 +87,9 @@ class Banner(Media):
 
 
 class DurationFloor(Rules):
-    mindur: float = 0
-    maxdur: float = 0
-    bidfloor: float = 0
+    mindur: Amount = 0
+    maxdur: Amount = 0
+    bidfloor: Amount = 0
 
 
 DurationFloors = Annotated[tuple[DurationFloor, ...], Meta(max_length=MAX_OPTIONS)]
@@ -78,16 +99,16 @@ class Player(Media):
     """A video or an audio object."""
 
     mimes: Words = ()
-    minduration: float = 0
-    maxduration: float = 0
+    minduration: Amount = 0
+    maxduration: Amount = 0
     rqddurs: Codes = ()
-    poddur: float = 0
+    poddur: Amount = 0
     protocols: Codes = ()
     protocol: Codes = ()
     linearity: Whole = 0
-    minbitrate: float = 0
-    maxbitrate: float = 0
-    mincpmpersec: float = 0
+    minbitrate: Amount = 0
+    maxbitrate: Amount = 0
+    mincpmpersec: Amount = 0
     durfloors: DurationFloors = ()
     w: Whole = 0
     h: Whole = 0
@@ -135,9 +156,9 @@ class Deal(Rules):
     id: Id = ""
     at: Whole = 0
     guar: Flag = 0
-    bidfloor: float = 0
+    bidfloor: Amount = 0
     bidfloorcur: str = ""
-    mincpmpersec: float = 0
+    mincpmpersec: Amount = 0
     durfloors: DurationFloors = ()
     wseat: Words = ()
     wseats: Words = ()
@@ -162,7 +183,7 @@ class Imp(Rules):
     native: Native | None = None
     pmp: Pmp | None = None
     qty: Quantity | None = None
-    bidfloor: float = 0
+    bidfloor: Amount = 0
     bidfloorcur: str = ""
     secure: Flag = 0
     tagid: str = ""
@@ -208,14 +229,14 @@ class Feedback(Part):
 
 
 class Extensions(Part):
-    bid_feedback: tuple[Feedback, ...] = ()
+    bid_feedback: Annotated[tuple[Feedback, ...], Meta(max_length=MAX_FEEDBACK)] = ()
 
 
 class BidRequest(Rules):
     id: Id = ""
     imp: Annotated[tuple[Imp, ...], Meta(max_length=MAX_IMPRESSIONS)] = ()
     at: Whole = 0
-    tmax: float | None = None
+    tmax: Amount | None = None
     test: Flag = 0
     cur: Words = ()
     wseat: Words = ()

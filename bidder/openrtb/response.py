@@ -106,8 +106,8 @@ def encode_message(request: BidRequest, bids: Sequence[Bid]) -> openrtb_pb2.BidR
         response.cur = bids[0].match.currency
         seat = response.seatbid.add(seat=bids[0].match.seat)
         for bid in bids:
-            fields = msgspec.to_builtins(_wire(bid))
-            fields["google"] = fields.pop("ext", None)
+            fields = msgspec.structs.asdict(_wire(bid))
+            fields["google"] = fields.pop("ext")
             if bid.match.fill and bid.match.fill.as_message:
                 native = msgspec.json.decode(fields.pop("adm"))
                 fields["adm_native"] = native.get("native", native)

@@ -1,5 +1,6 @@
 """The terms on which an impression is sold: the kind of auction, the floor and the currencies."""
 
+import math
 from collections.abc import Mapping
 from typing import Literal
 
@@ -79,4 +80,8 @@ class Currencies:
         rate = self.rate(currency)
         if rate is None:
             return None
-        return floor if rate == to_rate else floor * rate / to_rate
+        if rate == to_rate:
+            return floor
+        # Up to a whole millionth, or an exchange that counts in millionths would find the bid too low.
+        exact = floor * rate / to_rate
+        return max(exact, math.ceil(exact * 1e6 - 1e-3) / 1e6) if exact < 1e9 else exact

@@ -1,0 +1,67 @@
+"""A protobuf request as the dicts and lists that its JSON would parse to, less the fields never read."""
+
+from typing import Any
+
+from google.protobuf.descriptor import Descriptor, FieldDescriptor
+from google.protobuf.message import Message
+from msgspec import inspect
+
+from bidder.generated import openrtb_pb2
+from bidder.openrtb.request import MAX_OBJECTS, BidRequest, MalformedRequest
+
+# For each field that is read: its JSON name, its shape, and the plan for a message inside it.
+_Plan = dict[FieldDescriptor, tuple[str, int, Any]]
+_VALUE, _OBJECT, _VALUES, _FLAG, _OBJECTS = range(5)
+
+
+def as_json(message: openrtb_pb2.BidRequest) -> dict[str, Any]:
+    return _fields(message, _PLAN, [MAX_OBJECTS])
+
+
+def _fields(message: Message, plan: _Plan, objects_left: list[int]) -> dict[str, Any]:
+    fields = {}
+    for field, value in message.ListFields():
+        if field in plan:
+            name, shape, inner = plan[field]
+            if shape == _VALUE:
+                fields[name] = value
+            elif shape == _OBJECT:
+                fields[name] = _fields(value, inner, objects_left)
+            elif shape == _VALUES:
+                fields[name] = value[:]
+            elif shape == _FLAG:
+                fields[name] = int(value)
+            else:
+                objects_left[0] -= len(value)
+                if objects_left[0] < 0:
+                    raise MalformedRequest(f"the request has more than {MAX_OBJECTS:,} objects")
+                fields[name] = [_fields(one, inner, objects_left) for one in value[:]]
+    return fields
+
+
+def _plan(message: Descriptor, struct: inspect.StructType) -> _Plan:
+    read = {field.name: field.type for field in struct.fields}
+    plan: _Plan = {}
+    for field in message.fields:
+        assert isinstance(field, FieldDescriptor)
+        # Google's extension holds what its JSON has under `ext`.
+        name = "ext" if field.name == "google" else field.name
+        if name not in read:
+            continue
+        if field.message_type:
+            shape = _OBJECTS if field.is_repeated else _OBJECT
+            plan[field] = name, shape, _plan(field.message_type, _struct_in(read[name]))
+        elif field.is_repeated:
+            plan[field] = name, _VALUES, None
+        else:
+            plan[field] = name, _FLAG if field.type == field.TYPE_BOOL else _VALUE, None
+    return plan
+
+
+def _struct_in(kind: inspect.Type) -> inspect.StructType:
+    """The struct in a list of them, or in an optional one."""
+    options = kind.types if isinstance(kind, inspect.UnionType) else [getattr(kind, "item_type", kind)]
+    return next(one for one in options if isinstance(one, inspect.StructType))
+
+
+_PLAN = _plan(openrtb_pb2.BidRequest.DESCRIPTOR, _struct_in(inspect.type_info(BidRequest)))
