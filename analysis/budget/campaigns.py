@@ -85,8 +85,9 @@ def check_campaigns(
         raise InputError("No campaign has both spend and reward in both arms, so no costs can be compared.")
     spend = amounts[0] + amounts[1]
     logs = np.log(amounts[:, usable])
+    log_cost_ratio = (logs[0] - logs[2]) - (logs[1] - logs[3])
     return Campaigns(
-        log_cost_ratio=(logs[0] - logs[2]) - (logs[1] - logs[3]),
+        log_cost_ratio=np.where(np.abs(log_cost_ratio) > TIE, log_cost_ratio, 0.0),
         log_spend_ratio=logs[0] - logs[1] - math.log(test_share / (1 - test_share)),
         spend=spend[usable],
         totals=Totals(*amounts.sum(axis=1).tolist()),

@@ -138,10 +138,12 @@ def _conclusion(result: BudgetAnalysis) -> str:
 
 def _finding(goal: str, result: BudgetResult, level: str) -> str:
     on_goal = "" if goal == ONLY_GOAL else f" on {goal}"
-    span = f"{level} {_changes(result.interval)}"
     if result.interval.contains(0):
+        span = f"{level} {_changes(result.interval)}"
         return f"there is no clear difference in cost{on_goal} ({_change(result.estimate)}, {span})"
     size = percent(abs(cost_change(result.estimate)), 2)
+    low, high = sorted(abs(cost_change(end)) for end in result.interval)
+    span = f"{level} {percent(low, 2)} to {percent(high, 2)}"
     return f"the test arm is {size} {'cheaper' if result.estimate < 0 else 'dearer'}{on_goal} ({span})"
 
 

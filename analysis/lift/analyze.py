@@ -19,6 +19,7 @@ from analysis.lift.overlap import (
     Balance,
     Histogram,
     balance_warnings,
+    hardly_overlap,
     measure_balance,
     measure_overlap,
     overlap_warnings,
@@ -35,6 +36,7 @@ from bidlift.tables import ReadOptions
 
 METHODS: tuple[Method, ...] = get_args(Method)
 _SMALL_ARM = 50
+_FEW_INFLUENTIAL = 8
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class LiftResult:
     missing: dict[str, int]
     dropped_covariates: dict[str, str]
     poor_overlap: bool
+    extrapolated: bool
+    """Most rows of an arm have hardly any peers, so the estimate is the models' guess."""
     warnings: tuple[str, ...]
 
     @property
@@ -148,6 +152,7 @@ class _Analysis:
         warnings = (
             *poor_overlap,
             *balance_warnings(balance),
+            *([] if poor_overlap else _influence_warnings(effect)),
             *_method_warnings(effects, target_rows),
             *(f"{name} was not run. {reason}" for name, reason in skipped.items()),
             *self._propensity.warnings,
@@ -171,6 +176,7 @@ class _Analysis:
             missing=study.missing,
             dropped_covariates=terms.dropped,
             poor_overlap=bool(poor_overlap),
+            extrapolated=hardly_overlap(overlap, self._estimand),
             warnings=warnings,
         )
 
@@ -195,6 +201,16 @@ class _Analysis:
         if method == "psm":
             return matching.by_propensity(self._propensity)
         return matching.by_cells() if method == "cem" else matching.within_strata()
+
+
+def _influence_warnings(effect: Effect) -> list[str]:
+    if effect.influential_rows >= _FEW_INFLUENTIAL:
+        return []
+    return [
+        f"A few rows decide the result: its standard error rests on about {effect.influential_rows:.0f} of "
+        "them, so the interval is unreliable. Look for extreme values, such as 99999 for unknown, or for "
+        "an outcome that is too rare."
+    ]
 
 
 def _method_warnings(effects: dict[str, Effect], target_rows: int) -> list[str]:

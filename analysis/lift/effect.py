@@ -51,6 +51,8 @@ class Effect:
     unmatched: int = 0
     """Rows that the estimand covers, but that found no match and so are left out."""
     settings: dict[str, object] = field(default_factory=dict)
+    influential_rows: float = math.inf
+    """How many rows of equal influence the standard error rests on, where that is measured."""
 
 
 def make_effect(

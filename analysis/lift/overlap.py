@@ -92,6 +92,11 @@ def overlap_warnings(overlap: Sequence[ArmOverlap], estimand: Estimand) -> list[
     ]
 
 
+def hardly_overlap(overlap: Sequence[ArmOverlap], estimand: Estimand) -> bool:
+    """Near separation: the logistic fit converges, but most of the estimate is extrapolation."""
+    return any(overlap[arm].thin_share > 0.5 for arm in target_arms(estimand))
+
+
 def measure_balance(terms: Terms, weighted: Sequence[Weighted]) -> tuple[Balance, ...]:
     plain = [gram[CONSTANT] / gram[CONSTANT, CONSTANT] for gram in terms.grams]
     before, after = plain[TREATED] - plain[CONTROL], weighted[TREATED].means - weighted[CONTROL].means

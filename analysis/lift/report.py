@@ -50,6 +50,7 @@ def data(result: LiftResult) -> dict[str, object]:
         "skipped_methods": [{"method": name, "reason": reason} for name, reason in result.skipped.items()],
         "arms": arms,
         "poor_overlap": result.poor_overlap,
+        "extrapolated": result.extrapolated,
         "balance": [asdict(one) for one in result.balance],
         "sensitivity": asdict(result.sensitivity),
         "missing": result.missing,
@@ -82,22 +83,32 @@ def _signed(share: float | None) -> str:
 
 def _conclusion(result: LiftResult) -> str:
     effect = result.effect
-    span = f"{_level(result)} {interval_text(*effect.interval)}"
-    if effect.method in MATCHING_METHODS:
-        span += ", which is too narrow: matching has no valid standard error"
     whom = "treated row" if result.estimand == "att" else "row"
     cause = f"{result.treatment} = {result.levels[TREATED]}"
+    if result.extrapolated:
+        return (
+            f"The arms hardly overlap, so these data cannot tell the effect of {cause} on {result.outcome}. "
+            f"The models extrapolate to {number(effect.estimate)} per {whom}, which should not be used."
+        )
     caveat = " The arms overlap poorly, so treat this with caution." if result.poor_overlap else ""
     if effect.interval.contains(0):
-        size = f"{number(effect.estimate)} per {whom}"
-        return f"There is no clear effect of {cause} on {result.outcome}: {size} ({span}).{caveat}"
+        size = f"{number(effect.estimate)} per {whom} ({_span(result, *effect.interval)})"
+        return f"There is no clear effect of {cause} on {result.outcome}: {size}.{caveat}"
     verbs = ("raised", "lowered") if result.estimand == "att" else ("raises", "lowers")
+    size = f"{number(abs(effect.estimate))} per {whom} ({_span(result, *sorted(map(abs, effect.interval)))})"
     total = number(effect.estimate * result.target_rows)
     relative = "" if effect.relative is None else f"{_signed(effect.relative)}, or "
     return (
-        f"If no confounder is hidden, {cause} {verbs[effect.estimate < 0]} {result.outcome} by "
-        f"{number(abs(effect.estimate))} per {whom} ({span}): {relative}{total} in total.{caveat}"
+        f"If no confounder is hidden, {cause} {verbs[effect.estimate < 0]} {result.outcome} by {size}: "
+        f"{relative}{total} in total.{caveat}"
     )
+
+
+def _span(result: LiftResult, low: float, high: float) -> str:
+    span = f"{_level(result)} {interval_text(low, high)}"
+    if result.effect.method in MATCHING_METHODS:
+        return f"{span}, which is too narrow: matching has no valid standard error"
+    return span
 
 
 def _plots(result: LiftResult) -> Iterator[Plot]:

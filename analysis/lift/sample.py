@@ -41,6 +41,8 @@ class Covariate:
 
 def level_name(value: object) -> str:
     """A cell as a user would type it: 1 rather than 1.0."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 

@@ -61,10 +61,12 @@ def read_study(source: Source, question: Question, files: ExitStack) -> Study:
         if not complete.is_empty():
             covariates = {name: complete[_role(at)] for at, name in enumerate(names)}
             sample.add(complete["outcome"], complete["treatment"].is_in(arms.treated), covariates)
+    warnings = [*source.warnings, *missing.warnings()]
     for covariate in sample.covariates().values():
         if covariate.levels is not None and covariate.name not in question.categorical:
             _refuse_stray_text(covariate.name, covariate.levels)
-    return Study(question, sample, arms, dict(missing.by_column), [*source.warnings, *missing.warnings()])
+            warnings += _placeholder_warnings(covariate.name, covariate.levels)
+    return Study(question, sample, arms, dict(missing.by_column), warnings)
 
 
 def _column(role: str, name: str) -> Column:
@@ -130,6 +132,15 @@ def _choose_kinds(source: Source, question: Question, names: list[str]) -> tuple
         elif cells.dtype == pl.Float64 and (cells.abs() > _LARGEST_CODE).any():
             covariates[at] = replace(covariates[at], kind="text")
     return [outcome, *covariates], numeric
+
+
+def _placeholder_warnings(name: str, levels: Sequence[str]) -> list[str]:
+    """In text, NA is R's missing value and also North America, so it is kept and pointed out."""
+    return [
+        f"In {name!r}, {level!r} was kept as a level. Empty those cells if it means a missing value."
+        for level in levels
+        if level.casefold() in ("na", "n/a", "#n/a", "nan", "null")
+    ]
 
 
 def _refuse_stray_text(name: str, levels: Sequence[str]) -> None:

@@ -6,7 +6,8 @@ residual, its prediction, and its pull on the outcome model and on the propensit
 gathers the sums behind those parts, and a second adds up the squares.
 """
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -56,13 +57,14 @@ class Weighting:
             self._augmented(arm) if method == "aipw" and arm in self._models else self._normalised(arm)
             for arm in ARMS
         ]
-        moments = np.zeros((2, 2))
+        moments, fourth_norm = np.zeros((2, 2)), 0.0
         for arm in ARMS:
             for block in self._sample.blocks(arm):
                 influence = self._influence(block, arm, means)
                 influence[TREATED] -= influence[CONTROL]
                 moments += influence @ influence.T
-        return make_effect(
+                fourth_norm = math.hypot(fourth_norm, np.linalg.norm(influence[TREATED] ** 2))
+        effect = make_effect(
             method,
             estimate=means[TREATED].value - means[CONTROL].value,
             variance=float(moments[1, 1]),
@@ -71,6 +73,8 @@ class Weighting:
             confidence_level=confidence_level,
             baseline_moments=(float(moments[0, 0]), float(moments[0, 1])),
         )
+        rows = float(moments[1, 1] / fourth_norm) ** 2 if fourth_norm else math.inf
+        return replace(effect, influential_rows=rows)
 
     def _weights(self, odds: Floats, arm: int) -> tuple[Floats, Floats]:
         """The rows' weights, and their derivatives in the log odds of treatment."""

@@ -75,7 +75,7 @@ def _lift(entry: LiftEntry, folder: Path) -> Finding:
         rng=entry.seed,
         reading=entry.reading,
     )
-    verdict = _verdict([result.interval], "lower", "higher")
+    verdict = "unclear" if result.extrapolated else _verdict([result.interval], "lower", "higher")
     return Finding(verdict, lift_report.page(result), lift_report.data(result))
 
 
