@@ -20,6 +20,7 @@ COMMANDS = {
     "status": ("bidder.money.cli:status", "Bidding", "Show spend, holds and pacing for each campaign."),
     "export": ("bidder.export.cli:export", "Bidding", "Turn the bidder's logs into tables."),
     "loadtest": ("loadtest.cli:loadtest", "Bidding", "Send requests at a fixed rate; measure the answers."),
+    "market": ("loadtest.cli:market", "Bidding", "Run simulated auctions against a bidder."),
     "geo": ("analysis.geo.cli:geo", "Experiments", "Design and analyse geo experiments."),
     "ab": ("analysis.budget.cli:ab", "Experiments", "Compare two bidders' costs across campaigns."),
     "lift": ("analysis.lift.cli:lift", "Experiments", "Estimate sales lift from observational data."),
@@ -91,7 +92,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     except typer.TyperException as error:
         _fail(f"{error.format_message() or 'A command is missing.'} See --help.", 2)
     except KeyboardInterrupt:
-        _fail("Interrupted. No output was left half-written; run the command again to finish.", 130)
+        _fail("Interrupted. No output was left half-written; run the command again to finish.", 1)
     except BrokenPipeError:
         # Python flushes standard output once more on exit, which would fail again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

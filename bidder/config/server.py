@@ -14,6 +14,7 @@ DEFAULT_HOLDS: dict[Format, float] = {"banner": 300, "native": 600, "video": 180
 
 Hold = Annotated[float, msgspec.Meta(ge=1, le=86_400)]
 Token = Annotated[str, msgspec.Meta(pattern=r"^[!-~]{1,512}\Z")]
+GoogleKey = Annotated[str, msgspec.Meta(pattern=r"^[A-Za-z0-9_+/-]{43}=?\Z")]
 
 
 class Server(Section, frozen=True, kw_only=True):
@@ -35,6 +36,7 @@ class Server(Section, frozen=True, kw_only=True):
     """What one unit of another currency is worth in the server's."""
     timezone: str = "UTC"
     admin_token: Token | None = None
+    shading_token: Token | None = None
     tls_certificate: str | None = None
     tls_key: str | None = None
 
@@ -68,8 +70,8 @@ class Exchange(Section, frozen=True, kw_only=True):
     """The part of tmax that the network takes."""
     header_loss_codes: tuple[int, ...] = ()
     """This exchange's own loss codes for "won here, lost in a later auction"."""
-    google_encryption_key: Token | None = None
-    google_integrity_key: Token | None = None
+    google_encryption_key: GoogleKey | None = None
+    google_integrity_key: GoogleKey | None = None
     google_feedback: bool = False
 
     def __post_init__(self) -> None:

@@ -1,0 +1,158 @@
+"""The servers, the model and the requests that the serving benchmark measures."""
+
+import multiprocessing
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import polars as pl
+import psutil
+
+from benchmarks.measure import BIDLIFT, run
+from bidder.config import load_config
+from bidder.generated import bidder_pb2
+from bidder.model import compile_kernels
+from bidder.registry import open_registry
+from loadtest.market.requests import openrtb_request, shade_features
+from loadtest.market.world import SIZES, Market
+from tests.bidder.running import RunningServer
+from tests.support import eventually, free_port
+
+SERVER_CORE, CLIENT_CORE = sorted(os.sched_getaffinity(0))[:2]
+_PINNED = ["taskset", "-c", str(SERVER_CORE)]
+MARKET = Market(sites=2000)
+
+
+def train_models(folder: Path) -> list[Path]:
+    """The default model of the simulated market, with all thirteen request features, and a second to swap in."""
+    auctions, rng = MARKET.auctions(40_000, rng=1), np.random.default_rng(1)
+    times = rng.uniform(0, 7 * 86_400, auctions.height)
+    log = pl.DataFrame(
+        [
+            shade_features(row, rng.choice(["demo", "other"]), now)
+            | {"format": rng.choice(["banner", "video"])}
+            | {"country": rng.choice(["USA", "CAN"])}
+            for row, now in zip(auctions.iter_rows(named=True), times, strict=True)
+        ]
+    )
+    values = rng.uniform(2, 6, auctions.height)
+    bids = pl.Series(
+        np.maximum(values * rng.uniform(0.3, 0.9, auctions.height), auctions["floor"].to_numpy())
+    )
+    price = auctions.select(pl.max_horizontal("rival", "floor")).to_series()
+    won = (bids >= price) & (bids >= auctions["header"])
+    log = log.with_columns(value=values, floor=auctions["floor"], bid=bids, min_to_win=price, won=won)
+    log.write_parquet(folder / "log.parquet")
+    models = [folder / "model", folder / "other-model"]
+    for seed, model in enumerate(models):
+        run([*BIDLIFT, "train", folder / "log.parquet", "--out", model, "--seed", seed])
+    return models
+
+
+def write_config(folder: Path, model: Path, *, campaigns: int = 10, store: str | None = None) -> Path:
+    """One campaign takes anything, so that every request gets a bid. The others target sites and regions."""
+    folder.mkdir()
+    lines = ["[server]", 'grpc = "127.0.0.1:0"', 'http = "127.0.0.1:0"', f"model = '{model}'"]
+    lines += [f"store = '{store}'"] * (store is not None) + ["[exchanges.demo]"]
+    rng = np.random.default_rng(0)
+    for number in range(campaigns):
+        lines += [
+            "[[campaigns]]",
+            f"id = 'c{number}'",
+            "budget = 1e7",
+            f"value_cpm = {rng.uniform(8, 12):.2f}",
+        ]
+        if number:
+            domains = rng.choice(MARKET.domains, 50).tolist()
+            lines += [f"targeting = {{ domains = {domains}, regions = ['NY', 'CA'] }}"]
+        for size in SIZES:
+            width, height = size.split("x")
+            lines += ["[[campaigns.creatives]]", f"id = '{size}'", "format = 'banner'", f"width = {width}"]
+            lines += [
+                f"height = {height}",
+                "domains = ['shoes.example']",
+                "landing_url = 'https://shoes.example'",
+            ]
+            lines += ["markup = \"<a href='{click_url}'><img src='https://shoes.example/ad.png'></a>\""]
+    (folder / "bidder.toml").write_text("\n".join(lines))
+    return folder / "bidder.toml"
+
+
+def openrtb_bodies(count: int, seed: int) -> list[bytes]:
+    rows = MARKET.auctions(count, rng=seed).iter_rows(named=True)
+    return [msgspec.json.encode(openrtb_request(row)) for row in rows]
+
+
+def shade_bodies(count: int, seed: int, *, batch: int) -> list[bytes]:
+    rows = MARKET.auctions(count * batch, rng=seed).iter_rows(named=True)
+    values = np.random.default_rng(seed).uniform(2, 6, count * batch)
+    opportunities = [
+        bidder_pb2.Opportunity(
+            value=value, floor=row["floor"], features=shade_features(row, "demo", time.time())
+        )
+        for row, value in zip(rows, values, strict=True)
+    ]
+    return [
+        bidder_pb2.ShadeRequest(opportunities=opportunities[start::count]).SerializeToString()
+        for start in range(count)
+    ]
+
+
+def bidder(config: Path) -> RunningServer:
+    return RunningServer("--config", config, command=[*_PINNED, *BIDLIFT])
+
+
+@contextmanager
+def publisher(config: Path, models: list[Path]) -> Iterator[Callable[[], None]]:
+    """Yields a function that has another process publish the models, three seconds apart."""
+    context = multiprocessing.get_context("spawn")
+    gate = context.Barrier(2)
+    process = context.Process(target=_publish, args=(config, models, gate), daemon=True)
+    process.start()
+    gate.wait(60)
+    yield lambda: gate.wait(60)
+    process.join()
+
+
+def _publish(config: Path, models: list[Path], gate) -> None:
+    compile_kernels()
+    os.nice(19)  # It shares the load generator's core.
+    with open_registry(load_config(config).server) as registry:
+        gate.wait(60)
+        gate.wait(60)
+        for model in models:
+            time.sleep(3)
+            registry.publish(model)
+
+
+@contextmanager
+def empty_server(protocol: str) -> Iterator[tuple[str, int]]:
+    """Its address and its process id."""
+    port = free_port()
+    command = [*_PINNED, sys.executable, "-m", "benchmarks.empty_servers", protocol, str(port)]
+    with subprocess.Popen(command, start_new_session=True) as process:
+        try:
+            eventually(lambda: _listens(port))
+            yield f"127.0.0.1:{port}", process.pid
+        finally:
+            os.killpg(process.pid, signal.SIGKILL)
+
+
+def _listens(port: int) -> bool:
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
+        return True
+    return False
+
+
+def cpu_seconds(pid: int) -> float:
+    """Of a process and its children."""
+    parent = psutil.Process(pid)
+    return sum(sum(process.cpu_times()[:2]) for process in [parent, *parent.children()])

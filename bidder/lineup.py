@@ -1,0 +1,109 @@
+"""What each campaign is worth right now, after its flight, its pacing and its experiment."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bidder.config import Arm, Config
+from bidder.experiments import CONTROL, TEST, Assigner, Markets, Place
+from bidder.matching import Matcher
+from bidder.model import ConstantFactor, Policy, load_model
+from bidder.money import Purse, Wallet
+
+Values = NDArray[np.float64]
+
+
+@dataclass
+class Trial:
+    """An experiment as it runs."""
+
+    assigner: Assigner
+    campaigns: NDArray[np.intp]
+    policies: Mapping[str, Policy | None]
+    """By arm. None is the server's own policy, which changes when a model is published."""
+    values: dict[str, Values] = field(default_factory=dict)
+    """By arm, the paced values of its campaigns."""
+
+    @property
+    def split(self) -> bool:
+        return self.assigner.experiment.design == "split"
+
+    def account(self, campaign: str, arm: str) -> str:
+        return f"{campaign}/{self.assigner.experiment.id}/{arm}" if self.split else campaign
+
+
+class Lineup:
+    """Everything that follows from one version of the configuration. A reload builds a new one."""
+
+    def __init__(self, config: Config, markets: Mapping[str, Markets], wallet: Wallet) -> None:
+        self.config = config
+        self.matcher = Matcher(config)
+        self.trials = [
+            Trial(
+                Assigner(experiment, markets.get(experiment.id, {})),
+                np.flatnonzero([experiment.covers(campaign.id) for campaign in config.campaigns]),
+                {TEST: _policy(experiment.test), CONTROL: _policy(experiment.control)},
+            )
+            for experiment in config.experiments
+        ]
+        self.running: list[Trial] = []
+        self.trial_of: dict[int, int] = {}
+        """For a campaign's index, the index in ``running`` of its experiment."""
+        self._wallet = wallet
+        self._ids = [campaign.id for campaign in config.campaigns]
+        self._full_values = np.array([campaign.value for campaign in config.campaigns], dtype=np.float64)
+        zone = config.server.zone
+        self._flights = np.array([one.period(zone) for one in config.campaigns]).reshape(-1, 2)
+        self._periods = np.array([one.period(zone) for one in config.experiments]).reshape(-1, 2)
+        self._values = self._in_flight = np.zeros(len(self._ids))
+        self._generation: int | None = None
+        self._next_change = -math.inf
+
+    def refresh(self, now: float) -> None:
+        """Catch up with the clock and the pacing. Nearly free when neither has moved anything."""
+        if now >= self._next_change:
+            self._follow_schedule(now)
+        elif self._generation == self._wallet.generation:
+            return
+        self._generation = self._wallet.generation
+        self._values = self._in_flight * self._paces(self._ids)
+        for trial in self.running:
+            for arm, factor in trial.assigner.value_factors().items():
+                paces = self._paces([trial.account(self._ids[index], arm) for index in trial.campaigns])
+                trial.values[arm] = factor * self._in_flight[trial.campaigns] * paces
+
+    def values(self, places: list[Place]) -> Values:
+        """Each campaign's paced value, for a request with these places in the running experiments."""
+        if not places:
+            return self._values
+        values = self._values.copy()
+        for trial, place in zip(self.running, places, strict=True):
+            values[trial.campaigns] = trial.values[place.arm]
+        return values
+
+    def _follow_schedule(self, now: float) -> None:
+        self._in_flight = self._full_values * ((self._flights[:, 0] <= now) & (now < self._flights[:, 1]))
+        self.running = [
+            trial
+            for trial, (start, end) in zip(self.trials, self._periods, strict=True)
+            if start <= now < end
+        ]
+        self.trial_of = {
+            int(campaign): index for index, trial in enumerate(self.running) for campaign in trial.campaigns
+        }
+        moments = np.concatenate([self._flights, self._periods]).ravel()
+        self._next_change = float(moments[moments > now].min(initial=math.inf))
+
+    def _paces(self, accounts: list[str]) -> list[float]:
+        purses: list[Purse | None] = list(map(self._wallet.purse, accounts))
+        return [0.0 if purse is None else purse.pace for purse in purses]
+
+
+def _policy(arm: Arm) -> Policy | None:
+    if arm.model is not None:
+        return load_model(Path(arm.model))
+    return None if arm.factor is None else ConstantFactor(arm.factor)

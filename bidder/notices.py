@@ -1,0 +1,228 @@
+"""Notices to money and to log records, the same by HTTP and by gRPC."""
+
+import logging
+import zlib
+from collections import deque
+from concurrent.futures import Future
+from enum import Enum
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+from bidder import metrics
+from bidder.config import Config, Exchange
+from bidder.log import LogWriter, NoticeRecord
+from bidder.money import NOTICE_LIFETIME, Settled, Settlement, Wallet, cost_of
+from bidder.openrtb import BidRequest
+from bidder.openrtb.google import decrypt_price
+from bidder.tickets import KINDS, Signer, Ticket
+
+logger = logging.getLogger(__name__)
+
+_MAX_QUERY_LENGTH = 2000
+_MAX_UNBOOKED_BILLS = 100_000
+_MAX_PRICE = 1e12
+_GOOGLE_WON = 1
+# Google's status codes as OpenRTB loss codes: outbid, and under the floor. Any other was filtered.
+_GOOGLE_LOSSES = {79: 102, 80: 100}
+_FILTERED = -1
+
+
+class Result(Enum):
+    TAKEN = "taken"
+    FORGED = "forged"
+    RETRY = "retry"
+    EXPIRED = "expired"
+
+
+class Receipt(NamedTuple):
+    result: Result
+    redirect: str | None = None
+
+
+def creative_checksum(creative_id: str) -> int:
+    return zlib.crc32(creative_id.encode())
+
+
+class Notices:
+    """Takes notices from any thread. A bill's receipt comes only once the bill is durable."""
+
+    def __init__(self, config: Config, signer: Signer, wallet: Wallet, log: LogWriter) -> None:
+        self._signer, self._wallet, self._log = signer, wallet, log
+        self._unbooked: deque[tuple[Settlement, NoticeRecord]] = deque(maxlen=_MAX_UNBOOKED_BILLS)
+        self._exchanges: dict[str, Exchange] = {}
+        self._landing_pages: dict[tuple[str, int], str] = {}
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        # Added to, never cut: notices still come for what a reload has removed.
+        self._exchanges = self._exchanges | config.exchanges
+        self._landing_pages = self._landing_pages | {
+            (campaign.id, creative_checksum(creative.id)): creative.landing_url
+            for campaign in config.campaigns
+            for creative in campaign.creatives
+            if creative.landing_url
+        }
+
+    def take(self, path: str, query: str, now: float) -> Receipt | Future[Receipt]:
+        """Take the notice whose URL has this path, ending in KIND/TOKEN, and this query."""
+        kind, token = ["", *path.rsplit("/", 2)][-2:]
+        ticket = self._signer.open(kind, token)
+        if ticket is None:
+            return _receipt(kind if kind in KINDS else "unknown", Result.FORGED)
+        if kind in ("click", "conversion"):
+            self._log.add(_record(ticket, kind, now))
+            page = self._landing_pages.get((ticket.campaign, ticket.creative)) if kind == "click" else None
+            return _receipt(kind, Result.TAKEN, page)
+        if now - ticket.time > NOTICE_LIFETIME:
+            return _receipt(kind, Result.EXPIRED)
+        macros = _macros(query)
+        if macros.get("price", "").upper() == "AUDIT":
+            metrics.notices(kind, "audit").inc()
+            return Receipt(Result.TAKEN)
+        return self._outcome(kind, ticket, macros, now)
+
+    def take_feedback(self, request: BidRequest, now: float) -> None:
+        """Log the outcomes of earlier bids that Google sends inside a request. They move no money."""
+        for token, status, min_to_win in request.feedback:
+            bid = self._signer.open_feedback(token)
+            metrics.notices("feedback", "forged" if bid is None else "taken").inc()
+            if bid is not None:
+                won = status == _GOOGLE_WON
+                self._log.add(
+                    NoticeRecord(
+                        time=now,
+                        bid_id=bid[0],
+                        bid_time=bid[1],
+                        kind="win" if won else "loss",
+                        min_to_win=min_to_win,
+                        loss_code=None if won else _GOOGLE_LOSSES.get(status, _FILTERED),
+                    )
+                )
+
+    def retry_unbooked(self) -> None:
+        """Offer the store again the bills that it could not take. A video player never sends one twice."""
+        for _ in range(min(len(self._unbooked), 1000)):
+            self._settle("retried_bill", *self._unbooked.popleft())
+
+    def _outcome(
+        self, kind: str, ticket: Ticket, macros: dict[str, str], now: float
+    ) -> Receipt | Future[Receipt]:
+        exchange = self._exchanges.get(ticket.exchange) or Exchange()
+        price, min_to_win = _price(macros.get("price", ""), exchange), _number(macros.get("min", ""))
+        fields: dict[str, Any] = {
+            "price": None if price is None else round(price * ticket.rate, 9),
+            "min_to_win": None if min_to_win is None else round(min_to_win * ticket.rate, 9),
+        }
+        if kind == "loss":
+            return self._loss(ticket, exchange, _loss_code(macros.get("loss", "")), fields, now)
+        if kind == "win":
+            self._log.add(_record(ticket, "win", now, **fields))
+            if not ticket.bill_on_win:
+                return _receipt(kind, Result.TAKEN)
+        record = _record(ticket, "bill", now, **fields)
+        if not ticket.lease:
+            self._log.add(record)
+            return _receipt(kind, Result.TAKEN)
+        cost = _cost(ticket, price, _number(macros.get("qty", "")))
+        return self._settle(kind, _settlement(ticket, "bill", cost), record)
+
+    def _loss(
+        self, ticket: Ticket, exchange: Exchange, code: int | None, fields: dict[str, Any], now: float
+    ) -> Receipt | Future[Receipt]:
+        # Code 0 means that the bid won, though it comes by the loss URL: the hold must stay.
+        kind = "win" if code == 0 else "header_loss" if code in exchange.header_loss_codes else "loss"
+        record = _record(ticket, kind, now, loss_code=code, **fields)
+        self._log.add(record)
+        if kind == "win" or not ticket.lease:
+            return _receipt("loss", Result.TAKEN)
+        return self._settle("loss", _settlement(ticket, "loss", 0), record)
+
+    def _settle(self, kind: str, settlement: Settlement, record: NoticeRecord) -> Future[Receipt]:
+        receipt: Future[Receipt] = Future()
+        # A caller that hangs up must not cancel the booking's last steps.
+        receipt.set_running_or_notify_cancel()
+
+        def answer(result: Result) -> None:
+            receipt.set_result(_receipt(kind, result))
+
+        def finish(settled: Future[Settled]) -> None:
+            if settled.exception() is not None:
+                if settlement.kind == "bill":
+                    self._unbooked.append((settlement, record))
+                answer(Result.RETRY)
+            elif settlement.kind == "bill":
+                record.cost = settled.result().cost
+                self._log.add_urgently(record, lambda: answer(Result.TAKEN))
+            else:
+                answer(Result.TAKEN)
+
+        self._wallet.settle(settlement).add_done_callback(finish)
+        return receipt
+
+
+def _receipt(kind: str, result: Result, redirect: str | None = None) -> Receipt:
+    metrics.notices(kind, result.value).inc()
+    return Receipt(result, redirect)
+
+
+def _record(ticket: Ticket, kind: Any, now: float, **fields: Any) -> NoticeRecord:
+    return NoticeRecord(
+        time=now,
+        bid_id=ticket.bid_id,
+        bid_time=ticket.time,
+        kind=kind,
+        campaign=ticket.campaign,
+        experiment=ticket.experiment,
+        arm=ticket.arm,
+        geo=ticket.geo,
+        test=not ticket.lease,
+        **fields,
+    )
+
+
+def _settlement(ticket: Ticket, kind: Any, cost: int) -> Settlement:
+    account = f"{ticket.campaign}/{ticket.experiment}/{ticket.arm}" if ticket.split else ticket.campaign
+    return Settlement(
+        kind=kind,
+        bid_id=ticket.bid_id,
+        account=account,
+        lease=ticket.lease,
+        reserved=ticket.reserved,
+        cost=cost,
+        bid_time=ticket.time,
+    )
+
+
+def _cost(ticket: Ticket, price: float | None, quantity: float | None) -> int:
+    """What to book. Nothing in the query is signed, so it can lower the cost of a bid but never raise it."""
+    if price is None or price > ticket.price:
+        metrics.odd_prices(ticket.exchange, "unreadable" if price is None else "above_bid").inc()
+        price = ticket.price
+    if quantity is None or ticket.multiplier == 1:
+        quantity = ticket.multiplier
+    return min(cost_of(price * ticket.rate, min(quantity, ticket.multiplier)), ticket.reserved)
+
+
+def _macros(query: str) -> dict[str, str]:
+    # A player that does not unescape its VAST sends "&amp;" between the parameters.
+    parts = (part.partition("=") for part in query[:_MAX_QUERY_LENGTH].replace("&amp;", "&").split("&"))
+    return {name: unquote(value).strip() for name, _, value in parts}
+
+
+def _price(text: str, exchange: Exchange) -> float | None:
+    if exchange.google_encryption_key and exchange.google_integrity_key:
+        return decrypt_price(text, exchange.google_encryption_key, exchange.google_integrity_key)
+    return _number(text)
+
+
+def _number(text: str) -> float | None:
+    """A macro's value, or None if it is empty, was not replaced, or cannot be a price."""
+    try:
+        number = float(text)
+    except ValueError:
+        return None
+    return number if 0 <= number < _MAX_PRICE else None
+
+
+def _loss_code(text: str) -> int | None:
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 10 else None

@@ -1,0 +1,82 @@
+"""Score together the requests that are already waiting. None ever waits for another to arrive."""
+
+import asyncio
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+Job = TypeVar("Job")
+
+# Larger batches save no more time, and the first request in one waits for the last.
+_MAX_BATCH = 32
+
+
+class ThreadBatcher(Generic[Job]):
+    """For gRPC's threads: whichever thread gets the turn does the jobs of all that are queued."""
+
+    def __init__(self, work: Callable[[list[Job]], None]) -> None:
+        self._work = work
+        self._waiting: deque[Job] = deque()
+        self._turn = threading.Lock()
+
+    def run(self, job: Job) -> None:
+        """Return once ``work`` has seen the job."""
+        self._waiting.append(job)
+        with self._turn:
+            if self._waiting:
+                self._work([self._waiting.popleft() for _ in range(len(self._waiting))])
+
+
+class LoopBatcher(Generic[Job]):
+    """For an event loop: the jobs that come up in one turn of the loop are done in the next."""
+
+    def __init__(self, work: Callable[[list[Job]], None]) -> None:
+        self._work = work
+        self._waiting: list[Job] = []
+        self._queued = self._done = 0
+
+    def __len__(self) -> int:
+        return len(self._waiting)
+
+    async def run(self, job: Job) -> None:
+        """Return once ``work`` has seen the job."""
+        self._waiting.append(job)
+        self._queued = position = self._queued + 1
+        await asyncio.sleep(0)
+        while self._done < position:
+            batch, self._waiting = self._waiting[:_MAX_BATCH], self._waiting[_MAX_BATCH:]
+            self._done += len(batch)
+            self._work(batch)
+
+
+class LoopLag:
+    """Estimates when a request arrived. Granian does not say, and it may have queued for the loop."""
+
+    _PERIOD = 0.01
+
+    def __init__(self) -> None:
+        self._due: float | None = None
+        self._lag = 0.0
+        self._last_asked = 0.0
+
+    def arrival(self) -> float:
+        now = self._last_asked = time.monotonic()
+        if self._due is None:
+            self._arm(now)
+            return now
+        return min(now - self._lag, self._due)
+
+    def _arm(self, now: float) -> None:
+        self._due = now + self._PERIOD
+        asyncio.get_running_loop().call_later(self._PERIOD, self._tick, self._due)
+
+    def _tick(self, due: float) -> None:
+        now = time.monotonic()
+        if due - self._last_asked > 1:
+            # An idle server sets no timers.
+            self._due, self._lag = None, 0.0
+        else:
+            self._lag = max(0.0, now - due)
+            self._arm(now)

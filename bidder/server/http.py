@@ -1,0 +1,225 @@
+"""The HTTP routes, as an RSGI application for granian."""
+
+import asyncio
+import gzip
+import socket
+import time
+import zlib
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any
+
+from granian.constants import SSLProtocols
+from granian.http import HTTP1Settings, HTTP2Settings
+from granian.log import LogLevels
+from granian.rsgi import ProtocolClosed, ProtocolError
+from granian.server.embed import Server as Granian
+
+from bidder import metrics
+from bidder.config import Server
+from bidder.config.server import split_address
+from bidder.engine import Auction
+from bidder.notices import Notices, Result
+from bidder.openrtb import MalformedRequest, decode_json, decode_protobuf, encode_json, encode_message
+from bidder.server.access import PROXY_HEADERS, has_token, is_operator
+from bidder.server.batching import LoopBatcher, LoopLag
+from bidder.server.service import MAX_BODY_BYTES, Service, deadline_of
+
+# About 30 ms of work. Requests beyond it get a no-bid without being read.
+MAX_WAITING = 256
+MAX_CONNECTIONS = 8192
+IDLE_SECONDS = 180
+_MAX_HEADER_BYTES = 64 * 1024
+_GZIP_FROM_BYTES = 1400  # a smaller answer fits one packet as it is
+
+_VERSION = ("x-openrtb-version", "2.6")
+_JSON = [("content-type", "application/json"), _VERSION]
+_TEXT = [("content-type", "text/plain; charset=utf-8"), ("x-content-type-options", "nosniff")]
+_BEARER = ("www-authenticate", "Bearer")
+_TOO_LARGE = f"the limit is {MAX_BODY_BYTES // 1024} KiB, before and after gunzip"
+_NOT_CACHED = ("cache-control", "no-store")
+_NOTICE_STATUS = {Result.TAKEN: 204, Result.FORGED: 403, Result.EXPIRED: 410, Result.RETRY: 503}
+_REFUSALS = {400: "malformed", 401: "unauthorised", 404: "not_found", 405: "method", 413: "too_large"}
+
+
+class _RefusalError(Exception):
+    def __init__(self, status: int, reason: str, *headers: tuple[str, str]) -> None:
+        self.status, self.reason, self.headers = status, reason, [*_TEXT, *headers]
+
+
+class Application:
+    def __init__(self, service: Service) -> None:
+        self.in_flight = 0
+        self.started = asyncio.Event()
+        self._service = service
+        self._batcher = LoopBatcher(service.decide)
+        self._lag = LoopLag()
+
+    def __rsgi_init__(self, loop: asyncio.AbstractEventLoop) -> None:
+        # Granian calls this just before it opens its socket.
+        loop.call_later(0.05, self.started.set)
+
+    async def __rsgi__(self, scope: Any, protocol: Any) -> None:
+        path, engine = scope.path, self._service.engine
+        self.in_flight += 1
+        try:
+            if path.startswith("/openrtb/"):
+                await self._bid(path[9:], scope, protocol)
+            elif engine is not None and "/notice/" in path:
+                await _notice(engine.notices, scope, protocol)
+            else:
+                await self._operations(scope, protocol)
+        except _RefusalError as refusal:
+            metrics.refused(_REFUSALS[refusal.status]).inc()
+            protocol.response_str(refusal.status, refusal.headers, f"{refusal.reason}\n")
+        finally:
+            self.in_flight -= 1
+
+    async def _bid(self, name: str, scope: Any, protocol: Any) -> None:
+        arrival, headers = self._lag.arrival(), scope.headers
+        exchange = self._service.config.exchanges.get(name)
+        if exchange is None:
+            raise _RefusalError(404, "no exchange of this name is configured")
+        if exchange.token is not None and not has_token(headers.get("authorization"), exchange.token):
+            raise _RefusalError(401, "this exchange needs its bearer token", _BEARER)
+        if scope.method != "POST":
+            raise _RefusalError(405, "send bid requests by POST", ("allow", "POST"))
+        body = await _read_body(headers, protocol)
+        if len(self._batcher) >= MAX_WAITING:
+            metrics.no_bids(name, "overload").inc()
+            protocol.response_empty(204, [])
+            return
+        if (encoding := headers.get("content-encoding")) is not None:
+            body = _decompress(body, encoding)
+        binary_type = _protobuf_type(headers.get("content-type"))
+        try:
+            request = decode_protobuf(body) if binary_type else decode_json(body)
+        except MalformedRequest as error:
+            raise _RefusalError(400, str(error)) from None
+        auction = Auction(request, name, deadline_of(request, exchange, arrival))
+        await self._batcher.run(auction)
+        _answer(auction, binary_type, headers, protocol)
+        metrics.bid_seconds.observe(time.monotonic() - arrival)
+
+    async def _operations(self, scope: Any, protocol: Any) -> None:
+        service, headers = self._service, scope.headers
+        if scope.path == "/health/live":
+            protocol.response_str(200, _TEXT, "live\n")
+        elif scope.path == "/health/ready":
+            protocol.response_str(
+                200 if service.ready else 503, _TEXT, "ready\n" if service.ready else "draining\n"
+            )
+        elif scope.path == "/metrics":
+            token, proxied = service.config.server.admin_token, any(name in headers for name in PROXY_HEADERS)
+            if not is_operator(headers.get("authorization"), token, scope.client, proxied=proxied):
+                raise _RefusalError(401, "metrics need the server's admin_token", _BEARER)
+            text = await asyncio.to_thread(metrics.exposition)
+            protocol.response_bytes(200, [("content-type", metrics.CONTENT_TYPE)], text)
+        else:
+            raise _RefusalError(404, "no such path")
+
+
+def http_server(application: object, server: Server) -> Granian:
+    host, port = split_address(server.http)
+    return Granian(
+        application,
+        address=str(socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0][4][0]),
+        port=port,
+        websockets=False,
+        backlog=MAX_CONNECTIONS,
+        backpressure=MAX_CONNECTIONS,
+        # The wait for a request's headers is also how long an idle connection is kept.
+        http1_settings=HTTP1Settings(
+            header_read_timeout=IDLE_SECONDS * 1000, max_buffer_size=_MAX_HEADER_BYTES
+        ),
+        http2_settings=HTTP2Settings(max_headers_size=_MAX_HEADER_BYTES),
+        log_level=LogLevels.error,
+        log_dictconfig={"handlers": {}, "loggers": {}},
+        ssl_cert=Path(server.tls_certificate) if server.tls_certificate else None,
+        ssl_key=Path(server.tls_key) if server.tls_key else None,
+        ssl_protocol_min=SSLProtocols.tls12,
+    )
+
+
+async def _notice(notices: Notices, scope: Any, protocol: Any) -> None:
+    if scope.method not in ("GET", "POST"):
+        raise _RefusalError(405, "send notices by GET or POST", ("allow", "GET, POST"))
+    taken = notices.take(scope.path, scope.query_string, time.time())
+    receipt = await asyncio.wrap_future(taken) if isinstance(taken, Future) else taken
+    if receipt.redirect is None:
+        protocol.response_empty(_NOTICE_STATUS[receipt.result], [_NOT_CACHED])
+    else:
+        protocol.response_empty(302, [("location", receipt.redirect), _NOT_CACHED])
+
+
+async def _read_body(headers: Any, protocol: Any) -> bytes:
+    length = None if "transfer-encoding" in headers else headers.get("content-length")
+    try:
+        if length is not None and length.isdigit() and int(length) <= MAX_BODY_BYTES:
+            body: bytes = await protocol()
+            return body
+        return await _read_chunks(protocol)
+    except (ProtocolClosed, ProtocolError):
+        raise _RefusalError(400, "the body was cut short") from None
+
+
+async def _read_chunks(protocol: Any) -> bytes:
+    body, size = bytearray(), 0
+    async for chunk in protocol:
+        size += len(chunk)
+        if size <= MAX_BODY_BYTES:
+            body += chunk
+        # Read on for a while: a sender that is cut off mid-body sees a reset instead of the 413.
+        elif size > 32 * MAX_BODY_BYTES:
+            break
+    if size > MAX_BODY_BYTES:
+        raise _RefusalError(413, _TOO_LARGE)
+    return bytes(body)
+
+
+def _decompress(body: bytes, encoding: str) -> bytes:
+    encoding = encoding.strip().lower()
+    if encoding in ("", "identity"):
+        return body
+    if encoding not in ("gzip", "x-gzip"):
+        raise _RefusalError(400, "the only content encoding is gzip")
+    inflater = zlib.decompressobj(wbits=31)
+    try:
+        plain = inflater.decompress(body, MAX_BODY_BYTES + 1)
+    except zlib.error:
+        raise _RefusalError(400, "the body is not gzip") from None
+    if len(plain) > MAX_BODY_BYTES:
+        raise _RefusalError(413, _TOO_LARGE)
+    if not inflater.eof:
+        raise _RefusalError(400, "the gzip body was cut short")
+    return plain
+
+
+def _protobuf_type(content_type: str | None) -> str | None:
+    """The media type to answer in if the request is protobuf. Anything else is taken for JSON."""
+    if content_type is None or content_type == "application/json":
+        return None
+    if "protobuf" in content_type.lower():
+        return "application/x-protobuf"
+    return "application/octet-stream" if "octet-stream" in content_type.lower() else None
+
+
+def _answer(auction: Auction, binary_type: str | None, request_headers: Any, protocol: Any) -> None:
+    if not auction.bids:
+        protocol.response_empty(204, [_VERSION])
+        return
+    if binary_type is None:
+        headers, body = _JSON, encode_json(auction.request, auction.bids)
+    else:
+        headers = [("content-type", binary_type), _VERSION]
+        body = encode_message(auction.request, auction.bids).SerializeToString()
+    if len(body) >= _GZIP_FROM_BYTES and _offers_gzip(request_headers.get("accept-encoding")):
+        headers, body = [*headers, ("content-encoding", "gzip")], gzip.compress(body, 1, mtime=0)
+    protocol.response_bytes(200, headers, body)
+
+
+def _offers_gzip(accepted: str | None) -> bool:
+    if accepted is None:
+        return False
+    offers = (offer.partition(";q=") for offer in accepted.lower().replace(" ", "").split(","))
+    return any(name == "gzip" and (not weight or weight.strip("0.")) for name, _, weight in offers)

@@ -1,0 +1,32 @@
+"""What a worker tells its supervisor, and how both write to the operator."""
+
+import logging
+import time
+from typing import NamedTuple
+
+from bidlift.errors import BidliftError
+
+DRAIN_SECONDS = 5
+
+
+class Ready(NamedTuple):
+    model_version: str
+    warnings: list[str]
+
+
+class Failed(NamedTuple):
+    error: BidliftError
+
+
+class Reloaded(NamedTuple):
+    serial: int
+    refusal: str | None
+    warnings: list[str]
+
+
+def log_to_stderr() -> None:
+    logging.Formatter.converter = time.gmtime
+    logging.basicConfig(
+        format="%(asctime)s %(levelname)s [%(process)d] %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ"
+    )
+    logging.getLogger("bidder").setLevel(logging.INFO)

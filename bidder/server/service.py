@@ -1,0 +1,111 @@
+"""One worker's live state, which its two transports share."""
+
+import logging
+import time
+from contextlib import ExitStack
+from functools import partial
+
+from bidder import metrics
+from bidder.config import Exchange
+from bidder.engine import Auction, Engine
+from bidder.log import LogWriter
+from bidder.model import Policy
+from bidder.money import Wallet, open_store
+from bidder.openrtb import BidRequest
+from bidder.registry import ModelWatcher, configured_policy
+from bidder.server.setup import Setup, public_url
+from bidder.tickets import Signer
+
+logger = logging.getLogger(__name__)
+
+MAX_BODY_BYTES = 256 * 1024
+# A request without tmax still has someone waiting for it.
+_DEFAULT_TMAX_MS = 2000
+# Left for the rest of the batch and for writing the answer.
+_ANSWER_MS = 2
+
+
+class Service:
+    """Opens the model, the store and the log. Without a signing key it only shades, and has no engine."""
+
+    def __init__(self, setup: Setup, resources: ExitStack) -> None:
+        self.config = setup.config
+        self.ready = True
+        self.warnings: list[str] = []
+        self.engine: Engine | None = None
+        self._watcher: ModelWatcher | None = None
+        self._log: LogWriter | None = None
+        self._dropped = 0
+        self.policy = configured_policy(setup.config.server)
+        metrics.model_workers.labels(self.policy.version).set(1)
+        if setup.signing_key is not None:
+            self._open_engine(setup, setup.signing_key, resources)
+
+    def _open_engine(self, setup: Setup, key: bytes, resources: ExitStack) -> None:
+        server = setup.config.server
+        log = self._log = LogWriter(server.state_folder / "log", on_error=partial(report_fault, "log"))
+        resources.callback(log.close)
+        store = open_store(server)
+        wallet = Wallet(store)
+        resources.callback(wallet.close)
+        wallet.configure(setup.config)
+        signer = Signer(key, public_url(server))
+        self.engine = Engine(setup.config, setup.markets, self.policy, signer, wallet, log)
+        self.warnings = [*store.warnings, *self.engine.warnings]
+        resources.callback(self.tidy)
+        self._watcher = ModelWatcher(server, self._adopt, partial(report_fault, "model"))
+        resources.callback(self._watcher.close)
+        self._watcher.start()
+        wallet.start()
+
+    def reload(self, setup: Setup) -> list[str]:
+        """Switch to a changed configuration and give its warnings, or raise with nothing changed."""
+        old, new = self.config.server, setup.config.server
+        policy = configured_policy(new) if (old.model, old.factor) != (new.model, new.factor) else None
+        assert self.engine is not None
+        assert self._watcher is not None
+        self.engine.configure(setup.config, setup.markets)
+        self.config, self._watcher.server = setup.config, new
+        if policy is not None and not self._watcher.published:
+            self._adopt(policy)
+        return self.engine.warnings
+
+    def decide(self, auctions: list[Auction]) -> None:
+        """Decide a batch, and count how each request ended. A fault costs its batch, not the server."""
+        assert self.engine is not None
+        try:
+            self.engine.decide(auctions, time.time())
+        except Exception:
+            logger.exception("A batch of %d bid requests failed.", len(auctions))
+            metrics.faults("engine").inc()
+        for auction in auctions:
+            if auction.bids:
+                metrics.answered(auction.exchange).inc()
+            else:
+                metrics.no_bids(auction.exchange, auction.reason or "fault").inc()
+
+    def tidy(self) -> None:
+        """Call about once a second."""
+        if self.engine is not None and self._log is not None:
+            self.engine.tidy(time.time())
+            dropped = self._log.dropped
+            metrics.dropped_records.inc(dropped - self._dropped)
+            self._dropped = dropped
+
+    def _adopt(self, policy: Policy) -> None:
+        old, self.policy = self.policy, policy
+        if self.engine is not None:
+            self.engine.policy = policy
+        metrics.model_workers.labels(old.version).set(0)
+        metrics.model_workers.labels(policy.version).set(1)
+        if old.version != policy.version:
+            logger.info("Now serving model %s.", policy.version)
+
+
+def deadline_of(request: BidRequest, exchange: Exchange, arrival: float) -> float:
+    return arrival + ((request.tmax or _DEFAULT_TMAX_MS) - exchange.network_ms - _ANSWER_MS) / 1000
+
+
+def report_fault(source: str, message: str) -> None:
+    logger.error("%s", message)
+    metrics.faults(source).inc()

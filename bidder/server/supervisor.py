@@ -1,0 +1,186 @@
+"""The parent process: it starts the workers, replaces dead ones, passes on reloads and drains them."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from multiprocessing.connection import Connection, wait
+
+from bidder.server.messages import DRAIN_SECONDS, Failed, Ready, Reloaded, log_to_stderr
+from bidder.server.ports import claim_port
+from bidder.server.reloading import ConfigFile
+from bidder.server.setup import Setup, check_tls, exposure_warnings, with_server
+from bidder.tickets import signing_key
+from bidlift.errors import BidliftError
+from bidlift.report import warn
+
+logger = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.25
+_RESPAWN_SECONDS = 2
+_WORKER_ENVIRONMENT = {
+    # A worker uses one core; BLAS threads would only take memory.
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "GRPC_VERBOSITY": "ERROR",
+}
+
+OnReady = Callable[[Setup, Ready], None]
+
+
+def supervise(setup: Setup, file: ConfigFile | None, on_ready: OnReady) -> None:
+    """Serve until SIGTERM or SIGINT. Without a file, the workers only shade."""
+    log_to_stderr()
+    server = setup.config.server
+    check_tls(server)
+    with ExitStack() as stack:
+        addresses = {}
+        for key in ("grpc", "http"):
+            claim, addresses[key] = claim_port(getattr(server, key), f"--{key}")
+            stack.enter_context(claim)
+        setup = replace(setup, config=with_server(setup.config, **addresses))
+        if file is not None:
+            setup = replace(
+                setup, signing_key=signing_key(server.state_folder, shared_store=bool(server.store))
+            )
+        for message in exposure_warnings(setup.config):
+            warn(message)
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="bidlift-metrics-"))
+        os.environ.update({**_WORKER_ENVIRONMENT, **os.environ, "PROMETHEUS_MULTIPROC_DIR": folder})
+        _Supervisor(setup, file, on_ready).run()
+
+
+def _work(setup: Setup, supervisor: Connection) -> None:
+    # Ctrl-C reaches the whole process group, and the supervisor alone decides what follows.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    from bidder.server.worker import run
+
+    run(setup, supervisor)
+
+
+class _Worker:
+    def __init__(self, setup: Setup) -> None:
+        # Spawned, because gRPC does not survive a fork.
+        context = multiprocessing.get_context("spawn")
+        self.line, theirs = context.Pipe()
+        self.process = context.Process(target=_work, args=(setup, theirs), name="bidlift-worker")
+        self.process.start()
+        theirs.close()
+        self.ready = False
+        self.serial = setup.serial
+        """The newest setup that it has been sent."""
+
+
+class _Supervisor:
+    def __init__(self, setup: Setup, file: ConfigFile | None, on_ready: OnReady) -> None:
+        self._file, self._on_ready = file, on_ready
+        # A replacement starts from the accepted setup, so a broken file cannot keep it from starting.
+        self._accepted = self._offered = setup
+        self._workers: list[_Worker] = []
+        self._started = self._stopping = False
+        self._next_spawn = 0.0
+
+    def run(self) -> None:
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._stop)
+        try:
+            while not self._stopping:
+                self._fill_vacancies()
+                speaking = wait([worker.line for worker in self._workers], _POLL_SECONDS)
+                for worker in [worker for worker in self._workers if worker.line in speaking]:
+                    self._hear(worker)
+                self._pass_on_changes()
+        finally:
+            self._drain()
+
+    def _stop(self, *_: object) -> None:
+        self._stopping = True
+
+    def _fill_vacancies(self) -> None:
+        vacancies = self._accepted.config.server.workers - len(self._workers)
+        if vacancies and time.monotonic() >= self._next_spawn:
+            self._workers += [_Worker(self._accepted) for _ in range(vacancies)]
+            self._next_spawn = time.monotonic() + _RESPAWN_SECONDS
+
+    def _hear(self, worker: _Worker) -> None:
+        try:
+            message = worker.line.recv()
+        except (EOFError, OSError):
+            self._bury(worker)
+            return
+        if isinstance(message, Reloaded):
+            self._conclude_reload(message)
+        elif isinstance(message, Failed) and not self._started:
+            raise message.error
+        elif isinstance(message, Failed):
+            logger.error("A worker could not start: %s", message.error)
+        else:
+            worker.ready = True
+            if not self._started and all(other.ready for other in self._workers):
+                self._started = True
+                self._on_ready(self._accepted, message)
+
+    def _bury(self, worker: _Worker) -> None:
+        self._end(worker, time.monotonic() + 1)
+        self._workers.remove(worker)
+        ending = f"Worker {worker.process.pid} ended with code {worker.process.exitcode}"
+        if self._stopping:
+            return
+        if not (self._started or worker.ready):
+            raise BidliftError(f"{ending} before it was ready.")
+        logger.error("%s. Starting another.", ending)
+        from prometheus_client import multiprocess
+
+        multiprocess.mark_process_dead(worker.process.pid)  # type: ignore[no-untyped-call]
+
+    def _pass_on_changes(self) -> None:
+        if self._file is not None and self._file.changed():
+            try:
+                self._offered = self._file.read(self._accepted)
+            except BidliftError as error:
+                _report_refusal(str(error))
+        for worker in self._workers:
+            if worker.ready and worker.serial < self._offered.serial:
+                worker.serial = self._offered.serial
+                with suppress(OSError):
+                    worker.line.send(self._offered)
+
+    def _conclude_reload(self, reply: Reloaded) -> None:
+        """Act on the first worker's answer. The others were sent the same, and answer the same."""
+        if reply.serial != self._offered.serial or self._offered is self._accepted:
+            return
+        if reply.refusal is None:
+            self._accepted = self._offered
+            for message in reply.warnings:
+                logger.warning("%s", message)
+            logger.info("Reloaded the configuration: %d campaigns.", len(self._accepted.config.campaigns))
+        else:
+            self._offered = self._accepted
+            _report_refusal(reply.refusal)
+
+    def _drain(self) -> None:
+        for worker in self._workers:
+            worker.process.terminate()
+        # After its drain a worker still returns its leases, which may have to wait for the store.
+        deadline = time.monotonic() + 3 * DRAIN_SECONDS
+        for worker in self._workers:
+            self._end(worker, deadline)
+
+    @staticmethod
+    def _end(worker: _Worker, deadline: float) -> None:
+        worker.process.join(max(0, deadline - time.monotonic()))
+        worker.process.kill()
+        worker.process.join()
+        worker.line.close()
+
+
+def _report_refusal(reason: str) -> None:
+    from bidder import metrics
+
+    logger.error("The changed configuration is not in use, and the old one stays. %s", reason)
+    metrics.faults("config").inc()

@@ -1,0 +1,84 @@
+"""One worker process: an event loop for HTTP, threads for gRPC, and a line to the supervisor."""
+
+import asyncio
+import gc
+import signal
+import sys
+import time
+from contextlib import ExitStack, suppress
+from multiprocessing.connection import Connection
+
+import uvloop
+
+from bidder.model import compile_kernels
+from bidder.server.http import Application, http_server
+from bidder.server.messages import DRAIN_SECONDS, Failed, Ready, Reloaded, log_to_stderr
+from bidder.server.rpc import RpcServer
+from bidder.server.service import Service
+from bidder.server.setup import Setup
+from bidlift.errors import BidliftError
+
+
+def run(setup: Setup, supervisor: Connection) -> None:
+    log_to_stderr()
+    try:
+        with ExitStack() as resources:
+            compile_kernels()
+            service = Service(setup, resources)
+            uvloop.run(_serve(service, supervisor))
+    except BidliftError as error:
+        with suppress(OSError):
+            supervisor.send(Failed(error))
+
+
+async def _serve(service: Service, supervisor: Connection) -> None:
+    stop = asyncio.Event()
+    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
+    # A background thread may keep a request from the interpreter for one millisecond, not the usual five.
+    sys.setswitchinterval(0.001)
+    # A full collection would walk every imported module, and stall the bids for tens of milliseconds.
+    gc.collect()
+    gc.freeze()
+    rpc = RpcServer(service)
+    application = Application(service)
+    http = http_server(application, service.config.server)
+    listening = asyncio.create_task(http.serve())
+    listening.add_done_callback(lambda _: stop.set())
+    await asyncio.wait(
+        [listening, asyncio.create_task(application.started.wait())], return_when="FIRST_COMPLETED"
+    )
+    if listening.done():
+        raise BidliftError(f"Cannot serve HTTP on {service.config.server.http}: {listening.exception()}")
+    with suppress(OSError):
+        supervisor.send(Ready(service.policy.version, service.warnings))
+    chores = asyncio.create_task(asyncio.to_thread(_do_chores, service, supervisor))
+    chores.add_done_callback(lambda _: stop.set())
+    await stop.wait()
+
+    service.ready = False
+    deadline = time.monotonic() + DRAIN_SECONDS
+    calls_ended = rpc.drain(DRAIN_SECONDS)
+    http.stop()
+    await listening
+    # A request that granian has read but not yet handed over shows up within a pause.
+    await asyncio.sleep(0.1)
+    while (application.in_flight or not calls_ended.is_set()) and time.monotonic() < deadline:
+        await asyncio.sleep(0.05)
+    await asyncio.sleep(0.05)
+    await chores
+
+
+def _do_chores(service: Service, supervisor: Connection) -> None:
+    """Take reloads and keep the books, off the event loop, until the drain starts or the supervisor dies."""
+    with suppress(EOFError, ConnectionError):
+        while service.ready:
+            if supervisor.poll(0.5):
+                supervisor.send(_reload(service, supervisor.recv()))
+            service.tidy()
+
+
+def _reload(service: Service, setup: Setup) -> Reloaded:
+    try:
+        return Reloaded(setup.serial, None, service.reload(setup))
+    except BidliftError as error:
+        return Reloaded(setup.serial, str(error), [])

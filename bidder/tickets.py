@@ -1,0 +1,135 @@
+"""Signed notice URLs. A ticket carries all that a notice needs, so any worker on any node can take it."""
+
+import base64
+import hashlib
+import hmac
+import os
+import secrets
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from bidder.openrtb import Urls
+from bidlift.errors import InputError
+from bidlift.files import cannot_write
+from bidlift.report import warn
+
+KEY_VARIABLE = "BIDLIFT_SIGNING_KEY"
+KINDS = ("win", "loss", "bill", "click", "conversion")
+MAX_URL_LENGTH = 499
+_TAG = 16  # characters, or 96 bits
+_PRICE = "price=${AUCTION_PRICE}"
+_MIN_TO_WIN = "min=${AUCTION_MIN_TO_WIN}"
+
+
+class Ticket(msgspec.Struct, array_like=True, tag=1, gc=False):
+    """A bid, as its notices know it. The tag is the format version; new fields go last, with defaults."""
+
+    bid_id: str
+    time: float
+    exchange: str
+    campaign: str
+    creative: int
+    """A checksum of the creative's id, which may be long."""
+    price: float
+    """CPM, in the currency of the bid."""
+    rate: float
+    multiplier: float
+    lease: str
+    """Empty for a test request, which spends nothing."""
+    reserved: int
+    bill_on_win: bool
+    experiment: str
+    arm: str
+    geo: str
+    split: bool
+
+
+class Signer:
+    """Signs and checks tickets. Each kind has its own tag: a click URL cannot be turned into a bill."""
+
+    def __init__(self, secret: bytes, public_url: str) -> None:
+        self._mac = hashlib.blake2b(
+            key=hashlib.blake2b(secret).digest(), digest_size=_TAG * len(KINDS) * 3 // 4
+        )
+        self._base = f"{public_url.rstrip('/')}/notice"
+        self._encode = msgspec.msgpack.Encoder().encode
+        self._decode = msgspec.msgpack.Decoder(Ticket).decode
+
+    def urls(self, ticket: Ticket) -> Urls:
+        payload = base64.urlsafe_b64encode(self._encode(ticket)).rstrip(b"=")
+        base, body, tags = self._base, payload.decode(), self._tags(payload)
+        quantity = "" if ticket.multiplier == 1 else "&qty=${AUCTION_MULTIPLIER}"
+        return Urls(
+            f"{base}/win/{body}{tags[:16]}?{_PRICE}&{_MIN_TO_WIN}{quantity}",
+            f"{base}/loss/{body}{tags[16:32]}?{_PRICE}&{_MIN_TO_WIN}&loss=${{AUCTION_LOSS}}",
+            f"{base}/bill/{body}{tags[32:48]}?{_PRICE}&{_MIN_TO_WIN}{quantity}",
+            f"{base}/click/{body}{tags[48:64]}",
+            f"{base}/conversion/{body}{tags[64:]}",
+        )
+
+    def open(self, kind: str, token: str) -> Ticket | None:
+        """The ticket in a URL's last path segment, or None if we did not sign it for this kind."""
+        if kind not in KINDS or not token.isascii() or len(token) > MAX_URL_LENGTH:
+            return None
+        payload, start = token[:-_TAG].encode(), KINDS.index(kind) * _TAG
+        if not hmac.compare_digest(token[-_TAG:], self._tags(payload)[start : start + _TAG]):
+            return None
+        try:
+            return self._decode(base64.urlsafe_b64decode(payload + b"=="))
+        except (msgspec.DecodeError, ValueError):
+            return None
+
+    def feedback_token(self, bid_id: str, time: float) -> str:
+        """What Google echoes in a later request. It keeps only 64 bytes, too few for a ticket."""
+        body = f"{bid_id}.{round(time * 1000):x}"
+        return f"{body}.{self._tags(body.encode())[:_TAG]}"
+
+    def open_feedback(self, token: str) -> tuple[str, float] | None:
+        """The bid's id and time, or None if we did not sign the token."""
+        body, _, tag = token.rpartition(".")
+        bid_id, dot, milliseconds = body.partition(".")
+        if not (dot and token.isascii() and hmac.compare_digest(tag, self._tags(body.encode())[:_TAG])):
+            return None
+        return bid_id, int(milliseconds, 16) / 1000
+
+    def _tags(self, payload: bytes) -> str:
+        # One keyed hash serves every kind: its slices are as good as independent hashes.
+        mac = self._mac.copy()
+        mac.update(payload)
+        return base64.urlsafe_b64encode(mac.digest()).decode()
+
+
+def signing_key(state: Path, *, shared_store: bool) -> bytes:
+    """The key from the environment, or else the one in the state folder, made on first use."""
+    if given := os.environ.get(KEY_VARIABLE):
+        if len(given) < 16:
+            warn(f"{KEY_VARIABLE} is short enough to guess. Use 32 or more random characters.")
+        return os.fsencode(given)
+    if shared_store:
+        warn(f"{KEY_VARIABLE} is not set, so other nodes will take this node's notices for forgeries.")
+    path = state / "signing.key"
+    try:
+        if not path.exists():
+            _create_key(path)
+        key = path.read_bytes().strip()
+    except OSError as error:
+        raise cannot_write(state, error) from error
+    if not key:
+        raise InputError(f"{path} is empty. Restore it, or delete it to void all notices under way.")
+    return key
+
+
+def _create_key(path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_suffix(f".{secrets.token_hex(4)}")
+    scratch.touch(mode=0o600)
+    with scratch.open("w") as file:
+        file.write(secrets.token_urlsafe(32))
+        file.flush()
+        os.fsync(file.fileno())
+    # A link, not a rename: of two servers that start together, the first one's key stands.
+    with suppress(FileExistsError):
+        path.hardlink_to(scratch)
+    scratch.unlink()
