@@ -16,7 +16,7 @@ MAX_DEPTH = 32
 
 # The parser's time and memory grow with the square of a dotted key's length.
 _DEEP_KEY = re.compile(
-    rf"""^[ \t\[]*(?:(?:[\w-]++|"[^"\n]*"|'[^'\n]*')[ \t]*\.[ \t]*){{{MAX_DEPTH}}}""", re.M
+    rf"""(?:^[ \t\[]*|[{{,][ \t]*)(?:(?:[\w-]++|"[^"\n]*"|'[^'\n]*')[ \t]*\.[ \t]*){{{MAX_DEPTH}}}""", re.M
 )
 _STRING_SETTING = re.compile(r'^[ \t]*[\w.-]+[ \t]*=[ \t]*"([^"\n<]*)"[ \t]*(?:#.*)?$', re.M)
 _LOOKS_LIKE_PATH = re.compile(

@@ -24,7 +24,8 @@ _TYPE_WORDS = {
 
 
 def explain(error: str, document: dict[str, Any], kind: type) -> str:
-    fault, _, path = error.partition(" - at `")
+    located = re.fullmatch(r"(?s)(.*) - at `((?:key` in `)?\$[^`]*)`", error)
+    fault, path = located.groups() if located else (error, "")
     place = _resolve(path.removeprefix("key` in `"), error, document, kind)
     if path.startswith("key"):
         return f"a name in {describe(place, document)} is not allowed: {_reword(fault)}."
@@ -40,8 +41,9 @@ def explain(error: str, document: dict[str, Any], kind: type) -> str:
         return f"the key {missing[1]!r} is missing{where}. Add it."
     if invalid := re.fullmatch(r"Invalid (?:enum )?value '?(.*?)'?", fault, re.DOTALL):
         choices = _choices(inspect.type_info(kind), place, document)
+        nearest = suggestion(invalid[1], map(str, choices))
         return (
-            f"{describe(place, document)} cannot be {invalid[1][:60]!r}.{suggestion(invalid[1], map(str, choices))}"
+            f"{describe(place, document)} cannot be {invalid[1][:60]!r}.{nearest}"
             f" It takes {listing(map(repr, choices), 30)}."
         )
     sentence = _reword(fault) + ("" if fault.endswith((".", "?")) else ".")

@@ -5,6 +5,9 @@ import polars as pl
 # A workbook's column: any cell may be text or a true number, whose digits need no interpreting.
 SHEET_CELL = pl.Struct({"text": pl.String, "number": pl.Float64})
 
+# Stands for a formula that was written by a program and never calculated. It has the shape of an error cell.
+UNCALCULATED = "#UNCALCULATED!"
+
 # What stands for "no value" in a column of numbers, flags or dates. In text, each is itself.
 NAN = frozenset({"nan", "-nan", "+nan"})
 MISSING = NAN | {"", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "#n/a", "#nv", "<na>", "nat"}

@@ -12,6 +12,7 @@ from bidlift.tables.spec import ReadOptions
 class Context:
     # The file and the column, to begin a message.
     place: str
+    name: str
     options: ReadOptions
     # None for Parquet and workbooks.
     delimiter: str | None

@@ -1,20 +1,23 @@
 """Reading a column of dates or times, and deciding its day-month order."""
 
 import re
-from typing import NamedTuple
 
 import polars as pl
 
 from bidlift.errors import InputError
-from bidlift.tables import days
-from bidlift.tables.cells import as_text, is_missing, quoted
+from bidlift.tables import date_numbers, days
+from bidlift.tables.cells import as_text, quoted
 from bidlift.tables.context import Context
+from bidlift.tables.date_numbers import MOMENT, SECOND, Scale, parse, within_range
 from bidlift.tables.spec import DateOrder
 
-_MOMENT = pl.Datetime("us")
-_SECOND = 1_000_000
-_ISO_FORMATS = ("%Y-%m-%d", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f")
-_ZONED_FORMATS = tuple(f"{pattern}%#z" for pattern in _ISO_FORMATS[1:])
+_CLOCK_FORMATS = ("%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%d %H:%M:%S%.f")
+_ISO_FORMATS = ("%Y-%m-%d", *_CLOCK_FORMATS, "%Y-%m-%d %H:%M:%S%.f UTC")
+_ZONED_FORMATS = tuple(f"{pattern}%#z" for pattern in _CLOCK_FORMATS)
+# A week as some reports give it: "Week of Mar 4, 2024", or its first and last days.
+_PERIOD = r"(?i)^(?:week (?:of|starting|commencing) |w/c )|\s+(?:-|–|to)\s+.*\d\W.*\d$"
+_DEPENDS_ON_ORDER = r"^\D*\d\d?[^\w:]+\d\d?[^\w:]+\d\d(\d\d)?\D*$"
+_EVENING_IN_UTC = r"[T ](?:1[3-9]|2[0-3]):[03]0:00(?:\.0+)? ?(?:Z|UTC|\+00(?::?00)?)$"
 _DAY_AND_CLOCK = (
     r"(?i)^(?<day>.+?)(?:(?:T|,? +(?:at )?)(?<hour>[01]?[0-9]|2[0-3]):(?<minute>[0-5][0-9])"
     r"(?::(?<second>[0-5][0-9](?:[.,][0-9]+)?))?\s*(?:(?<half>[ap])\.?m\b\.?)?\s*(?<zone>[a-z+-].*)?)?$"
@@ -27,45 +30,25 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MOST_DAYS = 200_000
 
 
-class _Scale(NamedTuple):
-    """One way to write a moment as a number: figures in a pattern, or a count of units."""
-
-    low: float
-    high: float
-    pattern: str | None = None
-    microseconds: float = 0
-    zero: float = 0
-
-
-_SCALES = (
-    _Scale(10_000, 80_000, microseconds=86_400 * _SECOND, zero=25_569),  # Excel's days
-    _Scale(190_001, 219_912, "%Y%m"),
-    _Scale(19_000_101, 21_991_231, "%Y%m%d"),
-    _Scale(1.9e13, 2.2e13, "%Y%m%d%H%M%S"),
-    *(_Scale(1e8 * 1000**n, 7e9 * 1000**n, microseconds=_SECOND / 1000**n) for n in range(4)),  # Unix time
-)
-# Times that only order the rows, such as seconds from the start of a log.
-_COUNTER = _Scale(0, 7e9, microseconds=_SECOND)
-
-
 class DateColumn:
     """Gives the day as it is written, or with ``with_time`` the moment in UTC."""
 
     def __init__(self, context: Context, *, with_time: bool) -> None:
         self._context, self._with_time = context, with_time
         self._order = context.options.date_order
-        self._scale: _Scale | None = None
+        self._scale: Scale | None = None
+        self._doubted_zone = False
 
     def read(self, cells: pl.Series) -> pl.Series:
         """Null where a cell is not a date."""
-        if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone:
+        if isinstance(cells.dtype, pl.Datetime) and (zone := cells.dtype.time_zone):
             cells = cells.dt.convert_time_zone("UTC") if self._with_time else cells
-            moments = cells.dt.replace_time_zone(None).cast(_MOMENT)
+            moments = within_range(cells.dt.replace_time_zone(None).cast(MOMENT))
+            self._doubt_zone(moments if zone == "UTC" else moments.clear())
         elif cells.dtype in (pl.Date, pl.Datetime):
-            moments = cells.cast(_MOMENT, strict=False)
+            moments = within_range(cells.cast(MOMENT, strict=False))
         else:
             moments = self._from_text(as_text(cells))
-        moments = moments.set(~_in_range(moments), None)
         return moments.dt.replace_time_zone("UTC") if self._with_time else moments.dt.date()
 
     def complaint(self, cell: str) -> str:
@@ -87,46 +70,78 @@ class DateColumn:
             rest = (moments.is_null() & text.is_not_null()).arg_true()
             if rest.len():
                 moments = moments.scatter(rest, read(text.gather(rest)))
+        if self._order:
+            self._refuse_half_converted(text, moments)
+        self._doubt_zone(moments if self._scale in date_numbers.UNIX else text)
         return moments
+
+    def _doubt_zone(self, cells: pl.Series) -> None:
+        """Midnight east of Greenwich, stored in UTC, falls on the day before."""
+        if self._with_time or self._doubted_zone:
+            return
+        text = cells if cells.dtype == pl.String else cells.unique().sort().dt.to_string("%F %T UTC")
+        if (evenings := text.filter(text.str.contains(_EVENING_IN_UTC))).len():
+            self._doubted_zone = True
+            self._context.warn(
+                f"{self._context.place}: {quoted(evenings[0])} was read as that day in UTC. If it stands for "
+                "midnight in your time zone, every date is a day early: export dates without a time."
+            )
+
+    def _refuse_half_converted(self, text: pl.Series, moments: pl.Series) -> None:
+        """A spreadsheet set to the other order swaps day and month where it can, and leaves the rest."""
+        cells = (
+            pl.DataFrame({"text": text, "day": moments.dt.date()})
+            .drop_nulls()
+            .unique("day", maintain_order=True)
+        )
+        as_typed = _split(cells["text"])["day"].str.contains(_DEPENDS_ON_ORDER)
+        typed, converted = cells.filter(as_typed), cells.filter(~as_typed)
+        kept, changed = typed["day"].to_list(), converted["day"].to_list()
+        if (
+            not kept
+            or not changed
+            or any(day.day <= 12 for day in kept)
+            or any(day.day > 12 for day in changed)
+        ):
+            return
+        swapped = [day.replace(month=day.day, day=day.month) for day in changed]
+        if swapped != changed and days.span(kept + swapped) <= days.span(kept + changed):
+            raise InputError(
+                f"{self._context.place} has dates like {quoted(typed['text'][0])} beside dates like "
+                f"{quoted(converted['text'][0])}, in which a spreadsheet seems to have swapped day and "
+                "month. Use the file as it was before the spreadsheet opened it."
+            )
 
     def _from_iso(self, text: pl.Series) -> pl.Series:
         """The fast path: whichever standard format the first cell has."""
         first = text.drop_nulls().head(1)
         for pattern in (*_ISO_FORMATS, *(_ZONED_FORMATS if self._with_time else ())):
-            if _parse(first, pattern).is_not_null().any():
-                return _parse(text, pattern)
+            if parse(first, pattern).is_not_null().any():
+                return parse(text, pattern)
         return _nulls(text.len())
 
     def _from_numbers(self, text: pl.Series) -> pl.Series:
-        numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).fill_nan(None)
-        self._scale = self._scale or self._choose_scale(numbers, text)
+        self._scale = self._scale or date_numbers.choose_scale(text, may_count=self._with_time)
         if self._scale is None:
             return _nulls(text.len())
-        low, high, pattern, microseconds, zero = self._scale
-        numbers = numbers.set(~numbers.is_between(low, high), None)
-        if pattern == "%Y%m":
-            return _parse(as_text(numbers) + "01", "%Y%m%d")
-        if pattern:
-            return _parse(as_text(numbers), pattern)
-        # Excel keeps time to the millisecond, and the digits past that are noise.
-        step = 1000 if zero else 1
-        return (((numbers - zero) * (microseconds / step)).round().cast(pl.Int64) * step).cast(_MOMENT)
-
-    def _choose_scale(self, numbers: pl.Series, text: pl.Series) -> _Scale | None:
-        known = numbers.drop_nulls().sort()
-        if known.is_empty():
-            return None
-        least, middle, most = known[0], known[known.len() // 2], known[-1]
-        scale = next((one for one in _SCALES if one.low <= middle <= one.high), None)
-        fits = scale is not None and scale.low <= least and most <= scale.high
-        if self._with_time and not fits and most < 1e7 and (numbers.is_not_null() | is_missing(text)).all():
+        if self._scale == date_numbers.COUNTER:
             self._context.warn(f"{self._context.place} holds no dates, so its numbers were taken as seconds.")
-            return _COUNTER
-        return scale
+        if self._scale == date_numbers.MONTHS:
+            self._refuse_week_numbers(text[0])
+        return self._scale.read(text)
+
+    def _refuse_week_numbers(self, example: str) -> None:
+        if "week" in self._context.name.lower():
+            raise InputError(
+                f"{self._context.place}: {quoted(example)} could be a month or a week, and weeks are "
+                "numbered in several ways. Write each week's first day, or an ISO week like 2024-W09."
+            )
 
     def _from_words(self, text: pl.Series) -> pl.Series:
         parts = _split(text)
         written = parts["day"].drop_nulls().unique(maintain_order=True).to_list()
+        if written and re.fullmatch(r"\d{4}\W\d\d?", written[0]):
+            self._refuse_week_numbers(written[0])
         if self._order is None and any(map(_depends_on_order, written)):
             self._order = self._decide_order()
         meanings = {day: days.parse_day(day, self._order or "dmy") for day in written}
@@ -134,12 +149,12 @@ class DateColumn:
             self._context.warn(
                 f"{self._context.place}: dates like {quoted(written[0])} were read as month-year."
             )
-        midnight = pl.col("day").replace_strict(meanings, default=None, return_dtype=pl.Date).cast(_MOMENT)
+        midnight = pl.col("day").replace_strict(meanings, default=None, return_dtype=pl.Date).cast(MOMENT)
         if not self._with_time:
             return parts.select(midnight).to_series()
         offsets = {zone: _offset_seconds(zone) for zone in parts["zone"].fill_null("Z").unique()}
         offset = pl.col("zone").fill_null("Z").replace_strict(offsets, return_dtype=pl.Float64)
-        elapsed = ((_clock_seconds() - offset) * _SECOND).round().cast(pl.Int64).cast(pl.Duration("us"))
+        elapsed = ((_clock_seconds() - offset) * SECOND).round().cast(pl.Int64).cast(pl.Duration("us"))
         return parts.select(midnight + elapsed).to_series()
 
     def _decide_order(self) -> DateOrder:
@@ -187,22 +202,11 @@ class DateColumn:
 
 
 def _nulls(count: int) -> pl.Series:
-    return pl.repeat(None, count, dtype=_MOMENT, eager=True)
-
-
-def _in_range(moments: pl.Series) -> pl.Series:
-    bounds = pl.datetime(days.FIRST_YEAR, 1, 1), pl.datetime(days.LAST_YEAR + 1, 1, 1)
-    return pl.select(pl.lit(moments).is_between(*bounds, closed="left")).to_series()
-
-
-def _parse(text: pl.Series, pattern: str) -> pl.Series:
-    moments = text.str.to_datetime(pattern, time_unit="us", strict=False).dt.replace_time_zone(None)
-    # %Y also takes two digits, which would put 03-06-21 in the year 3.
-    return moments.set(~_in_range(moments), None)
+    return pl.repeat(None, count, dtype=MOMENT, eager=True)
 
 
 def _split(text: pl.Series) -> pl.DataFrame:
-    return text.str.extract_groups(_DAY_AND_CLOCK).struct.unnest()
+    return text.str.replace_all(_PERIOD, "").str.extract_groups(_DAY_AND_CLOCK).struct.unnest()
 
 
 def _written_days(cells: pl.Series) -> list[str]:
@@ -211,7 +215,7 @@ def _written_days(cells: pl.Series) -> list[str]:
 
 
 def _depends_on_order(day: str) -> bool:
-    return re.fullmatch(r"\D*\d\d?\W+\d\d?\W+\d\d(\d\d)?\D*", day) is not None
+    return len(day) < 60 and re.match(_DEPENDS_ON_ORDER, day) is not None
 
 
 def _clock_seconds() -> pl.Expr:

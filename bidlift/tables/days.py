@@ -36,7 +36,7 @@ SHORT_MONTH = re.compile(r"[^\W\d]{3,}\.?[-'] ?\d\d")
 
 @functools.lru_cache(maxsize=65536)
 def parse_day(text: str, order: DateOrder) -> date | None:
-    """The day, or the first day of a month or ISO week. ``order`` counts only where the text leaves it open."""
+    """The day, or the first day of a month or ISO week. ``order`` counts where the text leaves it open."""
     plain = unicodedata.normalize("NFKD", text.lower())
     plain = unicodedata.normalize("NFC", "".join(c for c in plain if not unicodedata.combining(c)))
     if not _SHAPE.fullmatch(plain):
@@ -65,10 +65,10 @@ def _parts(text: str, order: DateOrder) -> tuple[str, str, str]:
     if words:
         (word,) = words
         (month,) = _months_like(word)
-        return _around_month_name(text, numbers, str(month))
+        return _around_month_name(text, numbers, str(month), order)
     if len(numbers) == 2:
         month_number, year = sorted(numbers, key=len)
-        if len(year) != 4 or re.fullmatch(r"[\d.,]+", text) and len(month_number) != 2:
+        if len(year) != 4 or (re.fullmatch(r"[\d.,]+", text) and len(month_number) != 2):
             raise ValueError(text)
         return year, month_number, "1"
     first, second, third = numbers
@@ -79,11 +79,12 @@ def _parts(text: str, order: DateOrder) -> tuple[str, str, str]:
     return (third, second, first) if order == "dmy" else (third, first, second)
 
 
-def _around_month_name(text: str, numbers: list[str], month: str) -> tuple[str, str, str]:
+def _around_month_name(text: str, numbers: list[str], month: str, order: DateOrder) -> tuple[str, str, str]:
     if len(numbers) == 1 and (len(numbers[0]) == 4 or SHORT_MONTH.fullmatch(text)):
         return numbers[0], month, "1"
     first, second = numbers
-    return (first, month, second) if len(first) == 4 else (second, month, first)
+    year_first = len(first) == 4 or (order == "ymd" and len(second) < 4 and text.startswith(first))
+    return (first, month, second) if year_first else (second, month, first)
 
 
 def _months_like(word: str) -> list[int]:
@@ -115,12 +116,12 @@ def possible_orders(texts: Collection[str]) -> list[DateOrder]:
     if len(by_month) == most and by_month != by_day:
         orders.append("mdy")
     # Nearly any dd/mm/yy is also a yy/mm/dd, decades wide. That rare order has to be the tighter one.
-    if by_year and len(by_year) >= most and _span(by_year) < min(_span(readings(texts, o)) for o in orders):
+    if by_year and len(by_year) >= most and span(by_year) < min(span(readings(texts, o)) for o in orders):
         orders.append("ymd")
     return orders
 
 
-def _span(days: list[date]) -> timedelta:
+def span(days: list[date]) -> timedelta:
     return max(days) - min(days) if days else timedelta.max
 
 

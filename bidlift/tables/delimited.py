@@ -16,8 +16,9 @@ import polars as pl
 
 from bidlift.errors import InputError
 from bidlift.tables import formulas, limits
-from bidlift.tables.body import RAGGED, Body
-from bidlift.tables.header import HEAD_ROWS, find_header, require_few_columns
+from bidlift.tables.body import Body
+from bidlift.tables.header import HEAD_ROWS, find_header, is_value, require_few_columns
+from bidlift.tables.rows import RAGGED
 from bidlift.tables.spec import ROW, ReadOptions
 from bidlift.tables.text_file import TextFile, row_too_long
 
@@ -25,6 +26,8 @@ from bidlift.tables.text_file import TextFile, row_too_long
 _DELIMITERS = "\t;|,"
 _HEAD_BYTES = limits.MB
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+# The line that psql prints under its header.
+_RULE = re.compile(r"-+(?:\+-+)+")
 _QUOTED = re.compile(rb'"[^"]*"')
 
 csv.field_size_limit(max(csv.field_size_limit(), limits.ROW_BYTES))
@@ -32,14 +35,14 @@ csv.field_size_limit(max(csv.field_size_limit(), limits.ROW_BYTES))
 
 class Delimited:
     def __init__(self, path: Path, options: ReadOptions, warn: Callable[[str], None]) -> None:
-        self._path = path
+        self._path, self._warn = path, warn
         self._file = TextFile(path, options.encoding, warn)
         head = self._head()
         hint = _EXCEL_HINT.match(head)
         if hint and hint[1] in _DELIMITERS:
             self.delimiter, head = hint[1], "\n" + head[hint.end() :]
         else:
-            self.delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(head, delimiter))
+            self.delimiter = _choose_delimiter(head)
         records = list(_first_records(head, self.delimiter))
         rows = [row for row, _ in records]
         require_few_columns(path, max(map(len, rows), default=0))
@@ -49,17 +52,21 @@ class Delimited:
         self._width, self._lengths = _row_lengths(rows[header.row - 1], rows[header.row :])
         self._schema = {str(position): pl.String for position in range(self._width)}
         self._positions = header.positions
+        self._swallowed = False
         self._named_width = len(rows[header.row - 1])
-        self._body = Body(path, self._frames, warn)
+        self._body = Body(path, rows[header.row - 1], self._frames, warn)
 
     def chunks(self, indices: Sequence[int]) -> Iterator[pl.DataFrame]:
         wanted = [pl.col(str(self._positions[index])).alias(str(index)) for index in indices]
         for frame in self._body.frames():
             if frame[RAGGED].null_count() < frame.height:
                 row, cells = frame.select(ROW, RAGGED).drop_nulls().row(0)
+                usual = f"the header has {self._named_width}"
+                if cells == self._named_width:
+                    usual = f"the other rows have {min(self._lengths - {cells}, default=cells)}"
                 raise InputError(
-                    f"{self._path}, row {row}: found {cells} cells where the header has {self._named_width}. "
-                    f"Complete the row, and put quotation marks around any cell that holds {self.delimiter!r}."
+                    f"{self._path}, row {row}: found {cells} cells where {usual}. "
+                    f"Complete the row, and put quotation marks around any cell with {self.delimiter!r}."
                 )
             yield frame.select(*wanted, ROW)
 
@@ -72,8 +79,6 @@ class Delimited:
         head = head[: head.find(b"\n", _HEAD_BYTES) + 1 or None]
         if re.match(rb'\s*(?:\[\s*)?\{\s*"|\s*<(?:\?xml|!doctype|html|table)|%PDF', head, re.IGNORECASE):
             raise InputError(f"{self._path} is JSON or a document. Save it as CSV, TSV, Parquet or xlsx.")
-        if len(head) - head.rfind(b"\n", 0, -1) > limits.ROW_BYTES:
-            raise row_too_long(self._path)
         return head.decode()
 
     def _frames(self) -> Iterator[pl.DataFrame]:
@@ -92,6 +97,8 @@ class Delimited:
                 row, rest = row + frame.height, b""
             if len(rest) > limits.ROW_BYTES:
                 break
+            if b'"' in block and block.count(b"\n") > frame.height:
+                self._check_long_cells(frame)
             if b"'" in block or (b"=" in block and b'="' in block):
                 frame = frame.with_columns(formulas.restore(pl.col(pl.String)))
             yield self._without_overflow(frame)
@@ -118,29 +125,55 @@ class Delimited:
         lines = io.StringIO(block.decode(), newline="\n").readlines()
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
         rows, done, ragged = [], 0, 0
-        try:
-            for cells in reader:
-                row, done = row + 1, reader.line_num
-                if not "".join(cells).strip():
-                    continue
-                regular = len(cells) in self._lengths
-                ragged += not regular
-                padded = cells[: self._width] + [""] * (self._width - len(cells))
-                rows.append((*padded, row, None if regular else len(cells)))
-                if ragged > HEAD_ROWS:
-                    # No footer is this long, so the first of them is about to be reported.
-                    done = len(lines)
+        while done < len(lines):
+            try:
+                cells = next(reader)
+            except csv.Error as error:
+                if "end of data" in str(error):
                     break
-        except csv.Error as error:
-            if "field limit" in str(error):
-                raise row_too_long(self._path) from error
-            if "end of data" not in str(error):
-                raise InputError(
-                    f"{self._path}, row {row + 1}: a quotation mark is out of place. "
-                    "Put the whole cell in quotation marks, and double any inside it."
-                ) from error
+                if "field limit" in str(error):
+                    raise row_too_long(self._path) from error
+                cells = self._parse_leniently(lines[done : reader.line_num], row + 1)
+            row, done = row + 1, reader.line_num
+            if not "".join(cells).strip() or (len(cells) == 1 and _RULE.fullmatch(cells[0])):
+                continue
+            regular = len(cells) in self._lengths
+            ragged += not regular
+            padded = cells[: self._width] + [""] * (self._width - len(cells))
+            rows.append((*padded, row, None if regular else len(cells)))
+            if ragged > HEAD_ROWS:
+                # No footer is this long, so the first of them is about to be reported.
+                done = len(lines)
         frame = pl.DataFrame(rows, {**self._schema, ROW: pl.Int64, RAGGED: pl.Int64}, orient="row")
         return frame, row, "".join(lines[done:]).encode()
+
+    def _parse_leniently(self, lines: list[str], row: int) -> list[str]:
+        """One line whose quotation marks are escaped with backslashes, or close before the cell ends."""
+        escape = "\\" if '\\"' in lines[0] else None
+        cells = next(
+            csv.reader(lines[:1], delimiter=self.delimiter, skipinitialspace=True, escapechar=escape)
+        )
+        if len(lines) > 1 or len(cells) not in self._lengths or "\n" in cells[-1]:
+            raise InputError(
+                f"{self._path}, row {row}: a quotation mark is out of place. "
+                "Put the whole cell in quotation marks, and double any inside it."
+            )
+        return cells
+
+    def _check_long_cells(self, frame: pl.DataFrame) -> None:
+        """Two stray quotation marks make one cell of all the rows between them."""
+        for name in self._schema:
+            cell = pl.col(name)
+            breaks, delimiters = (
+                cell.str.count_matches(sign, literal=True) for sign in ("\n", self.delimiter)
+            )
+            suspects = frame.filter(breaks > 0, delimiters == breaks * (self._width - 1))
+            if self._width > 2 and suspects.height and not self._swallowed:
+                self._swallowed = True
+                self._warn(
+                    f"{self._path}, row {suspects[ROW][0]}: a quoted cell seems to hold whole rows. "
+                    "Check for a stray quotation mark."
+                )
 
     def _without_overflow(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Rows may run on past the header, but only with empty cells."""
@@ -155,16 +188,25 @@ def _regular_height(block: bytes, delimiter: bytes, width: int) -> int | None:
     """The number of rows, if each has ``width`` cells and its quotation marks are plainly paired."""
     outline = block.translate(None, bytes(set(range(256)) - set(delimiter + b'"\n')))
     if b'"' in outline:
-        if delimiter + b' "' in block or b'\n "' in block or block.startswith(b' "'):
+        if not _is_plainly_quoted(block, delimiter.decode()):
             return None
         outline = _QUOTED.sub(b"", outline.replace(b'""', b""))
     height = len(outline) // width
     return height if outline == (delimiter * (width - 1) + b"\n") * height else None
 
 
+def _is_plainly_quoted(block: bytes, delimiter: str) -> bool:
+    """Whether each cell is quoted whole, or has its quotation marks in pairs after its start."""
+    other = f'[^"\\n{delimiter}]'
+    cell = f'"(?:[^"]|"")*"| *(?:[^ "\\n{delimiter}]{other}*(?:"{other}*"{other}*)*)?'
+    return bool(pl.Series([block.decode()]).str.contains(f"^(?:(?:{cell})[\\n{delimiter}])*$").item())
+
+
 def _first_records(head: str, delimiter: str) -> Iterator[tuple[list[str], int]]:
     """The first rows, each with the number of lines up to its end."""
-    reader = csv.reader(io.StringIO(head, newline="\n"), delimiter=delimiter, skipinitialspace=True)
+    escape = "\\" if re.search(r'\\"\w', head) else None
+    lines = io.StringIO(head, newline="\n")
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, escapechar=escape)
     try:
         for row in itertools.islice(reader, HEAD_ROWS):
             yield row, reader.line_num
@@ -173,11 +215,19 @@ def _first_records(head: str, delimiter: str) -> Iterator[tuple[list[str], int]]
         return
 
 
-def _fit(head: str, delimiter: str) -> tuple[int, int]:
-    """How many of the first rows this delimiter cuts into the same number of cells, and into how many."""
-    widths = [len(row) for row, _ in _first_records(head, delimiter) if row]
-    rows, width = max(((n, width) for width, n in Counter(widths).items() if width > 1), default=(0, 0))
-    return (rows, width) if rows * 4 > len(widths) else (0, delimiter == ",")
+def _choose_delimiter(head: str) -> str:
+    """Of the delimiters that cut the first rows about evenly, the one that lays bare most numbers."""
+    fits = {}
+    for delimiter in _DELIMITERS:
+        rows = [row for row, _ in _first_records(head, delimiter) if row]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        count, width = max(((n, width) for width, n in widths.items()), default=(0, 0))
+        if count * 4 > len(rows):
+            others = set(_DELIMITERS) - {","}
+            cells = (cell for row in rows if len(row) == width for cell in row)
+            fits[delimiter] = sum(is_value(c) and others.isdisjoint(c) for c in cells), count, width
+    most = max((count for _, count, _ in fits.values()), default=0)
+    return max((one for one in fits if fits[one][1] >= 0.6 * most), key=fits.__getitem__, default=",")
 
 
 def _row_lengths(header: list[str], rows: list[list[str]]) -> tuple[int, set[int]]:
@@ -189,4 +239,4 @@ def _row_lengths(header: list[str], rows: list[list[str]]) -> tuple[int, set[int
     named = max(position for position, name in enumerate(header) if name.strip()) + 1
     usual = Counter(len(row) for row in rows if row).most_common(1)
     width = usual[0][0] if usual and usual[0][0] >= named else len(header)
-    return max(width, len(header)), {width, named}
+    return (width, {width}) if width > len(header) else (len(header), {width, named})

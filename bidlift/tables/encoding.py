@@ -14,6 +14,13 @@ _MARKS = (
 _CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1259), 874, 932, 949, 950)), "gb18030"]
 # What other code pages turn into when read as cp1252: long runs of accents, or symbols inside words.
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|\b[À-ÿ]{3}\b|[^\W\d][£¥³¹¼½¾¿¡¯±¶¦¬]|[£¥³¹¼½¾¯±¶¦¬][^\W\d]|[\ufffdŸ]")
+_FOREIGN_RUN = re.compile(r"[^\0-~]{4}")
+# Code pages whose common letters are rare or impossible ones in cp1252, by how they then look.
+_TELLTALES = {
+    "cp1254": re.compile(r"[\0-~çöüÇÖÜâîû]*[ðþýÐÞÝ][\0-~çöüÇÖÜâîûðþýÐÞÝ]*\Z"),
+    "cp1250": re.compile(r"(?s).*(?:ì[a-z]|\bÈ[a-z])"),
+    "mac-roman": re.compile(r"(?s)(?!.*[\xa0-\xff]).*?(?:[a-z][ŽŠ]|[A-Za-z][‹‡ˆ‰Ÿ][a-z])"),
+}
 _SAMPLE_LINES = 500
 
 
@@ -42,8 +49,12 @@ def guess_encoding(sample: bytes) -> str:
     text = b"\n".join(words)
     if sound * 2 >= len(lines):
         return "utf-8"
+    western = text.decode("cp1252", "replace")
+    for name, telltale in _TELLTALES.items() if not sound and not _FOREIGN_RUN.search(western) else ():
+        if telltale.match(western):
+            return name
     # On a few accents a statistical guess is little better than chance, and cp1252 is the commonest.
-    if not _NOT_WESTERN.search(text.decode("cp1252", "replace")):
+    if not _NOT_WESTERN.search(western):
         return "utf-8" if sound else "cp1252"
 
     from charset_normalizer import from_bytes

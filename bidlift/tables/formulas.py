@@ -3,7 +3,7 @@
 import polars as pl
 
 # Apostrophes are skipped, so that text which already looks guarded gets one more and comes back whole.
-_FORMULA = r"['\s]*[=+\-@]"
+_FORMULA = r"['\s]*[=+\-@＝＋－＠]"
 _NEGATIVE_NUMBER = r"^-\d+(?:[.,]\d+)*(?:[eE][+-]?\d+)?$"
 
 

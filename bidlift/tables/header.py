@@ -11,6 +11,8 @@ import polars as pl
 from bidlift.errors import InputError
 from bidlift.tables import formulas, limits
 from bidlift.tables.cells import MISSING, as_text, quoted
+from bidlift.tables.days import parse_day
+from bidlift.tables.numerals import CURRENCY
 from bidlift.tables.spec import ROW
 
 HEAD_ROWS = 200
@@ -60,18 +62,31 @@ def find_header(path: Path, head: Sequence[Sequence[str | None]], warn: Callable
         for position, name in enumerate(names.fill_null(""))
         if not is_index_name(name) or _holds_data(rows[at + 1 :], position)
     }
+    if not kept:
+        raise InputError(f"{path} has no names in its header, row {at + 1}. Name the columns.")
     return Header(at + 1, list(kept.values()), list(kept))
 
 
 def _likeness(rows: list[list[str]], index: int, usual_length: int) -> tuple[int, ...]:
     cells = [cell for cell in rows[index] if cell]
-    names = sum(not is_value(cell) and cell.lower() not in MISSING for cell in cells)
+    names = sum(not _is_datum(cell) and cell.lower() not in MISSING for cell in cells)
     is_remark = cells[0].startswith("#") or cells[0].endswith(":")
     starts_block = index == 0 or not any(rows[index - 1])
-    values_follow = index + 1 < len(rows) and any(map(is_value, rows[index + 1]))
+    values_follow = index + 1 < len(rows) and any(map(_is_datum, rows[index + 1]))
     # A title with commas in it can have more cells than the table has columns.
     is_prose = len(cells) > usual_length and index + 1 < len(rows) and (is_remark or not values_follow)
-    return not is_prose, names, len(cells) > 1, not is_remark, starts_block and values_follow
+    return (
+        not is_prose,
+        min(names, usual_length),
+        len(cells) > 1,
+        not is_remark,
+        starts_block and values_follow,
+    )
+
+
+def _is_datum(cell: str) -> bool:
+    """Whether a cell is a number or a date, be it with a currency's code or a month's name."""
+    return len(cell) < 60 and (is_value(re.sub(CURRENCY, "", cell)) or parse_day(cell, "dmy") is not None)
 
 
 def _holds_data(rows: list[list[str]], position: int) -> bool:

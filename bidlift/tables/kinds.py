@@ -80,6 +80,7 @@ class KindSurvey:
         words = distinct.filter(~numeric)
         if words.len() and rest.is_in(words.implode()).sum() <= 0.1 * text.len():
             self._context.warn(
-                f"{self._context.place} is mostly numbers, but was read as text because of {quoted(words[0])}."
+                f"{self._context.place} is mostly numbers, but was read as text "
+                f"because of {quoted(words[0])}."
             )
         return words.is_empty()

@@ -4,13 +4,22 @@ MB = 2**20
 
 COLUMNS = 2_000
 ROW_BYTES = 1 * MB
+# For a cell that a command reads. A spreadsheet holds no more.
+CELL_CHARACTERS = 32_767
 # For a table that is read whole. One that is read in batches may be as long as the disk allows.
 ROWS_IN_MEMORY = 50_000_000
+
+# A wide table comes in batches of fewer rows.
+BATCH_CELLS = 10_000_000
 
 UNPACKED_BYTES = 64 * 1024 * MB
 # Real logs shrink 3 to 30 times. A small file may shrink any amount, since it does no harm.
 GZIP_RATIO = 200
 GZIP_RATIO_FROM_BYTES = 32 * MB
 
+# Parquet stores a repeated text once, so its text may be this much even where the ratio allows less.
+PARQUET_TEXT_BYTES = 256 * MB
+
 WORKBOOK_BYTES = 512 * MB
+WORKBOOK_INDEX_BYTES = 16 * MB
 SHEET_CELLS = 10_000_000

@@ -21,10 +21,15 @@ def fold(name: str) -> str:
 
 class Names:
     def __init__(
-        self, path: Path, names: Sequence[str], chosen: dict[str, str], warn: Callable[[str], None]
+        self,
+        path: Path,
+        names: Sequence[str],
+        chosen: dict[str, str],
+        warn: Callable[[str], None],
+        notes: Sequence[str],
     ) -> None:
         self._path, self._names, self._warn = path, names, warn
-        self._chosen = chosen
+        self._chosen, self._notes = chosen, notes
         self._folded = [fold(name) for name in names]
         self._unitless = [fold(_CURRENCY_SUFFIX.sub("", name[:200])) for name in names]
         self._bare = [fold(_BRACKET_SUFFIX.sub("", name[:200])) for name in names]
@@ -95,7 +100,8 @@ class Names:
         )
 
     def _inventory(self) -> str:
-        return f"Its columns are {listing(map(quoted, self._names), 12) or 'all without names'}."
+        notes = "".join(f" {note[0].upper()}{note[1:]}" for note in self._notes)
+        return f"Its columns are {listing(map(quoted, self._names), 12) or 'all without names'}.{notes}"
 
 
 def _matches(wanted: set[str], *spellings: Sequence[str]) -> list[int]:

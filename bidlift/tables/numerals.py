@@ -14,7 +14,9 @@ _CODES = (
     "USD|EUR|GBP|JPY|CNY|RMB|INR|CAD|AUD|NZD|CHF|SEK|NOK|DKK|PLN|CZK|HUF|RON|TRY|RUB|UAH|ILS|AED|SAR|ZAR|NGN|"
     "EGP|BRL|MXN|ARS|CLP|COP|PEN|KRW|SGD|HKD|TWD|THB|IDR|MYR|PHP|VND|PKR"
 )
-CURRENCY = rf"{_CODES}|(?:US|CA|AU|NZ|HK|MX|NT|[ACRS])?\$|[€£¥￥₹₩₽₺₪₫₱฿₴₦円元]|(?:kr|Rs|Fr)\.?|zł|Kč|Ft|Rp"
+CURRENCY = (
+    rf"{_CODES}|(?:US|CA|AU|NZ|HK|MX|NT|[ACRS])?\$|[€£¥￥₹₩₽₺₪₫₱฿₴₦円元]|(?:kr|Rs|Fr)\.?|zł|Kč|Ft|Rp|lei|TL"
+)
 
 _LOOKALIKES = {
     **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\uff0d", "-"),

@@ -7,10 +7,13 @@ from pathlib import Path
 import polars as pl
 
 from bidlift.errors import InputError
+from bidlift.tables import limits
+from bidlift.tables.cells import quoted
 from bidlift.tables.header import is_index_name, require_few_columns
 from bidlift.tables.spec import ROW
 
 _SLICE_ROWS = 500_000
+_FARTHEST_DAY = 90_000_000
 
 
 class Parquet:
@@ -35,12 +38,36 @@ class Parquet:
     def chunks(self, indices: Sequence[int]) -> Iterator[pl.DataFrame]:
         # Slices, because polars's own batches are read ahead of a slow consumer.
         scan = self._scan.select(pl.nth(self._positions[index]).alias(str(index)) for index in indices)
-        for start in range(0, self.height, _SLICE_ROWS):
-            stop = min(start + _SLICE_ROWS, self.height)
+        step = min(_SLICE_ROWS, 2 * limits.BATCH_CELLS // max(len(indices), 1))
+        for start in range(0, self.height, step):
+            stop = min(start + step, self.height)
             with self._errors():
-                columns = scan.slice(start, _SLICE_ROWS).collect().get_columns()
+                columns = scan.slice(start, step).collect().get_columns()
                 frame = pl.DataFrame([*columns, pl.int_range(start + 1, stop + 1, eager=True).alias(ROW)])
+            self._limit_text(frame)
+            self._require_real_dates(frame)
             yield frame
+
+    def _limit_text(self, frame: pl.DataFrame) -> None:
+        """Until it is worked on, a text that many rows share takes memory only once."""
+        size = sum(_text_bytes(cells) for cells in frame)
+        if size > max(limits.PARQUET_TEXT_BYTES, limits.GZIP_RATIO * self._path.stat().st_size):
+            raise InputError(
+                f"{self._path} unpacks to more than the limit of {limits.GZIP_RATIO} times its size. "
+                "Leave out its columns of long text."
+            )
+
+    def _require_real_dates(self, frame: pl.DataFrame) -> None:
+        """Polars panics when it has to show a date that is hundreds of thousands of years away."""
+        for cells in frame:
+            if cells.dtype in (pl.Date, pl.Datetime):
+                days = cells.cast(pl.Date, strict=False).to_physical()
+                if (far := (~days.is_between(-_FARTHEST_DAY, _FARTHEST_DAY)).arg_true()).len():
+                    name = quoted(self.names[int(cells.name)])
+                    raise InputError(
+                        f"{self._path}, row {frame[ROW][far[0]]}, column {name}: "
+                        "the date is outside the calendar. Correct it or remove the row."
+                    )
 
     @contextmanager
     def _errors(self) -> Iterator[None]:
@@ -50,3 +77,15 @@ class Parquet:
             raise InputError(
                 f"{self._path} is a damaged or incomplete Parquet file. Copy it again."
             ) from error
+
+
+def _text_bytes(cells: pl.Series) -> int:
+    if cells.dtype == pl.Binary:
+        sizes = cells.bin.size()
+    elif cells.dtype == pl.String:
+        sizes = cells.str.len_bytes()
+    elif cells.dtype in (pl.Categorical, pl.Enum):
+        sizes = cells.cat.len_bytes()
+    else:
+        return 0
+    return int(sizes.cast(pl.Int64).sum())

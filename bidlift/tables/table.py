@@ -2,14 +2,16 @@
 
 import functools
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
 
 from bidlift.errors import InputError
 from bidlift.tables import limits
-from bidlift.tables.cells import MISSING, NAN, SHEET_CELL, as_text, is_missing, quoted
+from bidlift.tables.cells import MISSING, NAN, SHEET_CELL, UNCALCULATED, as_text, is_missing, quoted
 from bidlift.tables.context import Context
+from bidlift.tables.doubts import Doubts, currency_column
 from bidlift.tables.kinds import KindSurvey, Reader, reader_for
 from bidlift.tables.names import Names
 from bidlift.tables.parquet import Parquet
@@ -40,7 +42,11 @@ class Table:
         self._options, self._roles = options, set(roles)
         self._source = open_source(path, options, self._warn)
         self.names = self._source.names
-        self._names = Names(path, self.names, options.columns, self._warn)
+        # A wrong sheet or header row shows as a missing column, so that message tells of them.
+        choices = [warning.removeprefix(str(path)).lstrip(": ") for warning in self.warnings]
+        choices = [choice for choice in choices if choice.startswith("the ")]
+        self._names = Names(path, self.names, options.columns, self._warn, choices)
+        self._doubts = Doubts(self._warn)
         self._auto_kinds: dict[int, Kind] = {}
         self._readers: dict[tuple[int, Kind], Reader] = {}
 
@@ -61,19 +67,30 @@ class Table:
         return pl.concat(batches).rechunk()
 
     def batches(self, columns: Sequence[Column], rows: int = BATCH_ROWS) -> Iterator[pl.DataFrame]:
-        """What ``read`` gives, ``rows`` at a time and in bounded memory. Every call starts at the first row."""
+        """What ``read`` gives, at most ``rows`` at a time. Every call starts at the first row."""
         found = self._locate(columns)
         self._survey_kinds({index for column, index in found if column.kind == "auto"})
-        return (
-            pl.DataFrame([*(self._convert(cells, column, index) for column, index in found), cells[ROW]])
-            for cells in self._cells({index for _, index in found}, rows)
-        )
+        return self._converted(found, rows)
 
     def raw_batches(self, rows: int = BATCH_ROWS) -> Iterator[pl.DataFrame]:
         """Every column as the file has it, row for row with ``batches``. Only Parquet gives types."""
         self._names.require_distinct()
         for cells in self._cells(range(len(self.names)), rows):
             yield pl.DataFrame({name: _as_given(cells[str(index)]) for index, name in enumerate(self.names)})
+
+    def _converted(self, found: list[tuple[Column, int]], rows: int) -> Iterator[pl.DataFrame]:
+        indices = {index for _, index in found}
+        has_amounts = any(column.kind in ("number", "auto") for column, _ in found)
+        currency = currency_column(self.names) if has_amounts else None
+        for cells in self._cells(indices if currency is None else indices | {currency}, rows):
+            if currency is not None:
+                self._doubts.see_currencies(self._place(currency), as_text(self._plain(cells, currency)))
+            yield pl.DataFrame(
+                [*(self._convert(cells, column, index) for column, index in found), cells[ROW]]
+            )
+
+    def _place(self, index: int, row: int | None = None) -> str:
+        return f"{self.path}, {'' if row is None else f'row {row}, '}column {quoted(self.names[index])}"
 
     def _warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -82,7 +99,8 @@ class Table:
     def _require_room(self, height: int) -> None:
         if height > limits.ROWS_IN_MEMORY:
             raise InputError(
-                f"{self.path} has more than the limit of {limits.ROWS_IN_MEMORY:,} rows. Sum or sample it first."
+                f"{self.path} has more than the limit of {limits.ROWS_IN_MEMORY:,} rows. "
+                "Sum or sample it first."
             )
 
     def _index(self, column: Column) -> int | None:
@@ -101,6 +119,7 @@ class Table:
 
     def _cells(self, indices: Iterable[int], rows: int = BATCH_ROWS) -> Iterator[pl.DataFrame]:
         empty = True
+        rows = min(rows, limits.BATCH_CELLS // max(len(self.names), 1))
         for batch in _in_batches(self._source.chunks(sorted(indices)), rows):
             empty = False
             yield batch
@@ -121,7 +140,8 @@ class Table:
 
     def _context(self, index: int) -> Context:
         return Context(
-            place=f"{self.path}, column {quoted(self.names[index])}",
+            place=self._place(index),
+            name=self.names[index],
             options=self._options,
             delimiter=self._source.delimiter,
             whole_column=lambda: (self._plain(cells, index) for cells in self._cells([index])),
@@ -137,19 +157,28 @@ class Table:
     def _plain(self, batch: pl.DataFrame, index: int) -> pl.Series:
         """The column's cells, provided that each is a single value which can be shown as text."""
         cells = batch[str(index)]
-        if cells.dtype == SHEET_CELL:
-            return cells
-        if cells.dtype == pl.Binary:
-            try:
-                return cells.cast(pl.String)
-            except pl.exceptions.PolarsError:
-                pass
-        if cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration, pl.Object):
+        if cells.dtype in (pl.Binary, pl.Categorical, pl.Enum):
+            with suppress(pl.exceptions.PolarsError):
+                cells = cells.cast(pl.String)
+        if cells.dtype in (pl.String, SHEET_CELL):
+            self._limit_length(
+                cells if cells.dtype == pl.String else cells.struct.field("text"), batch, index
+            )
+        elif cells.dtype.is_nested() or cells.dtype in (pl.Binary, pl.Duration, pl.Object):
             raise InputError(
-                f"{self.path}, column {quoted(self.names[index])}, holds {cells.dtype.base_type()} values. "
+                f"{self._place(index)}, holds {cells.dtype.base_type()} values. "
                 "Store it as text, numbers or dates, or leave it out."
             )
         return cells
+
+    def _limit_length(self, text: pl.Series, batch: pl.DataFrame, index: int) -> None:
+        if not (text.str.len_bytes() > limits.CELL_CHARACTERS).any():
+            return
+        if (long := (text.str.len_chars() > limits.CELL_CHARACTERS).arg_true()).len():
+            raise InputError(
+                f"{self._place(index, batch[ROW][long[0]])}: the cell is longer than the limit of "
+                f"{limits.CELL_CHARACTERS:,} characters. Shorten it, or leave the column out."
+            )
 
     def _convert(self, batch: pl.DataFrame, column: Column, index: int) -> pl.Series:
         kind = self._auto_kinds[index] if column.kind == "auto" else column.kind
@@ -159,14 +188,9 @@ class Table:
         values = reader.read(cells)
         if fault := _first_fault(cells, values, column, reader):
             at, problem = fault
-            raise InputError(
-                f"{self.path}, row {batch[ROW][at]}, column {quoted(self.names[index])}: {problem}"
-            )
-        if kind == "text" and not column.allow_empty and values.is_in(["Total", "TOTAL", "total"]).any():
-            self._warn(
-                f"{self.path}, column {quoted(self.names[index])}: rows named 'Total' were read as data. "
-                "Remove them if they are sums of other rows."
-            )
+            raise InputError(f"{self._place(index, batch[ROW][at])}: {problem}")
+        if kind == "text":
+            self._doubts.see_text(self._place(index), values)
         return values.alias(column.role)
 
 
@@ -185,6 +209,8 @@ def _first_fault(
             at = (~empty).arg_true()[0] if column.allow_empty else 0
             if text[at] is None:
                 return unread[at], "the cell is empty. Fill it in or remove the row."
+            if text[at] == UNCALCULATED:
+                return unread[at], "the formula has no stored result. Open the workbook and save it again."
             return unread[at], f"{quoted(text[at])} {reader.complaint(text[at])}"
     if column.non_negative and values.dtype == pl.Float64 and (values < 0).any():
         at = (values < 0).arg_true()[0]

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import itertools
 import re
 import zlib
 from collections.abc import Callable, Iterator
@@ -13,6 +14,8 @@ from bidlift.tables.encoding import guess_encoding, marked_encoding
 
 BLOCK_BYTES = 4 * limits.MB
 
+# An accented letter in UTF-8 beside a plain one. In cp1252 it would be the likes of "ZÃ¼rich".
+_UTF8_LETTER = re.compile(rb"\xc3[\x80-\xbf](?:[a-z]|(?<=[a-z]..))")
 _CONTROL_BYTES = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
@@ -20,7 +23,13 @@ class TextFile:
     def __init__(self, path: Path, encoding: str | None, warn: Callable[[str], None]) -> None:
         self.path = path
         self._warn = warn
+        self._swells = False
+        self._guessed: str | None = None
         self._encoding = encoding and _checked(encoding)
+        # Unpacking is much quicker than parsing, so a file that swells is refused before any is parsed.
+        for _ in itertools.islice(self._unpacked(), limits.GZIP_RATIO_FROM_BYTES // BLOCK_BYTES + 1):
+            if not self._swells:
+                break
 
     def blocks(self) -> Iterator[bytes]:
         """The text from its start, without a byte-order mark, each line ending in a line feed."""
@@ -31,16 +40,22 @@ class TextFile:
                 block = block.removeprefix(codecs.BOM_UTF8)
             block = rest + block
             # A carriage return at the very end may be half of a line end.
-            whole = block.rstrip(b"\r") if block.endswith(b"\r") else block
+            whole = block.removesuffix(b"\r").removesuffix(b"\r")
             cut = max(whole.rfind(b"\n"), whole.rfind(b"\r")) + 1
             rest = block[cut:]
-            if len(rest) > limits.ROW_BYTES:
-                raise row_too_long(self.path)
+            self._limit_lines(block)
             if cut:
                 yield _with_line_feeds(block[:cut])
         # DOS programs end a file with Ctrl-Z.
         if rest := rest.rstrip(b"\r\x1a"):
             yield rest + b"\n"
+
+    def _limit_lines(self, block: bytes) -> None:
+        start = 0
+        while (stop := start + limits.ROW_BYTES + 1) <= len(block):
+            start = max(block.rfind(b"\n", start, stop), block.rfind(b"\r", start, stop)) + 1
+            if not start:
+                raise row_too_long(self.path)
 
     def _require_text(self, block: bytes) -> None:
         start = block[:4096]
@@ -59,6 +74,8 @@ class TextFile:
             if self._encoding is None:
                 yield block
                 continue
+            if self._guessed == "cp1252" and (found := _UTF8_LETTER.search(block)):
+                raise self._mixed(index, found.start())
             decoder = decoder or codecs.getincrementaldecoder(self._encoding)()
             yield self._decode(decoder, block)
         if decoder:
@@ -66,7 +83,7 @@ class TextFile:
 
     def _guess(self, block: bytes) -> None:
         lines = block if len(block) < BLOCK_BYTES else block[: max(block.rfind(b"\n"), block.rfind(b"\r"))]
-        self._encoding = guess_encoding(lines)
+        self._encoding = self._guessed = guess_encoding(lines)
         if self._encoding != "utf-8":
             word = re.search(r"\w{0,20}[^\0-~][\w ]{0,20}", lines.decode(self._encoding, "replace"))
             self._warn(
@@ -82,6 +99,15 @@ class TextFile:
                 f"{self.path}{self._faulty_line()} is not valid {self._encoding} text. "
                 "Save the file as UTF-8, or name its encoding with --encoding."
             ) from error
+
+    def _mixed(self, index: int, offset: int) -> InputError:
+        blocks = itertools.islice(self._unpacked(), index + 1)
+        line = 1 + sum(
+            block.count(b"\n", 0, offset if at == index else None) for at, block in enumerate(blocks)
+        )
+        return InputError(
+            f"{self.path}, line {line}, is UTF-8 but earlier lines are not. Save all of the file as UTF-8."
+        )
 
     def _faulty_line(self) -> str:
         decoder = codecs.getincrementaldecoder(self._encoding or "utf-8")("replace")
@@ -114,6 +140,7 @@ class TextFile:
             raise cannot_read(self.path, error) from error
 
     def _limit_unpacking(self, size: int, packed_size: int) -> None:
+        self._swells = size > limits.GZIP_RATIO * packed_size / 4
         if size > limits.UNPACKED_BYTES:
             limit = f"{limits.UNPACKED_BYTES // limits.MB // 1024} GB"
         elif size > max(limits.GZIP_RATIO_FROM_BYTES, limits.GZIP_RATIO * packed_size):

@@ -12,9 +12,10 @@ import polars as pl
 
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables import formulas
-from bidlift.tables.body import RAGGED, Body
+from bidlift.tables.body import Body
 from bidlift.tables.header import HEAD_ROWS, find_header, require_few_columns
 from bidlift.tables.names import fold
+from bidlift.tables.rows import RAGGED
 from bidlift.tables.spec import ROW, ReadOptions
 from bidlift.tables.workbook_parts import check_archive, check_sheet
 
@@ -43,7 +44,9 @@ class Workbook:
             pl.int_range(1, sheet.text.height + 1).alias(ROW),
             pl.lit(None, pl.Int64).alias(RAGGED),
         ).slice(header.row)
-        self._text = pl.concat(Body(path, lambda: iter([rows]), warn).frames())
+        self._text = pl.concat(
+            Body(path, sheet.text.row(header.row - 1), lambda: iter([rows]), warn).frames()
+        )
 
     def chunks(self, indices: Sequence[int]) -> Iterator[pl.DataFrame]:
         numbers = self._numbers[self._text[ROW] - 1]
@@ -55,13 +58,14 @@ class Workbook:
 class _Sheet:
     def __init__(self, path: Path, archive: zipfile.ZipFile, book: fastexcel.ExcelReader, name: str) -> None:
         self._book, self._name = book, name
-        errors = check_sheet(path, archive, name)
+        shown = check_sheet(path, archive, name)
         loaded = self._load("string")
         require_few_columns(path, loaded.width)
         self.visible = loaded.visible == "visible"
         columns = _by_position(loaded).get_columns()
         for index, column in enumerate(loaded.selected_columns):
-            if cells := errors.get(column.absolute_index):
+            if cells := shown.get(column.absolute_index):
+                cells = {row: text for row, text in cells.items() if row < loaded.height}
                 columns[index] = columns[index].scatter(list(cells), list(cells.values()))
         self.text = pl.DataFrame(columns)
 

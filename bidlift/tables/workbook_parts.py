@@ -1,7 +1,7 @@
 """A look inside an xlsx file before it is loaded.
 
 The loader holds a sheet as a full grid with a copy of every text, and ends the process if that does not
-fit. It also gives a cell such as #DIV/0! as empty. So sizes and error cells are taken from the XML first.
+fit. It also gives #DIV/0! as empty, and 7 where the sheet shows 007. So these are taken from the XML first.
 """
 
 import re
@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 
 from bidlift.errors import InputError
 from bidlift.tables import limits
+from bidlift.tables.cells import UNCALCULATED
 
 _BLOCK_BYTES = 4 * limits.MB
 _ROW_TAG = re.compile(rb"<(?:\w+:)?row\b([^>]*)>")
@@ -23,6 +24,10 @@ _SHARED_TEXT = re.compile(rb"""\st=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d+)""")
 _ERROR_CELL = re.compile(
     rb"""<(?:\w+:)?c(\s[^>]*\bt=["']e["'][^>/]*)>.{0,9000}?<(?:\w+:)?v>([^<]*)""", re.DOTALL
 )
+_EMPTY_FORMULA = re.compile(
+    rb"""<c(\s(?![^>]*\bt=["']str)[^>/]*)><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>"""
+)
+_WHOLE_NUMBER = re.compile(rb"""<c(\s(?![^>]*\bt=["'][^n])[^>/]*\bs=["'](\d+)[^>/]*)><v>(\d+)</v>""")
 
 
 def check_archive(path: Path, archive: zipfile.ZipFile) -> None:
@@ -30,16 +35,23 @@ def check_archive(path: Path, archive: zipfile.ZipFile) -> None:
         raise InputError(f"{path} is an archive, but no xlsx workbook. Unpack it, or save it as xlsx or CSV.")
     if sum(part.file_size for part in archive.infolist()) > limits.WORKBOOK_BYTES:
         raise _too_large(path, f"unpacks to more than the limit of {limits.WORKBOOK_BYTES // limits.MB} MB")
+    for part in archive.infolist():
+        if (
+            part.filename.startswith(("xl/workbook", "xl/_rels"))
+            and part.file_size > limits.WORKBOOK_INDEX_BYTES
+        ):
+            raise _too_large(path, f"has an index of more than {limits.WORKBOOK_INDEX_BYTES // limits.MB} MB")
     # A part that is longer than it claims fails its checksum.
     if archive.testzip():
         raise zipfile.BadZipFile
 
 
 def check_sheet(path: Path, archive: zipfile.ZipFile, sheet: str) -> dict[int, dict[int, str]]:
-    """Refuse a sheet that is too large. Return its error cells by column and row, counted from 0."""
+    """Refuse a sheet that is too large. Return the cells that the loader misreads, by column and row."""
     text_sizes = _shared_text_sizes(path, archive)
     height = width = text_bytes = rows = 0
-    errors: dict[int, dict[int, str]] = {}
+    paddings = _zero_paddings(archive)
+    shown: dict[int, dict[int, str]] = {}
     for xml in _blocks(path, archive, _sheet_part(archive, sheet), b"row>"):
         if cells := _FILLED_CELL.findall(xml):
             letters, numbers = zip(*cells, strict=True)
@@ -57,10 +69,34 @@ def check_sheet(path: Path, archive: zipfile.ZipFile, sheet: str) -> dict[int, d
             raise _too_large(
                 path, f"has more than the limit of {limits.WORKBOOK_BYTES // limits.MB} MB of text"
             )
-        for attributes, error in _ERROR_CELL.findall(xml) if re.search(rb"""t=["']e["']""", xml) else ():
+        for attributes, text in _misread_cells(xml, paddings):
             if place := _FILLED_CELL.search(attributes + b">"):
-                errors.setdefault(_column(place[1]) - 1, {})[int(place[2]) - 1] = error.decode()
-    return errors
+                shown.setdefault(_column(place[1]) - 1, {})[int(place[2]) - 1] = text
+    return shown
+
+
+def _misread_cells(xml: bytes, paddings: dict[int, int]) -> Iterator[tuple[bytes, str]]:
+    """Each such cell's attributes, and the text that stands for it."""
+    for attributes, error in _ERROR_CELL.findall(xml) if re.search(rb"""t=["']e["']""", xml) else ():
+        yield attributes, error.decode()
+    for attributes in _EMPTY_FORMULA.findall(xml) if b"<f" in xml else ():
+        yield attributes, UNCALCULATED
+    for attributes, style, digits in _WHOLE_NUMBER.findall(xml) if paddings else ():
+        if len(digits) < paddings.get(int(style), 0):
+            yield attributes, digits.decode().zfill(paddings[int(style)])
+
+
+def _zero_paddings(archive: zipfile.ZipFile) -> dict[int, int]:
+    """The number of digits shown, for each style with a format such as a postcode's 00000."""
+    part = "xl/styles.xml"
+    if part not in archive.namelist() or archive.getinfo(part).file_size > limits.WORKBOOK_INDEX_BYTES:
+        return {}
+    styles = ElementTree.fromstring(archive.read(part))
+    formats = {
+        one.get("numFmtId"): one.get("formatCode", "") for one in styles.iterfind("{*}numFmts/{*}numFmt")
+    }
+    codes = (formats.get(one.get("numFmtId"), "") for one in styles.iterfind("{*}cellXfs/{*}xf"))
+    return {index: len(code) for index, code in enumerate(codes) if re.fullmatch("0{2,20}", code)}
 
 
 def _too_large(path: Path, fault: str) -> InputError:
