@@ -4,8 +4,9 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from analysis.geo.design import design_experiment
-    from analysis.geo.design_file import load_design, save_design
+    from analysis.geo.design.folder import save_design
+    from analysis.geo.design.planner import design_experiment
+    from analysis.geo.design.stored import load_design
     from analysis.geo.estimator import trimmed_match
     from analysis.geo.experiment import analyze_panel
 
@@ -13,9 +14,9 @@ __all__ = ["analyze_panel", "design_experiment", "load_design", "save_design", "
 
 _HOMES = {
     "analyze_panel": "experiment",
-    "design_experiment": "design",
-    "load_design": "design_file",
-    "save_design": "design_file",
+    "design_experiment": "design.planner",
+    "load_design": "design.stored",
+    "save_design": "design.folder",
     "trimmed_match": "estimator",
 }
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from analysis.geo.design_file import load_design
+from analysis.geo.design.stored import load_design
 from analysis.geo.limits import MAX_GEOS, MAX_PAIRS, MIN_PAIRS
 from analysis.geo.rows import ASSIGNMENT, GEO, PAIR, check_size, read_beside
 from bidlift.errors import InputError, listing

@@ -1,16 +1,19 @@
 """`bidlift geo analyze` and `bidlift geo design`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from analysis.geo.design.stored import Kind, Pairing, PairingPeriod
 from bidlift.options import ConfidenceFlag, JsonFlag, ReportFlag, SeedFlag
 from bidlift.report import emit
 from bidlift.tables import ReadOptions, reads_tables
 
 geo = typer.Typer()
 
+_CHOICE = "Limits on the choice"
 PanelArgument = Annotated[Path, typer.Argument(metavar="PANEL", help="Response and spend by geo and date.")]
 WeekEndingFlag = Annotated[
     bool,
@@ -29,7 +32,7 @@ def analyze(
     *,
     test_start: Annotated[str, _flag("DATE", "The test's first day, as 2026-03-02.")],
     test_end: Annotated[str, _flag("DATE", "The test's last day.")],
-    cooldown_end: Annotated[str | None, _flag("DATE", "Count response, but not spend, up to here.")] = None,
+    cooldown_end: Annotated[str | None, _flag("DATE", "Count on to here, for late effects.")] = None,
     assignment: Annotated[Path | None, _flag("FILE", "Geo, pair and assignment, from `geo design`.")] = None,
     spend: Annotated[Path | None, _flag("FILE", "Date, geo and spend, if the panel has only sales.")] = None,
     trim_rate: Annotated[
@@ -60,3 +63,69 @@ def analyze(
         reading=reading,
     )
     emit(page(result), data(result), as_json=as_json, report=report)
+
+
+@geo.command()
+@reads_tables
+def design(
+    panel: PanelArgument,
+    *,
+    budget: Annotated[float, _flag("B", "The extra spend over the test, or in a go-dark test the saving.")],
+    test_days: Annotated[int, _flag("D", "How long the test will run.")],
+    out: Annotated[Path, _flag("DIR", "Gets design.json, assignment.csv and report.html.")],
+    kind: Annotated[Kind, typer.Option(help="Start, raise or stop the spend in treatment.")] = "holdback",
+    exclude: Annotated[list[str] | None, _flag("A,B", "Geos to leave out. Repeatable.")] = None,
+    target_iroas: Annotated[float | None, _flag("X", "Find the budget that would detect this iROAS.")] = None,
+    pairs: Annotated[int | None, _flag("N", "Evaluate and choose this count alone.", _CHOICE)] = None,
+    max_budget_share: Annotated[
+        float | None, _flag("SHARE", "Most budget over treatment response, such as 0.02.", _CHOICE)
+    ] = None,
+    min_coverage: Annotated[
+        float | None, _flag("SHARE", "Least share of all response in paired geos, such as 0.5.", _CHOICE)
+    ] = None,
+    max_detectable_iroas: Annotated[
+        float | None, _flag("X", "The test must be able to detect this iROAS.", _CHOICE)
+    ] = None,
+    pairing: Annotated[Pairing, typer.Option(help="Best matching, or neighbours in size.")] = "optimal",
+    pairing_period: Annotated[PairingPeriod, typer.Option(help="Compare geos by these totals.")] = "week",
+    evaluation_start: Annotated[
+        str | None, _flag("DATE", "Where the evaluation period begins. Default: the oldest date.")
+    ] = None,
+    simulations: Annotated[int, _flag("K", "Draws for each candidate.")] = 1000,
+    power: Annotated[float, _flag("P", "The chance of detection to plan for.")] = 0.8,
+    week_ending: WeekEndingFlag = False,
+    confidence: ConfidenceFlag = 0.9,
+    seed: SeedFlag = 0,
+    as_json: JsonFlag = False,
+    report: ReportFlag = None,
+    reading: ReadOptions,
+) -> None:
+    """Pair the geos, choose how many pairs to use, and assign them to treatment and control."""
+    from analysis.geo.design.folder import replacement_warnings, save_design
+    from analysis.geo.design.planner import design_experiment
+    from analysis.geo.design.report import data, page
+
+    result = design_experiment(
+        panel,
+        budget=budget,
+        test_days=test_days,
+        kind=kind,
+        pairs=pairs,
+        pairing=pairing,
+        pairing_period=pairing_period,
+        simulations=simulations,
+        evaluation_start=evaluation_start,
+        exclude=exclude or (),
+        max_budget_share=max_budget_share,
+        min_coverage=min_coverage,
+        max_detectable_iroas=max_detectable_iroas,
+        target_iroas=target_iroas,
+        power=power,
+        confidence_level=confidence,
+        week_ending=week_ending,
+        rng=seed,
+        reading=reading,
+    )
+    warnings = [*result.warnings, *replacement_warnings(result, out)]
+    save_design(result, out)
+    emit(replace(page(result), warnings=warnings), data(result), as_json=as_json, report=report)

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from analysis.geo.alternatives import Estimate, rank_estimate, sign_estimate
-from analysis.geo.arrays import Floats, Integers, Seed
+from analysis.geo.arrays import Floats, Integers, Seed, fixed_seed
 from analysis.geo.assignment import Assignment, Pair, check_labels, read_assignment
 from analysis.geo.checks import Checks, Placebo, run_checks
 from analysis.geo.estimator import TrimmedMatch, trimmed_match
@@ -20,7 +20,7 @@ from analysis.geo.spend import read_spend
 from analysis.geo.window import Window, as_date, find_window
 from analysis.interval import Interval, check_confidence_level
 from bidlift.errors import InputError, listing, suggestion
-from bidlift.report import number, percent
+from bidlift.report import number
 from bidlift.tables import ReadOptions
 
 _CHECK_LEVEL = 0.05
@@ -82,7 +82,7 @@ def analyze_panel(
 ) -> GeoAnalysis:
     """Estimate the iROAS from a table of response by geo and date. The options are `geo analyze`'s flags.
 
-    Spend counts over the test, and response over the test and its cooldown. Dates are inclusive.
+    Spend and response count over the test and its cooldown. Dates are inclusive.
     """
     check_confidence_level(confidence_level)
     start, end = as_date(test_start, "--test-start"), as_date(test_end, "--test-end")
@@ -101,7 +101,7 @@ def analyze_panel(
             "Name it with --column spend=NAME, or give a table of date, geo and spend with --spend."
         )
     # One seed for every test, so that the p-value and the exact interval see the same flips.
-    seed = rng if isinstance(rng, int) else int(np.random.default_rng(rng).integers(2**32))
+    seed = fixed_seed(rng)
     return _analyze(sales, costs[geos], geos, arms, window, trim_rate, confidence_level, seed, warnings)
 
 
@@ -109,7 +109,8 @@ def _read(
     path: Path, assignment: Path | str | None, with_spend: bool, week_ending: bool, reading: ReadOptions
 ) -> tuple[Panel, Assignment]:
     elsewhere = ([] if assignment is None else ["pair", "assignment"]) + ([] if with_spend else ["spend"])
-    own = replace(reading, columns={k: name for k, name in reading.columns.items() if k not in elsewhere})
+    columns = {role: name for role, name in reading.columns.items() if role.casefold() not in elsewhere}
+    own = replace(reading, columns=columns)
     panel = read_panel(
         path, own, with_spend=with_spend, with_labels=assignment is None, week_ending=week_ending
     )
@@ -148,12 +149,18 @@ def _analyze(
     warnings: list[str],
 ) -> GeoAnalysis:
     sales = panel.response[geos]
-    spend, response = costs[..., window.test].sum(axis=2), sales[..., window.measured].sum(axis=2)
+    spend, response = costs[..., window.measured].sum(axis=2), sales[..., window.measured].sum(axis=2)
     x, y = spend[0] - spend[1], response[0] - response[1]
     if abs(x.sum()) <= 1e-9 * spend.sum():
         raise InputError(
-            f"There is no spend difference from {window.test_start} to {window.test_end}: treatment and "
-            f"control each spent {number(spend[0].sum())}. Check the dates, the spend and the assignment."
+            f"There is no spend difference from {window.test_start} to {window.last_day}: the treatment geos "
+            f"({listing(repr(pair.treatment) for pair in arms.pairs)}) and their controls each spent "
+            f"{number(spend[0].sum())} in all. Check the dates, the spend and the assignment."
+        )
+    if not response.any():
+        raise InputError(
+            f"{panel.path} has no response in the paired geos from {window.test_start} to {window.last_day}. "
+            "Check the dates and the response column."
         )
     fit = trimmed_match(x, y, trim_rate, level)
     exact, untrimmed = fit.exact_interval(seed), fit.candidates[0]
@@ -173,6 +180,7 @@ def _analyze(
         warnings=(
             *warnings,
             *_timing_warnings(costs[0] - costs[1], window, panel.calendar),
+            *_contrary_spend(x, arms),
             *_fit_warnings(fit, exact),
             *_check_warnings(checks),
         ),
@@ -210,30 +218,39 @@ def _totals(spend: float, treated_response: float, iroas: float, interval: Inter
 
 
 def _timing_warnings(gaps: Floats, window: Window, calendar: Calendar) -> list[str]:
-    """``gaps`` is treatment less control spend, by pair and period. Wrong dates leave some of it out."""
-    during, found = gaps[:, window.test].sum(), []
-    usual = gaps[:, window.test].mean(axis=1)
+    """``gaps`` is treatment less control spend, by pair and period. It should begin and end with the test."""
+    usual, found = gaps[:, window.test].mean(axis=1).sum(), []
     start, stop = window.test.start, window.test.stop
     edges = (
-        (slice(max(start - 1, 0), start), f"in the {calendar.unit} before the test"),
-        (slice(stop, window.measured.stop), "in the cooldown"),
+        (slice(max(start - 1, 0), start), f"the {calendar.unit} before the test", "may inflate the iROAS"),
+        (slice(stop, window.measured.stop), "the cooldown", "is counted as part of the test"),
     )
-    for periods, when in edges:
-        outside = gaps[:, periods].sum(axis=1)
+    weekly = ", and whether a row's date ends its week (--week-ending)" if calendar.unit == "week" else ""
+    for periods, when, effect in edges:
+        outside = gaps[:, periods].sum(axis=1) * np.sign(usual)
         # Pairs also differ by chance, but then about as many lean each way.
-        leaning = np.sign(outside * during).sum() > 2.5 * math.sqrt(np.count_nonzero(outside))
-        if leaning and outside.sum() / usual.sum() > 0.25:
+        leaning = np.sign(outside).sum() > 2.5 * math.sqrt(np.count_nonzero(outside))
+        if leaning and outside.sum() > 0.25 * abs(usual):
             found.append(
-                f"Spend also differed between the arms {when}, by {number(outside.sum())}, which is "
-                f"{percent(outside.sum() / during, 0)} of the test's difference and is not counted. "
-                "Its effect may inflate the iROAS. Check the dates"
-                + (
-                    ", and whether a row's date ends its week (--week-ending)."
-                    if calendar.unit == "week"
-                    else "."
-                )
+                f"Spend also differed between the arms in {when}, by {number(outside.sum())}, which "
+                f"{effect}. Check the dates{weekly}."
             )
     return found
+
+
+def _contrary_spend(differences: Floats, arms: Assignment) -> list[str]:
+    """A few pairs whose spend went the other way, where nearly all agree, are likely to be mislabelled."""
+    leaning = np.sign(differences.sum()) * differences
+    odd = np.flatnonzero(leaning < -0.25 * np.median(leaning))
+    if not 0 < len(odd) <= 0.1 * len(differences) or np.median(leaning) <= 0:
+        return []
+    named = (
+        f"{arms.pairs[at].name} ({arms.pairs[at].treatment!r}, {arms.pairs[at].control!r})" for at in odd
+    )
+    return [
+        f"The spend difference has the opposite sign to the rest in pair {listing(named)}. "
+        "Check that the ads followed the assignment."
+    ]
 
 
 def _fit_warnings(fit: TrimmedMatch, exact: Interval) -> list[str]:

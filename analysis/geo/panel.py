@@ -11,10 +11,14 @@ from analysis.geo.arrays import Days, Flags, Floats, Integers
 from analysis.geo.limits import MAX_CELLS
 from analysis.geo.periods import ONE_DAY, Calendar, build_calendar, grid_dates, period_length, stray_dates
 from analysis.geo.rows import ASSIGNMENT, PAIR, RESPONSE, SPEND, Rows, read_rows
-from bidlift.errors import InputError, listing
+from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables import ReadOptions, Table, open_table
 
-_BIDDER_COUNTS = {"impressions", "clicks", "attributed_conversions"}
+# What gives away the tables of `export geos` and `export spend`.
+_BIDDER_TABLES = (
+    {"impressions", "clicks", "attributed_conversions"},
+    {"experiment", "arm", "impressions", "clicks", "conversions"},
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,27 +65,47 @@ def read_panel(
 ) -> Panel:
     """Read a panel, with its spend column if it has one, and its pairs and arms if asked."""
     table = open_table(path, reading)
-    _check_response(table)
+    warnings = _check_response(table)
     if with_labels and (table.find(PAIR) is None or table.find(ASSIGNMENT) is None):
         raise InputError(
             f"{path} needs pair and assignment columns to say which geos were treated. "
             "Add them, or give the design's assignment.csv with --assignment."
         )
+    if not with_spend and (unused := _spend_column(table)):
+        warnings.append(f"The column {unused!r} of {path} is not used: the spend comes from --spend alone.")
     amounts = [RESPONSE, SPEND] if with_spend and table.find(SPEND) else [RESPONSE]
     rows = read_rows(table, amounts, with_labels=with_labels)
     panel = _lay_out(path, rows, week_ending)
-    return replace(panel, warnings=(*table.warnings, *panel.warnings))
+    return replace(panel, warnings=(*table.warnings, *warnings, *panel.warnings))
 
 
-def _check_response(table: Table) -> None:
+def _spend_column(table: Table) -> str | None:
+    return next((name for name in table.names if name.casefold() in (SPEND.role, *SPEND.synonyms)), None)
+
+
+def _check_response(table: Table) -> list[str]:
     name = table.find(RESPONSE)
-    if name is None or (name in _BIDDER_COUNTS and set(table.names) >= _BIDDER_COUNTS):
+    if any(counts <= set(table.names) and name in (None, "spend", *counts) for counts in _BIDDER_TABLES):
         raise InputError(
-            f"{table.path} has no response column (response, sales, revenue or conversions); it has "
-            f"{listing(table.names, 8)}. The advertiser's own sales table is needed, because a geo without "
-            "ads has sales but no clicks. Name its column with --column response=NAME if need be, "
-            "and give a table of spend alone with --spend."
+            f"{table.path} is the bidder's own table, which knows only of those who saw an ad. The response "
+            "must come from the advertiser's sales table, because a geo without ads has sales but no clicks. "
+            "Give that as the panel, and the table from `export geos` with --spend."
         )
+    if name is None:
+        known = (RESPONSE.role, *RESPONSE.synonyms)
+        nearest = next(filter(None, (suggestion(word, table.names) for word in known)), "")
+        raise InputError(
+            f"{table.path} has no response column ({', '.join(known)}).{nearest} Its columns are "
+            f"{listing(map(repr, table.names), 12)}. Name the advertiser's own sales with "
+            "--column response=NAME."
+        )
+    folded = [other.casefold() for other in table.names]
+    if "conv" in name.casefold() and "clicks" in folded:
+        return [
+            f"{table.path} looks like an ad platform's report. If {name!r} counts only what is attributed to "
+            "ads, the result is not incremental: the response must be all sales, with or without an ad."
+        ]
+    return []
 
 
 def _lay_out(path: Path, rows: Rows, week_ending: bool) -> Panel:

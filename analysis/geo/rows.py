@@ -81,24 +81,26 @@ def check_size(path: Path, rows: int, geos: int) -> None:
 def read_beside(path: Path, reading: ReadOptions, own: Sequence[Column], job: Callable[[Table], T]) -> T:
     """Run ``job`` on a second table, for which the user's reading flags may not be meant.
 
-    They describe the panel, while this file is often bidlift's own. So they apply only if it cannot be read
-    without them. ``own`` are the columns that only this table has; a name given for one always applies.
+    They describe the panel, while this file is often bidlift's own. So the formats apply only if it cannot be
+    read without them, and the names of the date and geo columns only if it has such columns. ``own`` are the
+    columns that only this table has; a name given for one always applies.
     """
 
-    def attempt(options: ReadOptions, roles: Sequence[Column]) -> T:
-        columns = {one.role: reading.columns[one.role] for one in roles if one.role in reading.columns}
-        return job(open_table(path, replace(options, columns=columns, sheet=None)))
+    def attempt(formats: ReadOptions) -> T:
+        header, columns = open_table(path, formats), {}
+        for role, name in reading.columns.items():
+            shared = role.casefold() in (("geo", "date") if SPEND in own else ("geo",))
+            present = shared and header.find(Column(role, "text", name=name))
+            if present or any(role.casefold() == column.role for column in own):
+                columns[role] = name
+        return job(open_table(path, replace(formats, columns=columns)) if columns else header)
 
     try:
-        return attempt(ReadOptions(), own)
-    except InputError as plain_error:
-        shared = [GEO, DATE] if SPEND in own else [GEO]
-        for roles in (own, [*own, *shared], [*own, GEO], [*own, DATE]) if reading != ReadOptions() else ():
-            try:
-                return attempt(reading, roles)
-            except InputError:
-                continue
-        raise plain_error from None
+        return attempt(ReadOptions())
+    except InputError:
+        if (formats := replace(reading, columns={}, sheet=None)) == ReadOptions():
+            raise
+    return attempt(formats)
 
 
 def _distinct_labels(frame: pl.DataFrame) -> pl.DataFrame:

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.geo.arrays import Floats, Integers
+from analysis.geo.arrays import Days, Floats, Integers
 from analysis.geo.panel import Panel
+from analysis.geo.periods import ONE_DAY, Calendar
 from analysis.geo.rows import SPEND, Rows, read_beside, read_rows
 from analysis.geo.window import Window
 from bidlift.errors import InputError, listing, suggestion
@@ -23,21 +24,22 @@ def read_spend(
     position = {name: at for at, name in enumerate(panel.geos)}
     geo = np.array([position.get(name, -1) for name in rows.geos])[rows.geo]
     period, amount = panel.calendar.holding(rows.day), rows.amounts["spend"]
-    counted = (window.test.start <= period) & (period < window.test.stop) & (amount > 0)
+    counted = (window.measured.start <= period) & (period < window.measured.stop) & (amount > 0)
 
     named = (np.datetime64(window.test_start) <= rows.day) & (rows.day <= np.datetime64(window.test_end))
     if (lost := named & ~counted & (amount > 0) & np.isin(geo, paired)).any():
-        (first, last), unit = panel.calendar.span(window.test), panel.calendar.unit
+        (first, last), unit = panel.calendar.span(window.measured), panel.calendar.unit
         raise InputError(
             f"{path} has spend on {listing(np.unique(rows.day[lost]))}, but the test's {unit}s "
-            f"in {panel.path} cover {first} to {last}. Give dates that take in whole {unit}s, "
-            "and add --week-ending if a row's date ends its week."
+            f"in {panel.path} cover {first} to {last}. Give dates that take in whole {unit}s"
+            + (", and add --week-ending if a row's date ends its week." if unit == "week" else ".")
         )
     if not counted.any():
         raise InputError(
-            f"{path} has no spend from {window.test_start} to {window.test_end}; "
+            f"{path} has no spend from {window.test_start} to {window.last_day}; "
             f"its dates run from {rows.day.min()} to {rows.day.max()}. Check the dates of the test."
         )
+    warnings += _uncovered(path, np.unique(rows.day), panel.calendar, window)
     if (unknown := counted & (geo < 0)).any():
         warnings.append(_unknown_geos(path, rows, np.flatnonzero(unknown), panel))
         if unknown.sum() == counted.sum():
@@ -46,6 +48,28 @@ def read_spend(
     known = (geo >= 0) & (period >= 0)
     np.add.at(spend, (geo[known], period[known]), amount[known])
     return spend, warnings
+
+
+def _uncovered(path: Path, days: Days, calendar: Calendar, window: Window) -> list[str]:
+    """A table of spend that stops short would inflate the iROAS."""
+    step = int(np.diff(days).min() // ONE_DAY) if len(days) > 1 else calendar.period_days
+    if step > calendar.period_days:
+        return [
+            f"The rows of {path} are {step} or more days apart, and the sales are by {calendar.unit}. Each "
+            "row counts whole on its date, so the test must begin and end with the spend's periods."
+        ]
+    if step == 1:
+        first, last = calendar.span(window.test)
+        missing = np.setdiff1d(np.arange(np.datetime64(first), np.datetime64(last) + ONE_DAY), days)
+    else:
+        periods = np.arange(window.test.start, window.test.stop)
+        missing = calendar.dates[np.setdiff1d(periods, calendar.holding(days))]
+    if not missing.size:
+        return []
+    return [
+        f"{path} has no rows for part of the test: {listing(missing)}. The spend there counts as zero; "
+        "if there was some, the iROAS is overstated."
+    ]
 
 
 def _unknown_geos(path: Path, rows: Rows, unknown: Integers, panel: Panel) -> str:

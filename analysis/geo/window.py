@@ -15,12 +15,15 @@ class Window:
     test_end: date
     cooldown_end: date | None
     test: slice
-    """The periods whose spend counts."""
     measured: slice
-    """The periods whose response counts: the test and its cooldown."""
+    """The periods that count: the test and its cooldown."""
     before: slice
     """As many periods just before the test, or as many as there are."""
     warnings: tuple[str, ...]
+
+    @property
+    def last_day(self) -> date:
+        return self.cooldown_end or self.test_end
 
 
 def as_date(value: date | str, flag: str) -> date:

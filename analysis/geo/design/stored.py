@@ -9,11 +9,31 @@ import msgspec
 from bidlift.errors import InputError
 
 FORMAT_VERSION = 1
-_MAX_BYTES = 20_000_000
+_MAX_BYTES = 50_000_000
 
 Kind = Literal["holdback", "heavy-up", "go-dark"]
 Pairing = Literal["optimal", "rank"]
 PairingPeriod = Literal["day", "week", "month"]
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True):
+    """What was asked for."""
+
+    budget: float
+    test_days: int
+    kind: Kind
+    pairs: int | None
+    pairing: Pairing
+    pairing_period: PairingPeriod
+    simulations: int
+    exclude: tuple[str, ...]
+    max_budget_share: float | None
+    min_coverage: float | None
+    max_detectable_iroas: float | None
+    target_iroas: float | None
+    power: float
+    confidence: float
+    seed: int
 
 
 class Candidate(msgspec.Struct, frozen=True):
@@ -24,29 +44,32 @@ class Candidate(msgspec.Struct, frozen=True):
     rmse_error: float | None
     """The Monte Carlo standard error of the RMSE."""
     minimum_detectable_iroas: float | None
-    incremental_spend: float
-    """The budget; in a go-dark test, the spend that is withheld."""
     budget_share: float | None
-    """That, over the treatment geos' response in the evaluation period."""
+    """The budget over one arm's response in the evaluation period."""
     coverage: float
-    """The paired geos' share of the response of all geos that could be paired."""
+    """The paired geos' share of the response of all geos that were not excluded."""
+    usual_spend: float | None
+    """What one arm spends in a period as long as the test, if the panel has spend."""
 
 
 class AssignedGeo(msgspec.Struct, frozen=True):
     geo: str
     pair: int | None
     assignment: Literal["treatment", "control", "excluded"]
+    response: float
+    """Over the evaluation period."""
 
 
 class Balance(msgspec.Struct, frozen=True):
-    """How the assignment passed the two checks."""
+    """How the assignment passed its checks. The latest period is as long as the test, and ends the panel."""
 
     draws: int
     treatment_larger: int
-    """Pairs whose treatment geo had the larger response in the pairing period."""
+    """Pairs whose treatment geo had the larger response in the latest period."""
     control_larger: int
-    simulated_iroas: float
-    """What the assignment finds in the evaluation period, where the truth is zero."""
+    latest_iroas: float
+    """What the assignment finds in the latest period with simulated spend, where the truth is zero."""
+    evaluation_iroas: float
 
 
 class Target(msgspec.Struct, frozen=True):
@@ -55,23 +78,13 @@ class Target(msgspec.Struct, frozen=True):
     budget_needed: float | None
 
 
-class Settings(msgspec.Struct, frozen=True, kw_only=True):
-    """What was asked for."""
+class History(msgspec.Struct, frozen=True):
+    """Each arm's total response in every period of the panel that has rows."""
 
-    budget: float
-    test_days: int
-    kind: Kind
-    pairing: Pairing
-    pairing_period: PairingPeriod
-    simulations: int
-    confidence: float
-    power: float
-    exclude: tuple[str, ...]
-    pairs: int | None
-    max_budget_share: float | None
-    min_coverage: float | None
-    max_detectable_iroas: float | None
-    seed: int
+    unit: str
+    dates: tuple[date, ...]
+    treatment: tuple[float, ...]
+    control: tuple[float, ...]
 
 
 class Design(msgspec.Struct, frozen=True, kw_only=True):
@@ -87,7 +100,16 @@ class Design(msgspec.Struct, frozen=True, kw_only=True):
     target: Target | None
     balance: Balance
     assignment: tuple[AssignedGeo, ...]
+    history: History
     warnings: tuple[str, ...]
+
+    def pairs(self) -> list[tuple[AssignedGeo, AssignedGeo]]:
+        """Each pair's treatment and control geo, in the order of their numbers."""
+        treatment, control = (
+            sorted((geo for geo in self.assignment if geo.assignment == arm), key=lambda geo: geo.pair or 0)
+            for arm in ("treatment", "control")
+        )
+        return list(zip(treatment, control, strict=True))
 
 
 class _Stamp(msgspec.Struct):

@@ -1,0 +1,83 @@
+"""One candidate design for each pair count, evaluated on all cores."""
+
+import math
+import os
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from analysis.geo.arrays import Flags, Integers
+from analysis.geo.design.pairing import distances, optimal_pairs, rank_pairs
+from analysis.geo.design.pretest import Pretest
+from analysis.geo.design.simulation import Trial, detection_factor, rmse
+from analysis.geo.design.stored import Candidate, Settings
+from analysis.geo.limits import ADVISED_PAIRS
+from bidlift.errors import InputError
+from bidlift.report import progress
+
+_EVERY_COUNT_UP_TO = 250
+_SPACED_COUNTS = 50
+
+
+def pair_counts(geos: int, wanted: int | None) -> list[int]:
+    """The counts to pair for, falling. They end at the wanted one, since each step speeds up the next."""
+    most = geos // 2
+    if wanted is not None and wanted > most:
+        raise InputError(f"--pairs {wanted} needs {2 * wanted} geos, but only {geos} can be paired.")
+    step = 1 if most <= _EVERY_COUNT_UP_TO else math.ceil(most / _SPACED_COUNTS)
+    least = wanted or min(ADVISED_PAIRS, most)
+    return [*range(most, least, -step), least]
+
+
+def evaluate_candidates(pretest: Pretest, settings: Settings) -> dict[Candidate, Integers]:
+    """Each candidate with its pairs, from the fewest pairs to the most."""
+    counts = pair_counts(len(pretest.geos), settings.pairs)
+    # Threads suffice, because the compiled sweep lets go of the interpreter lock.
+    pool = ThreadPoolExecutor(_cores())
+    try:
+        with progress("Designing", 2 * len(counts)) as advance:
+            jobs = []
+            for pairs in _pairings(pretest, settings, counts):
+                if settings.pairs in (None, pairs.shape[1]):
+                    jobs.append((pool.submit(_evaluate, pretest, pairs, settings), pairs))
+                    jobs[-1][0].add_done_callback(lambda _: advance(1))
+                advance(1)
+            return {job.result(): pairs for job, pairs in reversed(jobs)}
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def draws_for(trial: Trial, settings: Settings) -> Flags:
+    """Seeded by the pair count, so that a candidate's figures do not depend on which others are tried."""
+    return trial.draw(settings.simulations, np.random.default_rng([settings.seed, trial.response.shape[1]]))
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _pairings(pretest: Pretest, settings: Settings, counts: list[int]) -> Iterator[Integers]:
+    distance = distances(pretest.blocks)
+    if settings.pairing == "rank":
+        return rank_pairs(distance, pretest.blocks.sum(axis=1), counts)
+    return optimal_pairs(distance, counts)
+
+
+def _evaluate(pretest: Pretest, pairs: Integers, settings: Settings) -> Candidate:
+    trial = pretest.trial(pairs, settings)
+    error, monte_carlo = rmse(trial.estimates(draws_for(trial, settings)))
+    known = math.isfinite(error) and math.isfinite(monte_carlo)
+    baseline, sizes = float(trial.response.sum()) / 2, np.abs(pretest.blocks.sum(axis=1))
+    return Candidate(
+        pairs=pairs.shape[1],
+        rmse=error if known else None,
+        rmse_error=monte_carlo if known else None,
+        minimum_detectable_iroas=error * detection_factor(settings.confidence, settings.power)
+        if known
+        else None,
+        budget_share=settings.budget / baseline if baseline > 0 else None,
+        # Summed exactly, so that all the geos cover 1 and not a rounding error less.
+        coverage=math.fsum(sizes[pairs.ravel()]) / (math.fsum(sizes) or 1),
+        usual_spend=None if pretest.spend is None else float(trial.spend.sum()) / 2,
+    )

@@ -1,0 +1,210 @@
+"""The whole design procedure (section 4.4), from a panel to an assignment."""
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import get_args
+
+import numpy as np
+
+from analysis.geo import limits
+from analysis.geo.arrays import Flags, Integers, Seed, fixed_seed
+from analysis.geo.design.balance import assign
+from analysis.geo.design.candidates import draws_for, evaluate_candidates
+from analysis.geo.design.choice import choose
+from analysis.geo.design.pretest import Pretest, split_panel
+from analysis.geo.design.simulation import Trial, budget_needed, detection_factor, rmse, simulated_power
+from analysis.geo.design.stored import (
+    AssignedGeo,
+    Candidate,
+    Design,
+    History,
+    Kind,
+    Pairing,
+    PairingPeriod,
+    Settings,
+    Target,
+)
+from analysis.geo.panel import Panel, read_panel
+from analysis.geo.window import as_date
+from analysis.interval import check_confidence_level
+from bidlift.errors import InputError
+from bidlift.report import number, percent
+from bidlift.tables import ReadOptions
+
+
+def design_experiment(
+    panel: Path | str,
+    *,
+    budget: float,
+    test_days: int,
+    kind: Kind = "holdback",
+    pairs: int | None = None,
+    pairing: Pairing = "optimal",
+    pairing_period: PairingPeriod = "week",
+    simulations: int = 1000,
+    evaluation_start: date | str | None = None,
+    exclude: Sequence[str] = (),
+    max_budget_share: float | None = None,
+    min_coverage: float | None = None,
+    max_detectable_iroas: float | None = None,
+    target_iroas: float | None = None,
+    power: float = 0.8,
+    confidence_level: float = 0.9,
+    week_ending: bool = False,
+    rng: Seed = 0,
+    reading: ReadOptions | None = None,
+) -> Design:
+    """Pair and assign geos from a table of past response. The options are `geo design`'s flags."""
+    settings = Settings(
+        budget=float(budget),
+        test_days=operator.index(test_days),
+        kind=kind,
+        pairs=None if pairs is None else operator.index(pairs),
+        pairing=pairing,
+        pairing_period=pairing_period,
+        simulations=operator.index(simulations),
+        exclude=(exclude,) if isinstance(exclude, str) else tuple(map(str, exclude)),
+        max_budget_share=_plain(max_budget_share),
+        min_coverage=_plain(min_coverage),
+        max_detectable_iroas=_plain(max_detectable_iroas),
+        target_iroas=_plain(target_iroas),
+        power=float(power),
+        confidence=float(confidence_level),
+        seed=fixed_seed(rng),
+    )
+    _check(settings)
+    start = None if evaluation_start is None else as_date(evaluation_start, "--evaluation-start")
+    past = read_panel(
+        Path(panel), reading or ReadOptions(), with_spend=True, with_labels=False, week_ending=week_ending
+    )
+    return _design(past, split_panel(past, settings, start), settings)
+
+
+def _plain(value: float | None) -> float | None:
+    """NumPy's numbers cannot be stored as JSON."""
+    return None if value is None else float(value)
+
+
+def _check(settings: Settings) -> None:
+    check_confidence_level(settings.confidence)
+    amounts = 1 / limits.MAX_AMOUNT, limits.MAX_AMOUNT, "a positive number"
+    ranges = {
+        "budget": amounts,
+        "test_days": (1, 10_000, "from 1 to 10,000"),
+        "pairs": (limits.MIN_PAIRS, math.inf, f"at least {limits.MIN_PAIRS}"),
+        "simulations": (*limits.SIMULATIONS, "from {:,} to {:,}".format(*limits.SIMULATIONS)),
+        "max_budget_share": amounts,
+        "min_coverage": (0, 1, "a share from 0 to 1, such as 0.5"),
+        "max_detectable_iroas": amounts,
+        "target_iroas": amounts,
+        "power": (0.5, 0.9999, "from 0.5 to 0.9999, such as 0.8"),
+    }
+    for name, (low, high, wanted) in ranges.items():
+        if (value := getattr(settings, name)) is not None and not low <= value <= high:
+            raise InputError(f"--{name.replace('_', '-')} must be {wanted}, not {value}.")
+    for name, words in (("kind", Kind), ("pairing", Pairing), ("pairing_period", PairingPeriod)):
+        if (value := getattr(settings, name)) not in get_args(words):
+            raise InputError(f"{name} must be one of {', '.join(get_args(words))}, not {value!r}.")
+
+
+def _design(panel: Panel, pretest: Pretest, settings: Settings) -> Design:
+    candidates = evaluate_candidates(pretest, settings)
+    chosen, choice_warnings = choose(list(candidates), settings)
+    pairs, detectable = candidates[chosen], chosen.minimum_detectable_iroas or 0.0
+    trial = pretest.trial(pairs, settings)
+    latest, draws = replace(trial, response=pretest.latest[pairs]), draws_for(trial, settings)
+    first_treated, balance = assign(trial, latest, np.random.default_rng([settings.seed, chosen.pairs, 1]))
+    arms = pretest.geos[np.where(first_treated, pairs, pairs[::-1])]
+    start, end = panel.calendar.span(pretest.evaluation)
+    return Design(
+        settings=settings,
+        evaluation_start=start,
+        evaluation_end=end,
+        spend_proxy="response" if pretest.spend is None else "spend",
+        candidates=tuple(candidates),
+        chosen=chosen,
+        simulated_power=simulated_power(trial, draws, detectable, settings.confidence),
+        target=_target(trial, draws, settings),
+        balance=balance,
+        assignment=_assignment(panel, pretest.evaluation, arms),
+        history=_history(panel, arms),
+        warnings=(
+            *pretest.warnings,
+            *choice_warnings,
+            *_size_warnings(chosen, settings),
+            *_precision_warnings(chosen, rmse(latest.estimates(draws))[0]),
+        ),
+    )
+
+
+def _target(trial: Trial, draws: Flags, settings: Settings) -> Target | None:
+    if (iroas := settings.target_iroas) is None:
+        return None
+    wanted_rmse = iroas / detection_factor(settings.confidence, settings.power)
+    power = simulated_power(trial, draws, iroas, settings.confidence)
+    return Target(iroas, power, budget_needed(trial, draws, wanted_rmse))
+
+
+def _assignment(panel: Panel, evaluation: slice, arms: Integers) -> tuple[AssignedGeo, ...]:
+    response = panel.response[:, evaluation].sum(axis=1).tolist()
+    assigned = []
+    for pair, (treatment, control) in enumerate(arms.T.tolist(), 1):
+        assigned.append(AssignedGeo(panel.geos[treatment], pair, "treatment", response[treatment]))
+        assigned.append(AssignedGeo(panel.geos[control], pair, "control", response[control]))
+    others = np.setdiff1d(np.arange(len(panel.geos)), arms)
+    return (*assigned, *(AssignedGeo(panel.geos[at], None, "excluded", response[at]) for at in others))
+
+
+def _history(panel: Panel, arms: Integers) -> History:
+    observed = panel.present.any(axis=0)
+    treatment, control = panel.response[arms].sum(axis=1)[:, observed].tolist()
+    dates = panel.calendar.dates[observed].tolist()
+    return History(panel.calendar.unit, tuple(dates), tuple(treatment), tuple(control))
+
+
+def _size_warnings(chosen: Candidate, settings: Settings) -> list[str]:
+    found = []
+    if chosen.pairs < limits.ADVISED_PAIRS:
+        found.append(
+            f"There are only {chosen.pairs} pairs. With under {limits.ADVISED_PAIRS} the analysis has less "
+            "power than the RMSE suggests. Use smaller markets if you can."
+        )
+    if settings.max_budget_share is None and (chosen.budget_share or 0) > 0.2:
+        found.append(
+            f"The budget is {percent(chosen.budget_share, 0)} of the treatment geos' response. If that is "
+            "revenue, they may not absorb it at their usual return; --max-budget-share sets a limit."
+        )
+    usual = chosen.usual_spend
+    if settings.kind == "go-dark" and usual and not 0.95 < usual / settings.budget < 1.25:
+        detectable = (chosen.minimum_detectable_iroas or 0) * settings.budget / usual
+        found.append(
+            f"The figures assume that going dark withholds the budget, {number(settings.budget)}, but the "
+            f"treatment geos usually spend about {number(usual)} in that time. At that spend the minimum "
+            f"detectable iROAS is {number(detectable, 3)}."
+        )
+    return found
+
+
+def _precision_warnings(chosen: Candidate, latest_rmse: float) -> list[str]:
+    if not chosen.rmse:
+        return [
+            "The pairs match perfectly in the evaluation period, so the RMSE of 0 says nothing about a real "
+            "test. Check for geos that are copies of each other, or for a response that is mostly zero."
+        ]
+    found = []
+    if latest_rmse > 1.5 * chosen.rmse:
+        found.append(
+            f"On the panel's latest dates the same pairs have an RMSE of {number(latest_rmse, 3)}, against "
+            f"{number(chosen.rmse, 3)} in the evaluation period, so expect a less precise test. "
+            "Drop the oldest history, or choose a later --evaluation-start."
+        )
+    if (chosen.rmse_error or 0) > 0.1 * chosen.rmse:
+        found.append(
+            f"The RMSE is itself uncertain, by {percent((chosen.rmse_error or 0) / chosen.rmse, 0)}. Raise "
+            "--simulations; if that does not help, the budget is too small to stand out from the usual spend."
+        )
+    return found

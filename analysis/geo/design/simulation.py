@@ -1,0 +1,89 @@
+"""Experiments simulated on past data, and the precision and power that they show (section 4.2)."""
+
+import math
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+
+import numpy as np
+
+from analysis.geo import sweep
+from analysis.geo.arrays import Flags, Floats
+from analysis.geo.design.stored import Kind
+from analysis.geo.estimator import largest_trim
+
+_BATCH_CELLS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A planned experiment. The arrays have a column for each pair, and totals over a test's length."""
+
+    response: Floats
+    spend: Floats
+    """The usual spend, or a proxy that says how the budget will be shared out."""
+    budget: float
+    kind: Kind = "holdback"
+    max_trim_rate: float = 0.1
+
+    def draw(self, count: int, rng: np.random.Generator) -> Flags:
+        """Random assignments, one a row: whether each pair's first geo is the treated one."""
+        return rng.integers(2, size=(count, self.response.shape[1]), dtype=np.bool_)
+
+    def estimates(self, draws: Flags, iroas: float = 0.0) -> Floats:
+        """The Trimmed Match estimate under each assignment, when this is the true iROAS (Algorithm 1)."""
+        pairs, found = draws.shape[1], []
+        for batch in np.array_split(draws, math.ceil(draws.size / _BATCH_CELLS)):
+            differences = self._differences(batch, iroas)
+            roots, variances = sweep.solve(*differences, largest_trim(self.max_trim_rate, pairs))
+            found.append(roots[np.arange(len(batch)), sweep.least_variance(variances)])
+        return np.concatenate(found)
+
+    def _differences(self, draws: Flags, iroas: float) -> tuple[Floats, Floats]:
+        treated, control = np.where(draws, *self.spend), np.where(draws, *self.spend[::-1])
+        # In a go-dark test it is the control geos that spend.
+        total = (control if self.kind == "go-dark" else treated).sum(axis=1, keepdims=True)
+        scale = self.budget / np.where(total > 0, total, np.inf)
+        if self.kind == "go-dark":
+            change, spend = -scale * treated, -scale * control
+        else:
+            change = scale * treated
+            spend = change + treated - control if self.kind == "heavy-up" else change
+        gap = self.response[0] - self.response[1]
+        return spend, np.where(draws, gap, -gap) + iroas * change
+
+
+def rmse(errors: Floats) -> tuple[float, float]:
+    """The root mean square, and its Monte Carlo standard error. NaN if a draw had no estimate."""
+    squares = errors**2
+    root = math.sqrt(squares.mean())
+    return root, float(squares.std(ddof=1) / (2 * root * math.sqrt(len(errors)))) if root else 0.0
+
+
+def detection_factor(confidence: float, power: float) -> float:
+    """The minimum detectable iROAS over the RMSE (4.2), where detecting means an interval above zero."""
+    return NormalDist().inv_cdf((1 + confidence) / 2) + NormalDist().inv_cdf(power)
+
+
+def simulated_power(trial: Trial, draws: Flags, iroas: float, confidence: float) -> float:
+    """The share of estimates at this iROAS that pass the critical value of those at zero (Remark 2)."""
+    critical = np.quantile(trial.estimates(draws), (1 + confidence) / 2)
+    return float(np.mean(trial.estimates(draws, iroas) > critical))
+
+
+def budget_needed(trial: Trial, draws: Flags, wanted_rmse: float) -> float | None:
+    """The budget at which these pairs have the wanted RMSE."""
+
+    def error(budget: float, kind: Kind = trial.kind) -> float:
+        return rmse(replace(trial, budget=budget, kind=kind).estimates(draws))[0]
+
+    if trial.kind != "heavy-up":
+        return trial.budget * error(trial.budget) / wanted_rmse
+    # Here the usual spend blurs the spend difference, so the error is not simply inverse to the budget.
+    guess = trial.budget * error(trial.budget, "holdback") / wanted_rmse
+    low, high = guess / 4, max(4 * guess, float(trial.spend.sum()))
+    if not (guess > 0 and error(high) <= wanted_rmse):
+        return None
+    while high > 1.005 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if error(middle) <= wanted_rmse else (middle, high)
+    return high
