@@ -14,4 +14,4 @@ class Retrain(Section, frozen=True, kw_only=True):
     min_rows: Annotated[int, msgspec.Meta(ge=200)] = 500
     family: Literal["auto", "lognormal", "grid", "binary"] = "auto"
     features: tuple[str, ...] | None = None
-    keep_versions: Annotated[int, msgspec.Meta(ge=2, le=1000)] = 50
+    keep_versions: Annotated[int, msgspec.Meta(ge=2, le=1000)] = 20

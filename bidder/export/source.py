@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ Schema = Mapping[str, Any]
 SLICE_RECORDS = 400_000
 CHUNK_BYTES = 32 << 20
 _SAMPLES_PER_SLICE = 100
+_STALE_SECONDS = 300
 # Beyond any real time, and still exact in milliseconds.
 _FAR = 1e12
 
@@ -52,8 +54,9 @@ class Source:
         self.until = _FAR if until is None else min(until, _FAR)
         if not self.since < self.until:
             raise InputError("--since must be earlier than --until.")
-        for folder in logs:
-            if not len(LogReader([Path(folder)])):
+        self._others = {folder: LogReader([Path(folder)]) for folder in logs}
+        for folder, reader in self._others.items():
+            if not len(reader):
                 raise InputError(f"--logs {folder} holds no log files. Give a node's state or log folder.")
         self._own = config.server.state_folder / "log"
         # Taken before the files are listed, so that every notice from before it is in them.
@@ -98,7 +101,17 @@ class Source:
                 f"A bidder could not log {lost:,} notices, so spend and rewards may be too low. "
                 "`bidlift status` has the booked spend."
             )
-        return found
+        return [*found, *self._stale_copies()]
+
+    def _stale_copies(self) -> Iterator[str]:
+        """An old copy of a node's logs lacks its latest notices, which turns wins into losses."""
+        needed = min(self.until, self.reader.latest()) if self._others else 0
+        for folder, reader in self._others.items():
+            if (latest := reader.latest()) < needed - _STALE_SECONDS:
+                yield (
+                    f"The logs in {folder} end at {datetime.fromtimestamp(latest, UTC):%Y-%m-%dT%H:%M:%SZ}, "
+                    "before the others. If that node took notices later, copy them again or set --until."
+                )
 
     def _edges(self, streams: list[Stream]) -> tuple[list[int], int]:
         """The milliseconds at which slices meet, and the number of records, from block headers alone."""

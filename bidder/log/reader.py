@@ -39,6 +39,13 @@ class LogReader:
     def __len__(self) -> int:
         return len(self._files)
 
+    def latest(self) -> float:
+        """The time of the newest bid that any record is about."""
+        last_hour = max((file.ends for file in self._files), default=0) - HOUR
+        streams: tuple[Stream, ...] = ("bids", "notices")
+        found = (block.last for stream in streams for block in self.spans(stream, last_hour, math.inf))
+        return max(found, default=last_hour)
+
     def spans(self, stream: Stream, since: float, until: float) -> Iterator[blocks.Block]:
         """The headers of the blocks that may hold records of bids in this period."""
         return (block for _, block in self._blocks(stream, since, until))

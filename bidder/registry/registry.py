@@ -9,15 +9,16 @@ from typing import Self
 
 import msgspec
 
-from bidder.config import Server
+from bidder.config import Retrain, Server
 from bidder.model import ConstantFactor, Model, load_model
-from bidder.model.bundle import BUNDLE_FILES, read_bundle, write_bundle
+from bidder.model.bundle import BUNDLE_FILES, damaged, read_bundle, write_bundle
 from bidder.registry.backends import Backend, Change, Files, RedisBackend, SqliteBackend
 from bidder.registry.history import History, Release, decode_history
 from bidlift.errors import BidliftError, InputError, suggestion
 
 CONFIGURED = "configured"
 """As a rollback's target: no published model, but what the [server] section gives."""
+_KEPT = Retrain().keep_versions
 
 
 class Superseded(BidliftError):  # noqa: N818
@@ -52,7 +53,7 @@ class Registry:
         note: str = "",
         fitted_until: float | None = None,
         after: History | None = None,
-        keep: int = 50,
+        keep: int = _KEPT,
     ) -> Release:
         """Make the bundle in ``folder`` the serving model, and drop all but the ``keep`` latest versions.
 
@@ -88,7 +89,10 @@ class Registry:
 
     def load(self, version: str) -> Model:
         with self._unpacked(version) as folder:
-            return load_model(folder)
+            model = load_model(folder)
+            if model.version != version:
+                raise damaged(folder, f"it holds the files of {model.version}")
+        return model
 
     def fetch(self, version: str, out: Path) -> None:
         """Write a published version as a bundle."""

@@ -207,3 +207,12 @@ def test_logs_of_format_1_open(node):
     assert node.export("campaigns", *logs).rows() == [
         ("shoes", "cpm", "trial", "shared", 0.002, 0.0, 1, 0, 3, 2, 0.5)
     ]
+
+
+def test_an_old_copy_of_another_nodes_logs_is_named(node):
+    write_log(node.log, [bid("early"), bid("late", MONDAY + 3000)])
+    write_log(node.folder / "other", [notice(bid("early"), "bill")])
+    node.export("auctions", "--logs", node.folder / "other")
+    assert "other end at 2026-03-02T00:00:00Z" in node.warnings
+    node.export("auctions", "--logs", node.folder / "other", "--until", "2026-03-02T00:01")
+    assert not node.warnings
