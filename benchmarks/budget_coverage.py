@@ -43,6 +43,7 @@ def variant_rows(repeats: int) -> Iterator[list[object]]:
             {"design": "split", "test_share": 0.2},
             {"test_share": 0.2},
         ),
+        "Shared, ten rewards an arm in the median campaign": (shared_budget_test, {"counted": True}, {}),
     }
     for seed, (name, (estimator, market, options)) in enumerate(variants.items()):
         rng = np.random.default_rng(seed)

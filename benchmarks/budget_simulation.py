@@ -22,12 +22,14 @@ def simulate_campaigns(
     test_share: float = 0.5,
     chasing: float = 0.0,
     budget_sigma: float = 2.0,
+    counted: bool = False,
 ) -> Amounts:
     """Lognormal budgets, and a test arm whose log CPX is ``EFFECT`` lower on average at equal spend.
 
     Log CPX rises by 0.3 for each unit of log spend per request. Under a shared budget the test arm
     spends about 6% less, and small campaigns are more lopsided and noisier than large ones. With
     ``chasing``, pacing moves money to each campaign's better arm, which the shared estimator rules out.
+    With ``counted``, rewards are Poisson counts: about ten in each arm of the median campaign.
     """
     budget = rng.lognormal(7, budget_sigma, count)
     smallness = 1 / (1 + np.sqrt(budget / np.exp(7)))
@@ -41,4 +43,5 @@ def simulate_campaigns(
     noise = rng.normal(0, 0.01 + 0.06 * smallness)
     cost_control = rng.lognormal(-1, 0.5, count)
     cost_test = cost_control * np.exp(EFFECT + own_effect + 0.3 * tilt + noise)
-    return Amounts(spend_test, spend_control, spend_test / cost_test, spend_control / cost_control)
+    rewards = np.array([spend_test / cost_test, spend_control / cost_control])
+    return Amounts(spend_test, spend_control, *(rng.poisson(rewards / 150) if counted else rewards))

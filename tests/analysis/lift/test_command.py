@@ -1,0 +1,74 @@
+import polars as pl
+import pytest
+
+from tests.analysis.lift.support import figures, lift
+from tests.support import bidlift
+
+
+@pytest.fixture
+def command(tmp_path, study):
+    def run(*flags, table=study, covariates="x,z,flag,region", name="study.csv"):
+        frame, path = pl.DataFrame(table), tmp_path / name
+        getattr(frame, {".csv": "write_csv", ".parquet": "write_parquet"}[path.suffix])(path)
+        return bidlift("lift", path, "--outcome", "Y", "--treatment", "t", "--covariates", covariates, *flags)
+
+    return run
+
+
+@pytest.mark.parametrize("name", ["study.csv", "study.parquet"])
+def test_files_give_what_the_arrays_give(command, study, name):
+    expected = lift(study, estimand="ate", outcome_covariates=["z"], confidence_level=0.8)
+    flags = ["--estimand", "ate", "--outcome-covariates", "z", "--confidence", 0.8]
+    result = command(*flags, "--json", name=name).json()
+    assert (result["estimate"], result["standard_error"]) == pytest.approx(figures(expected))
+    assert result["interval"][1] == pytest.approx(expected.estimate + 1.2815516 * expected.standard_error)
+    assert result["total_lift"] == pytest.approx(1_500 * expected.estimate)
+
+
+def test_json_keys_and_defaults_are_kept(command, study):
+    effect = "method estimate standard_error interval standard_error_valid baseline relative_lift "
+    effect += "relative_lift_interval unmatched settings "
+    rest = "estimand rows confidence total_lift total_lift_interval methods skipped_methods arms "
+    rest += "poor_overlap extrapolated balance sensitivity missing dropped_covariates warnings"
+    result = command("--method", "all", "--json").json()
+    assert set(result) == set((effect + rest).split())
+    assert set(result["methods"][0]) == set(effect.split())
+    assert (result["method"], result["estimand"], result["rows"]) == ("aipw", "att", 1_500)
+    assert result["total_lift"] == pytest.approx(study["t"].sum() * result["estimate"])
+    invalid = [one["method"] for one in result["methods"] if not one["standard_error_valid"]]
+    assert (len(result["methods"]), invalid) == (6, ["psm", "cem", "strata"])
+
+
+def test_the_conclusion_names_the_direction(command, study):
+    size = f"{lift(study, estimand='ate').estimate:.3f}"
+    assert f"t = yes raises y by {size} per row" in command("--estimand", "ate").out
+    assert f"t = no lowers y by {size} per row" in command("--estimand", "ate", "--treated", "no").out
+    assert command(table=study | {"y": study["y"][::-1]}).out.startswith("There is no clear effect")
+    assert "matching has no valid standard error" in command("--method", "cem").out.splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("covariates", "flags", "message"),
+    [
+        ("x,regoin", [], "Did you mean 'region'?"),
+        ("x,y", [], "The outcome 'y' cannot be a covariate"),
+        ("x", ["--categorical", "z"], "--categorical names 'z'"),
+        ("x", ["--treated", "maybe"], "has no level 'maybe'"),
+        ("x", ["--treated", "1", "--control", "yes"], "both name the level"),
+        ("x", ["--ratio", "0"], "The ratio must be from 1 to 100"),
+    ],
+)
+def test_bad_flags_are_named(command, covariates, flags, message):
+    outcome = command(*flags, covariates=covariates)
+    assert (outcome.code, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+def test_the_page_keeps_names_as_text(command, study, tmp_path):
+    name, page = "<b>$x^$ 価格", tmp_path / "lift.html"
+    assert command("--report", page, table=study | {name: study["x"]}, covariates=name).code == 0
+    html = page.read_text()
+    assert "<b>" not in html
+    assert html.count("<svg") == 2
+    for text in ("&lt;b&gt;$x^$ 価格", "Effective sample size", "hidden confounder", "before and after"):
+        assert text in html
