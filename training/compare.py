@@ -64,15 +64,18 @@ def compare_models(
     """``pairs`` holds the same rows as each model codes them."""
     ranked = evidence.sees_prices(candidate) and evidence.sees_prices(incumbent)
     layered = "binary" not in (candidate.family, incumbent.family)
+    some_prices = layered and bool(len(evidence.thresholds))
 
     def loss(model: Model, rows: Rows) -> Floats:
         scored = Scored(model, rows, evidence)
         outcome = scored.layered_loss() if layered else scored.outcome_loss()
-        return outcome + scored.ranked_score() if ranked else outcome
+        if ranked:
+            return outcome + scored.price_loss() + scored.ranked_score()
+        return outcome + scored.price_loss_given_outcome() if some_prices else outcome
 
-    names = ["ranked probability score"] * ranked + ["log loss of wins"] * (evidence.bids or not ranked)
+    scored_on = ["prices"] * (ranked or some_prices) + ["wins"] * (evidence.bids or not ranked)
     figures = ((loss(candidate, first), loss(incumbent, second)) for first, second in pairs)
-    return paired(figures, " plus ".join(names), lower_is_better=True)
+    return paired(figures, f"loss on {' and '.join(scored_on)}", lower_is_better=True)
 
 
 def paired(figures: Iterable[tuple[Floats, Floats]], measure: str, *, lower_is_better: bool) -> Comparison:

@@ -11,7 +11,7 @@ import torch
 from onnx import TensorProto, helper, numpy_helper
 
 from bidder.model import Model
-from bidder.model.bundle import Bundle, make_bundle
+from bidder.model.bundle import Bundle, Market, make_bundle
 from bidder.model.encoder import Inputs
 from bidlift.errors import BidliftError
 from training.fit import Fit
@@ -25,12 +25,14 @@ TOLERANCE = 1e-3
 _CHECKED_ROWS = 2_000
 
 
-def export(fit: Fit, inputs: Inputs, rows: Rows, metrics: dict[str, Any]) -> tuple[Bundle, Model]:
+def export(
+    fit: Fit, market: Market, inputs: Inputs, rows: Rows, metrics: dict[str, Any]
+) -> tuple[Bundle, Model]:
     """The bundle, and the model as a server would load it, after checking it on these rows."""
     folded = fit.network.folded()
     if not all(weights.isfinite().all() for weights in folded):
         raise BidliftError("Training diverged, so no model was written. Look for extreme prices in the log.")
-    bundle = make_bundle(fit.market, inputs, _graph(folded, len(inputs.sizes)), metrics)
+    bundle = make_bundle(market, inputs, _graph(folded, len(inputs.sizes)), metrics)
     model, rows = Model(bundle), rows[:_CHECKED_ROWS]
     features = fit.features(rows)._replace(periods=torch.full((len(rows),), SERVING))
     with torch.no_grad():

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -37,7 +38,8 @@ class Evidence:
     """What a log can show, judged from a sample of it."""
 
     thresholds: Floats
-    """Prices at which models are compared. Empty unless nearly every row has its min_to_win."""
+    """Prices at which models are compared. Empty if hardly a row has a min_to_win."""
+    all_priced: bool
     header: bool
     """Some bids won in the exchange and then lost."""
     no_header: bool
@@ -48,17 +50,19 @@ class Evidence:
     @classmethod
     def of(cls, rows: Rows) -> "Evidence":
         thresholds = np.empty(0)
-        if nearly_all_priced(rows):
+        if nearly_all_priced(rows) or priced(rows).sum() >= _THRESHOLDS:
             shares = (np.arange(_THRESHOLDS) + 0.5) / _THRESHOLDS
             thresholds = np.quantile(rows["price"][priced(rows)], shares, method="inverted_cdf")
         header = bool(header_losses(rows).any())
         no_header = bool((rows["won"] == 1).any() and not header and not unexplained_losses(rows).any())
         bids = bool((final_outcomes(rows) != UNKNOWN).any())
-        return cls(thresholds, header, no_header, bids, bool((rows["value"] > 0).any()))
+        return cls(
+            thresholds, nearly_all_priced(rows), header, no_header, bids, bool((rows["value"] > 0).any())
+        )
 
     def sees_prices(self, model: Model) -> bool:
         """Whether the model's F1 is about min_to_win. A binary model's covers the header auction too."""
-        return bool(len(self.thresholds)) and not (self.header and model.family == "binary")
+        return self.all_priced and not (self.header and model.family == "binary")
 
     def basis(self, model: Model) -> Basis:
         """What it takes to say whether a bid that was never made would have won."""
@@ -116,16 +120,26 @@ class Scored:
     def ranked_score(self) -> Floats:
         """The mean squared error of F1 at the thresholds that the floor allows."""
         thresholds, allowed = self._evidence.thresholds, self._allowed_thresholds()
-        errors = self._at_thresholds() - (self.rows["price"][:, None] <= thresholds)
+        errors = self._at_thresholds - (self.rows["price"][:, None] <= thresholds)
         return np.asarray((errors**2 * allowed).mean(axis=1))
 
     def price_loss(self) -> Floats:
         """The log loss of the band between thresholds in which min_to_win fell."""
-        reached = self.rows["price"][:, None] <= self._evidence.thresholds
-        cdf, allowed = self._at_thresholds(), self._allowed_thresholds()
-        upper = np.where(reached, cdf, 1).min(axis=1)
-        lower = np.where(~reached & allowed, cdf, 0).max(axis=1)
+        lower, upper = self._band()
         return _surprise(upper - lower)
+
+    def price_loss_given_outcome(self) -> Floats:
+        """The same, given the exchange's outcome. It is fair where only wins, or only losses, have a price."""
+        lower, upper = self._band()
+        least = np.where(self.rows["exchange"] == 0, self._first, 0)
+        most = np.where(self.rows["exchange"] == 1, self._first, 1)
+        share = (np.minimum(upper, most) - np.maximum(lower, least)) / np.maximum(most - least, _LEAST_CHANCE)
+        # A bid can cut a band too fine for a grid to have a point in it.
+        return np.asarray(_surprise(np.maximum(share, 0.1 / _THRESHOLDS)) * priced(self.rows))
+
+    def exchange_chances(self, bids: Floats) -> Floats:
+        """F1 at each of a row's bids."""
+        return self._model.chances(self._outputs, bids)[0]
 
     def would_win(self, bids: Floats) -> Floats:
         """The chance that each of a row's bids would have won, given all that the row shows.
@@ -150,8 +164,15 @@ class Scored:
         mass = within * np.minimum(first, reach) + beyond * np.maximum(first - reach, 0)
         return np.asarray(mass / (within * reach + beyond * (1 - reach)))
 
+    def _band(self) -> tuple[Floats, Floats]:
+        """F1 at the thresholds on either side of min_to_win."""
+        reached = self.rows["price"][:, None] <= self._evidence.thresholds
+        cdf, allowed = self._at_thresholds, self._allowed_thresholds()
+        return np.where(~reached & allowed, cdf, 0).max(axis=1), np.where(reached, cdf, 1).min(axis=1)
+
+    @cached_property
     def _at_thresholds(self) -> Floats:
-        return self._model.chances(self._outputs, np.tile(self._evidence.thresholds, (len(self.rows), 1)))[0]
+        return self.exchange_chances(np.tile(self._evidence.thresholds, (len(self.rows), 1)))
 
     def _allowed_thresholds(self) -> Floats:
         rows = self.rows

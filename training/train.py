@@ -22,6 +22,7 @@ from training.fit import Fit, Material
 from training.graph import export
 from training.history import History
 from training.logs import Logs, Paths
+from training.optimism import optimism
 from training.ranks import Ranks, joined
 from training.recipe import recipe_for
 from training.results import Trained
@@ -76,9 +77,12 @@ def train_model(
         candidates = [_fitted(name, material) for name in _families(family, signals)]
         index, reason = ranks.first(_choose(candidates, spool.late, evidence, asked=family != "auto"))
         fit, model = candidates[index]
+        market = msgspec.structs.replace(fit.market, optimism=optimism(model, spool.late, evidence))
+        _, model = export(fit, market, material.inputs, spool.late, {})
         validation = evaluate_rows(model, parts(spool.late), evidence)
         fit.take_in_late_rows()
-        bundle, _ = export(fit, material.inputs, spool.late, _metrics(found, seed, reason, validation))
+        metrics = _metrics(found, seed, reason, validation)
+        bundle, _ = export(fit, market, material.inputs, spool.late, metrics)
         if ranks.rank == 0:
             write_bundle(bundle, Path(out))
         return Trained(
@@ -120,7 +124,7 @@ def _fitted(family: str, material: Material) -> _Candidate:
     fit = Fit(family, material)
     with progress(f"Fitting the {family} family", material.recipe.rounds) as advance:
         fit.run(advance)
-    return _Candidate(fit, export(fit, material.inputs, material.spool.late, {})[1])
+    return _Candidate(fit, export(fit, fit.market, material.inputs, material.spool.late, {})[1])
 
 
 def _choose(candidates: list[_Candidate], late: Rows, evidence: Evidence, *, asked: bool) -> tuple[int, str]:

@@ -29,6 +29,8 @@ class Market(msgspec.Struct, frozen=True):
     price_scale: float
     grid: tuple[float, ...] = ()
     """Kept out of the graph, whose float32 would move a price off its spike."""
+    optimism: float = 0.0
+    """In log odds: how far the model overrated its chances at the bids it chose, on held-out rows."""
 
 
 class _Stamp(msgspec.Struct, frozen=True):

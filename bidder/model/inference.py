@@ -44,6 +44,7 @@ class Model:
         self.inputs, self.encoder = bundle.inputs, Encoder(bundle.inputs)
         kind, self._explore = FAMILIES[market.family]
         self._market = (kind, np.array(market.grid, np.float64), math.log(market.price_scale), market.header)
+        self._optimism = market.optimism
         self._run = _session(bundle.graph).run
         # The compiled code does not check bounds, so the graph is held to the manifest once, here.
         last_codes = np.cumsum([bundle.inputs.sizes], axis=1, dtype=np.int32) - 1
@@ -57,7 +58,7 @@ class Model:
         prices = np.array((values, floors), np.float64)
         if len(features) != len(values):
             raise InputError("Give one value and one floor for each set of features.")
-        return best_quotes(*self._market, self.outputs(self.encoder.codes(features), prices), prices)
+        return self.best(self.outputs(self.encoder.codes(features), prices), prices)
 
     def explore(self, bid: float, value: float, floor: float, rng: random.Random) -> float:
         return self._explore(bid, value, floor, rng)
@@ -73,7 +74,7 @@ class Model:
 
     def best(self, outputs: Outputs, prices: Floats) -> Floats:
         """What `quote` gives, for rows that have been through the graph."""
-        return best_quotes(*self._market, outputs, prices)
+        return best_quotes(*self._market, self._optimism, outputs, prices)
 
     def chances(self, outputs: Outputs, bids: Floats) -> tuple[Floats, Floats]:
         """The chance of winning the exchange's auction, and then the header's, at each of a row's bids."""
@@ -99,7 +100,7 @@ def compile_kernels() -> None:
     prices = np.zeros((2, 1))
     encoder = Encoder(Inputs(features=()))
     encoder.numbers(prices, encoder.codes([{}]))
-    best_quotes(maximise.LOGNORMAL, np.zeros(0), 0.0, False, np.zeros((1, 4), np.float32), prices)
+    best_quotes(maximise.LOGNORMAL, np.zeros(0), 0.0, False, 0.0, np.zeros((1, 4), np.float32), prices)
     maximise.on_tick(1.0, 1.0, 0.0)
 
 

@@ -186,10 +186,14 @@ def _read_row(
 
 @_compiled
 def best_quotes(
-    kind: int, grid: Floats, log_scale: float, header: bool, outputs: Outputs, prices: Floats
+    kind: int, grid: Floats, log_scale: float, header: bool, optimism: float, outputs: Outputs, prices: Floats
 ) -> Floats:
-    """Bid, win probability and expected surplus for each row. prices holds the values, then the floors."""
+    """Bid, win probability and expected surplus for each row. prices holds the values, then the floors.
+
+    optimism is taken off the log odds of F1 at the chosen bid. It does not move the bid.
+    """
     quotes = np.zeros((len(outputs), 3))
+    discount = math.exp(-optimism)
     cdf = np.empty(len(grid) + 2)
     for row in range(len(outputs)):
         value, floor = prices[0, row], prices[1, row]
@@ -202,6 +206,7 @@ def best_quotes(
         else:
             bid = on_tick(smooth_bid(value, mu, sigma, alpha, beta), value, floor)
             exchange = _lognormal_cdf(bid, mu, sigma)
+        exchange = discount * exchange / (discount * exchange + (1 - exchange))
         chance = exchange * _loglogistic_cdf(bid, alpha, beta)
         if bid > 0 and chance >= 0:
             quotes[row, 0], quotes[row, 1], quotes[row, 2] = bid, chance, (value - bid) * chance

@@ -6,12 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bidder.model.maximise import on_tick
+from bidder.model.maximise import Floats, on_tick
 from bidlift.errors import InputError
-
-Floats = NDArray[np.float64]
 
 JITTER = 0.03
 RAISED_SHARE = 0.02
@@ -68,7 +65,7 @@ class ConstantFactor:
         self, features: Sequence[Mapping[str, str]], values: Sequence[float], floors: Sequence[float]
     ) -> Floats:
         quotes = [
-            (on_tick(self.factor * value, float(value), float(floor)), math.nan, math.nan)
+            (on_tick(self.factor * value, float(value), float(floor)) * (floor < value), math.nan, math.nan)
             for value, floor in zip(values, floors, strict=True)
         ]
         return np.array(quotes).reshape(-1, 3)
