@@ -32,7 +32,7 @@ MARKET = Market(sites=2000)
 
 
 def train_models(folder: Path) -> list[Path]:
-    """The default model of the simulated market, with all thirteen request features, and a second to swap in."""
+    """A default model of the simulated market, with all thirteen features, and a second to swap in."""
     auctions, rng = MARKET.auctions(40_000, rng=1), np.random.default_rng(1)
     times = rng.uniform(0, 7 * 86_400, auctions.height)
     log = pl.DataFrame(

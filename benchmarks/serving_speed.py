@@ -1,4 +1,4 @@
-"""One worker on one core, driven from another, beside empty handlers. Needs Linux, h2load and an idle machine.
+"""One worker on one core, driven from another, beside empty handlers. Needs Linux and h2load.
 
 python -m benchmarks.serving_speed [--soak]
 """

@@ -21,6 +21,7 @@ from bidder.openrtb import MalformedRequest, decode_protobuf, encode_message
 from bidder.openrtb.artf import shade_bids
 from bidder.server.access import PROXY_HEADERS, has_token, is_operator
 from bidder.server.batching import ThreadBatcher
+from bidder.server.pool import CallPool
 from bidder.server.service import MAX_BODY_BYTES, Service, deadline_of
 from bidder.server.shading import ShadeJob, quote_jobs, read_job, response_of
 from bidlift.errors import InputError
@@ -32,7 +33,8 @@ MAX_NOTICES = 10_000
 MAX_STREAMS = 64
 # Calls beyond it are refused at once with RESOURCE_EXHAUSTED, so the queue cannot grow.
 MAX_CALLS = 256
-_QUICK_THREADS = 4
+# A thread is held while its call's message is on the way, so a few slow callers must not use them all.
+_QUICK_THREADS = 32
 
 _BIDDER = bidder_pb2.DESCRIPTOR.services_by_name["Bidder"].full_name
 _ARTF = artf_pb2.DESCRIPTOR.services_by_name["RTBExtensionPoint"].full_name
@@ -45,26 +47,11 @@ _REFUSALS = {
 }
 
 
-class _StampingPool(ThreadPoolExecutor):
-    """A pool that tells a call when it arrived, since it may have queued for a thread."""
-
-    def __init__(self, threads: int) -> None:
-        super().__init__(threads)
-        self.call = threading.local()
-
-    def submit(self, job: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
-        return super().submit(self._run, time.monotonic(), partial(job, *arguments, **options))
-
-    def _run(self, arrival: float, job: Callable[[], Any]) -> Any:
-        self.call.arrival = arrival
-        return job()
-
-
 class _Methods:
     """Each takes the request's bytes, so that a malformed one gets INVALID_ARGUMENT, not INTERNAL."""
 
     def __init__(self, service: Service) -> None:
-        self.bid_pool = _StampingPool(_QUICK_THREADS)
+        self.pool = CallPool(_QUICK_THREADS)
         self._service = service
         self._shading = ThreadBatcher(self._quote)
         self._bidding = ThreadBatcher(service.decide)
@@ -86,7 +73,7 @@ class _Methods:
 
     def bid(self, body: bytes, context: grpc.ServicerContext) -> bytes:
         self._engine(context)
-        arrival, metadata = self.bid_pool.call.arrival, _metadata(context)
+        arrival, metadata = self.pool.arrival, _metadata(context)
         exchanges = self._service.config.exchanges
         name = metadata.get("x-exchange") or (next(iter(exchanges)) if len(exchanges) == 1 else "")
         exchange = exchanges.get(name)
@@ -194,18 +181,17 @@ class RpcServer:
         return self._server.stop(seconds)
 
     def _add_methods(self, methods: _Methods) -> None:
-        shading_pool = ThreadPoolExecutor(_QUICK_THREADS)
         services: dict[str, dict[str, grpc.RpcMethodHandler[Any, Any]]] = {
             _BIDDER: {
-                "Shade": _unary(methods.shade, shading_pool),
+                "Shade": _unary(methods.shade, methods.pool),
                 "ShadeStream": grpc.stream_stream_rpc_method_handler(methods.shade_stream),
-                "Bid": _unary(methods.bid, methods.bid_pool),
+                "Bid": _unary(methods.bid, methods.pool),
                 "Notify": grpc.unary_unary_rpc_method_handler(methods.notify),
             },
-            _ARTF: {"GetMutations": _unary(methods.get_mutations, shading_pool)},
+            _ARTF: {"GetMutations": _unary(methods.get_mutations, methods.pool)},
         }
         for name, handlers in services.items():
-            self._server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler(name, handlers)])
+            self._server.add_registered_method_handlers(name, handlers)
 
     def _listen(self, service: Service) -> None:
         server = service.config.server
@@ -218,7 +204,7 @@ class RpcServer:
             self._server.add_secure_port(address, grpc.ssl_server_credentials([pair]))
 
 
-def _unary(method: Callable[..., bytes], pool: ThreadPoolExecutor) -> "grpc.RpcMethodHandler[Any, Any]":
+def _unary(method: Callable[..., bytes], pool: CallPool) -> "grpc.RpcMethodHandler[Any, Any]":
     behaviour: Any = partial(method)
     behaviour.experimental_thread_pool = pool
     return grpc.unary_unary_rpc_method_handler(behaviour)

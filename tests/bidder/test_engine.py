@@ -113,8 +113,8 @@ def test_test_requests_get_bids_and_spend_nothing(open_bidder):
 def test_a_campaign_stops_at_the_end_of_its_flight(open_bidder):
     end = datetime.now(UTC) + timedelta(hours=1)
     bidder = open_bidder(settings(rest=campaign(extra=f"end = {end.isoformat()}")))
-    assert bidder.bid(banner_request())
-    assert bidder.bid(banner_request(), now=end.timestamp() + 1) is None
+    assert bidder.bid(banner_request(test=1), now=end.timestamp() - 1)
+    assert bidder.bid(banner_request(test=1), now=end.timestamp() + 1) is None
 
 
 def test_a_removed_campaign_still_takes_its_bills(open_bidder):

@@ -65,13 +65,13 @@ def test_each_copy_of_a_split_campaign_has_its_own_budget(open_bidder):
 
 
 def test_an_experiment_touches_only_its_campaigns_and_its_dates(open_bidder):
-    end = datetime.now(UTC) + timedelta(seconds=120)
+    end = datetime.now(UTC) + timedelta(hours=1)
     extra = f"{ARMS}\ncampaigns = ['shoes']\nend = {end.isoformat()}"
     hats = campaign("hats", value=10, extra="targeting = { countries = ['FRA'] }")
     bidder = open_bidder(experiment("shared", extra, campaigns=campaign() + hats))
     assert bidder.bid(banner_request())["price"] in (TEST_PRICE, CONTROL_PRICE)
     assert bidder.bid(banner_request(device={"geo": {"country": "FRA"}}))["price"] == 7.0
-    assert bidder.bid(banner_request(), now=end.timestamp() + 1)["price"] == 2.8
+    assert bidder.bid(banner_request(test=1), now=end.timestamp() + 1)["price"] == 2.8
 
 
 @pytest.mark.parametrize(
