@@ -98,8 +98,9 @@ class Allowance:
             usual = int(self._recent * _SECONDS_IN_HAND / _MEMORY_SECONDS)
             refused = self._refused if self._refused <= pool else 0
             target = max(target, min(usual, pool // (_BUSY_PARTS * workers)), 2 * bid, 2 * refused)
-        elif workers == 1 or pool >= workers * bid:
-            target = max(target, bid)
+        else:
+            # The last few bids' worth is left for whichever worker has the traffic.
+            target = max(target, bid) if workers == 1 or pool >= workers * bid else 0
         return min(target, pool)
 
     def _keep(self, amount: int) -> None:

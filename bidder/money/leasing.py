@@ -41,8 +41,10 @@ class Leaser:
         self._configured = False
         self._own_workers = self._workers = 1
         self._day = Day(0, 0.0, 0.0)
-        self._calm_from = self._next_poll = self._next_report = self._last_step = -math.inf
-        self._unreported = False
+        self._calm_from = self._polled = self._rested = self._next_report = self._last_step = -math.inf
+        self._unreported = self._news = self._hurried = False
+        self._waiting: set[str] = set()
+        """The accounts with something to ask for, return or share."""
         self._start_over()
 
     def configure(self, config: Config) -> None:
@@ -68,12 +70,13 @@ class Leaser:
         # After a reload, and after the clock has been set back, no earlier reckoning holds.
         if self._configured or now < self._last_step:
             self._configured, self._day = False, Day(0, 0.0, 0.0)
-            self._next_poll = self._next_report = -math.inf
+            self._polled = self._rested = self._next_report = -math.inf
+            self._calm_from = min(self._calm_from, now + _GRACE_SECONDS)
         self._last_step = now
         if not self._day.start <= now < self._day.end:
             self._day = Day.at(now, self.zone)
             self._stale.update(self._allowances)
-        polling = now >= self._next_poll
+        polling = self._poll_is_due(now)
         self._review(self._to_review(now, polling), now)
         if self._unconfirmed is not None:
             self._send(self._unconfirmed, now)
@@ -88,7 +91,7 @@ class Leaser:
         with self.holds.lock:
             last_hold = self.holds.stop(now)
         if self._unconfirmed is not None:
-            self._send(self._unconfirmed, now, reviewing=False)
+            self._confirm(self._unconfirmed)
         if not self._serial:
             return
         for allowance in self._allowances.values():
@@ -100,24 +103,31 @@ class Leaser:
         self._store.renew(renewal)
 
     def note_outage(self, now: float) -> None:
+        """Bills may have been kept waiting, so let no hold expire just yet."""
         self._calm_from = now + _GRACE_SECONDS
 
     def hurry(self) -> None:
         """Fetch the news now: money may have come back to an account that had none."""
-        self._next_poll = -math.inf
+        self._hurried = True
         self.holds.wake.set()
 
     def _start_over(self) -> None:
         self._serial = self._version = 0
         self._books: dict[str, Totals] = {}
         self._stale = set(self._allowances)
-        self._waiting: set[str] = set()
+        self._waiting = set()
         self._unconfirmed: Renewal | None = None
-        self._next_poll = -math.inf
         with self.holds.lock:
             self.holds.start_over()
             for allowance in self._allowances.values():
                 allowance.start_over()
+
+    def _poll_is_due(self, now: float) -> bool:
+        if now < self._rested:
+            return False
+        gap = TICK_SECONDS if self._news or self.holds.used else _HEARTBEAT_SECONDS
+        due, self._hurried = self._hurried or now >= self._polled + gap, False
+        return due
 
     def _to_review(self, now: float, polling: bool) -> set[str]:
         holds = self.holds
@@ -176,38 +186,36 @@ class Leaser:
     def _placed(self) -> dict[str, int]:
         return {key: one.placed for key, one in self._allowances.items() if one.placed}
 
-    def _send(self, renewal: Renewal, now: float, *, reviewing: bool = True) -> None:
+    def _send(self, renewal: Renewal, now: float) -> None:
+        repeat = renewal is self._unconfirmed
+        renewed = self._confirm(renewal)
+        if repeat:
+            self.note_outage(now)
+        if renewed is not None:
+            self._take(renewal, renewed, now)
+        if repeat or renewed is None:
+            self.hurry()
+
+    def _confirm(self, renewal: Renewal) -> Renewed | None:
         # If the call fails it is repeated without its asks, whose limits may by then be another day's.
-        repeat, self._unconfirmed = (
-            renewal is self._unconfirmed,
-            msgspec.structs.replace(renewal, asks=(), since=self._version, reap=False),
-        )
+        self._unconfirmed = msgspec.structs.replace(renewal, asks=(), since=self._version, reap=False)
         try:
             renewed = self._store.renew(renewal)
         except StoreUnavailable:
             self._stale.update(ask.account for ask in renewal.asks)
             raise
         self._unconfirmed = None
-        if repeat:
-            self.note_outage(now)
         if renewed is None:
             logger.warning("The store has ended this worker's leases, or lost them. Taking new ones.")
             self._start_over()
-        elif reviewing:
-            self._take(renewal, renewed, now)
-        else:
-            self._accept(renewal, renewed)
-        if repeat or renewed is None:
-            self.hurry()
-
-    def _accept(self, renewal: Renewal, renewed: Renewed) -> None:
+            return None
         self._serial = renewal.serial
         for key, amount in renewed.grants.items():
             self._allowances[key].receive(amount)
+        return renewed
 
     def _take(self, renewal: Renewal, renewed: Renewed, now: float) -> None:
         self.holds.expires = renewal.expires
-        self._accept(renewal, renewed)
         self._books.update(renewed.totals)
         families = self._families
         keys = {key for campaign in map(campaign_of, renewed.totals) for key in families.get(campaign, ())}
@@ -217,7 +225,7 @@ class Leaser:
         keys, self._stale = keys | self._stale, set()
         self._review(keys, now)
         if renewal.since is not None:
-            self._version = renewed.version
-            self._next_poll = now + min(max(len(keys) / _REVIEWS_A_SECOND, TICK_SECONDS), _HEARTBEAT_SECONDS)
+            self._version, self._news, self._polled = renewed.version, bool(renewed.totals), now
+            self._rested = now + min(len(keys) / _REVIEWS_A_SECOND, _HEARTBEAT_SECONDS)
         if self._waiting:
             self.holds.wake.set()

@@ -27,8 +27,8 @@ local function amount(text)
 end
 
 local function written(a)
-  if a[1] == 0 then return string.format('%d', a[2]) end
-  return string.format('%d%015d', a[1], a[2])
+  if a[1] == 0 then return string.format('%.0f', a[2]) end
+  return string.format('%.0f%015.0f', a[1], a[2])
 end
 
 local function plus(a, b)

@@ -204,20 +204,21 @@ class SqliteStore:
     def _fetch(self, table: str, keys: Iterable[Row]) -> list[Row]:
         if not (keys := list(keys)):
             return []
-        wanted = f"SELECT {_unpacked(len(_KEYS[table]))} FROM json_each(?)"
-        return self._select(table, f"JOIN ({wanted}) ON {_matching(table)}", _json(keys))
+        # CROSS JOIN fixes the order: each key is looked up, and the table is never scanned.
+        match = " AND ".join(f"{column} = {_item(index)}" for index, column in enumerate(_KEYS[table]))
+        return self._rows(table, f"json_each(?) CROSS JOIN {table} ON {match}", _json(keys))
 
     def _select(self, table: str, clause: str = "", *values: object) -> list[Row]:
-        columns = ", ".join(_COLUMNS[table])
-        query = (
-            f"SELECT json_group_array(json_array({columns})) FROM (SELECT {columns} FROM {table} {clause})"
-        )
+        return self._rows(table, f"(SELECT * FROM {table} {clause})", *values)
+
+    def _rows(self, table: str, source: str, *values: object) -> list[Row]:
+        query = f"SELECT json_group_array(json_array({', '.join(_COLUMNS[table])})) FROM {source}"
         return msgspec.json.decode(self._one(query, *values)[0], type=list[Row])
 
     def _put(self, table: str, rows: Sequence[Row]) -> None:
         if rows:
-            query = f"REPLACE INTO {table} SELECT {_unpacked(len(_COLUMNS[table]))} FROM json_each(?)"
-            self._db.execute(query, [_json(rows)])
+            items = ", ".join(map(_item, range(len(_COLUMNS[table]))))
+            self._db.execute(f"REPLACE INTO {table} SELECT {items} FROM json_each(?)", [_json(rows)])
 
     def _one(self, query: str, *values: object) -> Row:
         row: Row = self._db.execute(query, values).fetchall()[0]
@@ -235,12 +236,8 @@ class SqliteStore:
                     self._db.execute("ROLLBACK")
 
 
-def _unpacked(columns: int) -> str:
-    return ", ".join(f"json_extract(value, '$[{index}]') AS item{index}" for index in range(columns))
-
-
-def _matching(table: str) -> str:
-    return " AND ".join(f"{column} = item{index}" for index, column in enumerate(_KEYS[table]))
+def _item(index: int) -> str:
+    return f"json_extract(value, '$[{index}]')"
 
 
 def _json(value: object) -> str:

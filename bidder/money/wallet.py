@@ -19,6 +19,8 @@ logger = logging.getLogger(__name__)
 
 # The least time between two steps, so that a budget's last bids cannot flood the store.
 _PAUSE_SECONDS = 0.002
+# A store or a machine that stalls for this long has kept bills waiting too.
+_STALL_SECONDS = 1.5
 
 
 class Wallet:
@@ -72,9 +74,13 @@ class Wallet:
 
     def _lease(self) -> None:
         wake, pause = self._leaser.holds.wake, _PAUSE_SECONDS
+        last_step = time.monotonic()
         while not self._closing.wait(pause):
             wake.wait(TICK_SECONDS)
             wake.clear()
+            if time.monotonic() - last_step > _STALL_SECONDS:
+                self._leaser.note_outage(time.time())
+            last_step = time.monotonic()
             try:
                 self._leaser.step(time.time())
             except Exception as error:
