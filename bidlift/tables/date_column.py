@@ -185,7 +185,7 @@ class DateColumn:
         regular = [order for order in orders if days.is_regular(days.readings(written, order))]
         if len(regular) == 1:
             return regular[0], "only then do they form a regular series"
-        around = set()
+        around: set[DateOrder] = set()
         for cells in self._context.neighbours():
             others = _written_days(cells)
             if (

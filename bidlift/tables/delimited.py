@@ -216,18 +216,19 @@ def _first_records(head: str, delimiter: str) -> Iterator[tuple[list[str], int]]
 
 
 def _choose_delimiter(head: str) -> str:
-    """Of the delimiters that cut the first rows about evenly, the one that lays bare most numbers."""
+    """Of the delimiters that cut the first rows about evenly, the one that gives names above numbers."""
     fits = {}
     for delimiter in _DELIMITERS:
         rows = [row for row, _ in _first_records(head, delimiter) if row]
         widths = Counter(len(row) for row in rows if len(row) > 1)
         count, width = max(((n, width) for width, n in widths.items()), default=(0, 0))
         if count * 4 > len(rows):
-            others = set(_DELIMITERS) - {","}
-            cells = (cell for row in rows if len(row) == width for cell in row)
-            fits[delimiter] = sum(is_value(c) and others.isdisjoint(c) for c in cells), count, width
-    most = max((count for _, count, _ in fits.values()), default=0)
-    return max((one for one in fits if fits[one][1] >= 0.6 * most), key=fits.__getitem__, default=",")
+            # Cutting at thousands separators gives numbers too, but leaves the true delimiter in the cells.
+            clean = [row for row in rows if len(row) == width and not re.search("[\t;|]", "".join(row))]
+            values = [sum(map(is_value, row)) for row in clean]
+            fits[delimiter] = 0 in values, sum(values), count, width
+    most = max((fit[2] for fit in fits.values()), default=0)
+    return max((one for one in fits if fits[one][2] >= 0.6 * most), key=fits.__getitem__, default=",")
 
 
 def _row_lengths(header: list[str], rows: list[list[str]]) -> tuple[int, set[int]]:

@@ -102,7 +102,8 @@ class NumberColumn:
         other: DecimalMark = "," if sign == "." else "."
         # A program that separates cells with commas writes fractions with points.
         points_expected = delimiter == "," or (delimiter is None and sign == ".")
-        if {".", ","} <= signs:
+        # Euros are written both ways, and an amount of money seldom has three decimals.
+        if {".", ","} <= signs or (sign == "." and "€" in signs and not around and not grouped):
             raise self._ambiguity(example)
         if around == sign or (points_expected and around == "."):
             return around

@@ -41,7 +41,8 @@ def test_what_is_no_number_is_refused_with_its_place(save, cell):
 
 
 @pytest.mark.parametrize(
-    ("cells", "delimiter"), [(["1,234", "2,345"], ";"), (["1,234"], ","), (["1.234"], ";")]
+    ("cells", "delimiter"),
+    [(["1,234", "2,345"], ";"), (["1,234"], ","), (["1.234"], ";"), (["1.234 €"], "\t")],
 )
 def test_an_ambiguous_mark_names_the_flag_that_settles_it(save, cells, delimiter):
     path = save(column_of(cells, delimiter))
