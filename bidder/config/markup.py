@@ -120,7 +120,7 @@ class Title(_Part, frozen=True):
     text: str
 
 
-class Image(_Part, frozen=True):
+class Image(_Part, frozen=True, omit_defaults=False):
     url: str
     w: _Code
     h: _Code
@@ -128,7 +128,7 @@ class Image(_Part, frozen=True):
     """1 is the icon, 3 the main image."""
 
 
-class Data(_Part, frozen=True):
+class Data(_Part, frozen=True, omit_defaults=False):
     value: str
     type: _Code = 2
     """1 is the sponsor, 2 the description, 12 the call to action."""

@@ -25,8 +25,8 @@ REASONS = (
     "seat",
     "currency",
     "no_campaign",
-    "blocked",
     "no_creative",
+    "blocked",
     "insecure",
     "no_deal",
     "auction_type",
@@ -48,6 +48,7 @@ class _Call(msgspec.Struct, gc=False):
     values: Values
     seat: str | None
     rate: float
+    unblocked: int
 
 
 class _Offer(msgspec.Struct, gc=False):
@@ -107,9 +108,7 @@ class Matcher:
             return "currency"
         if not (ads := self._targeting.interested(request, exchange)):
             return "no_campaign"
-        if not (ads := self._blocks.allowed(request, ads)):
-            return "blocked"
-        call = _Call(request, values, seat, money[1])
+        call = _Call(request, values, seat, money[1], self._blocks.allowed(request, ads))
         matches, reason = [], REASONS[0]
         for imp in request.imp:
             if only_imp is None or imp.id == only_imp:
@@ -124,8 +123,12 @@ class Matcher:
         pmp = imp.pmp
         if imp.unreadable or (pmp and pmp.unreadable) or (imp.qty and imp.qty.unreadable):
             return "unreadable"
+        if not pmp and not (ads := ads & self._targeting.open_auction):
+            return "no_campaign"
         if not (ads := self._slots.fitting(imp, ads)):
             return "no_creative"
+        if not (ads := ads & call.unblocked):
+            return "blocked"
         if imp.secure and not (ads := ads & self._secure):
             return "insecure"
         best: _Offer | str = "no_deal"

@@ -175,6 +175,9 @@ class _Natives:
         request = native_request(native)
         if request is None or request.unreadable or (layout := request.native or request).unreadable:
             return 0
+        ids = [slot.id for slot in layout.assets if slot.id is not None]
+        if len(set(ids)) < len(ids):
+            return 0
         complete, useful = self.ads, 0
         for slot in layout.assets:
             _, ads = self._filling(slot)

@@ -11,7 +11,16 @@ from bidder.generated import openrtb_pb2
 from bidder.openrtb import lenient
 from bidder.openrtb.messages import as_json
 from bidder.openrtb.nesting import check_shape
-from bidder.openrtb.request import MAX_DEALS, BidRequest, Imp, MalformedRequest, Native, NativeRequest, Part
+from bidder.openrtb.request import (
+    MAX_DEALS,
+    BidRequest,
+    Imp,
+    MalformedRequest,
+    Native,
+    NativeRequest,
+    Part,
+    Pmp,
+)
 
 PartT = TypeVar("PartT", bound=Part)
 
@@ -67,6 +76,10 @@ def _finished(request: BidRequest) -> BidRequest:
         raise MalformedRequest("a bid request needs an id, and an impression with an id")
     if len(request.imp) > 1:
         _check_impressions(request.imp)
+    if request.pmp and (request.pmp.private_auction or request.pmp.unreadable):
+        # Its deals belong to no impression, so none can be named; but the open auction is closed.
+        for imp in request.imp:
+            imp.pmp = imp.pmp or Pmp(private_auction=1)
     if request.tmax is not None and request.tmax <= 0:
         request.tmax = None
     _locate(request)

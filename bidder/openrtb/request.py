@@ -254,6 +254,8 @@ class BidRequest(Rules):
     device: Device | None = None
     user: User | None = None
     ext: Extensions | None = None
+    pmp: Pmp | None = None
+    """Misplaced: it belongs in the impression."""
     # Decoding works these out from the fields above.
     country: str | None = None
     region: str | None = None

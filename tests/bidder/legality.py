@@ -87,7 +87,7 @@ def items(value):
 
 
 def words(value):
-    return [text(one) for one in items(value)]
+    return [text(one).strip('"') for one in items(value)]
 
 
 def numbers(value):
@@ -166,7 +166,8 @@ def _block_rules(request, bid):
 def _sale_rules(request, imp, media, bid, seat, currency, rates):
     pmp = part(imp.get("pmp"))
     if "dealid" not in bid:
-        yield not number(pmp.get("private_auction")), "a private auction takes only deals"
+        terms = part(request.get("pmp")) if absent(imp.get("pmp")) else pmp
+        yield not number(terms.get("private_auction")), "a private auction takes only deals"
         yield from _price_rules(request, imp, None, media, bid, currency, rates)
         return
     readings = [
@@ -287,12 +288,12 @@ def _native_rules(native, _bid, markup):
     yield assets.keys() <= {id for id, _ in numbered}, "an asset was not asked for"
     for id, slot in numbered:
         if id in assets:
-            yield _fills(slot, assets[id]), f"asset {id} does not fit"
+            yield fills(slot, assets[id]), f"asset {id} does not fit"
         else:
             yield not number(slot.get("required")), f"the required asset {id} is missing"
 
 
-def _fills(slot, asset):
+def fills(slot, asset):
     kind = next(key for key in ("title", "img", "data") if key in asset)
     if absent(slot.get(kind)):
         return False
