@@ -23,10 +23,10 @@ def cost_change(log_ratio: float) -> float:
 
 
 def draw_changes(goals: Mapping[str, BudgetResult], axes: Axes) -> None:
-    rows = [
-        Row(goal, *(100 * cost_change(value) for value in (result.estimate, *result.interval)))
-        for goal, result in goals.items()
-    ]
+    rows = []
+    for goal, result in goals.items():
+        estimate, low, high = (100 * cost_change(value) for value in (result.estimate, *result.interval))
+        rows.append(Row(goal, estimate, low, high))
     draw_forest(axes, rows, "Change in cost, % (negative is cheaper)")
 
 

@@ -52,4 +52,4 @@ def with_treatment(grams: Sequence[Floats]) -> Floats:
 
 def unit(term: int, width: int) -> Floats:
     """The model that picks out one term."""
-    return np.eye(1, width, term)[0]
+    return np.eye(1, width, term).ravel()

@@ -79,7 +79,8 @@ def _discriminant(sample: Sample, terms: Terms) -> Floats:
     within = total - sum(size * np.outer(mean, mean) for size, mean in zip(sample.size, means, strict=True))
     # The ridge keeps the start finite when a covariate is constant within each arm.
     within += 1e-3 * np.diag(total.diagonal())
-    model = sum(sample.size) * inverse(within, terms.propensity[1:]) @ (means[TREATED] - means[CONTROL])
+    gap = means[TREATED] - means[CONTROL]
+    model: Floats = sum(sample.size) * inverse(within, terms.propensity[1:]) @ gap
     midpoint = (means[TREATED] + means[CONTROL]) / 2
     model[CONSTANT] = math.log(sample.size[TREATED] / sample.size[CONTROL]) - model @ midpoint
     return model

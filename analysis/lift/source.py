@@ -1,5 +1,6 @@
 """The columns of a study, in typed batches, from a file or from memory."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Protocol
@@ -70,5 +71,12 @@ def _as_series(name: str, values: object) -> pl.Series:
         raise InputError(f"The column {name!r} must be a flat list of values.")
     if array.dtype != object:
         return pl.Series(array)
-    # Among text, a missing value is often NaN.
-    return pl.Series([None if isinstance(x, float) and np.isnan(x) else x for x in array], strict=False)
+    cells = pl.Series([None if _is_missing(value) else value for value in array], strict=False)
+    if cells.dtype == pl.Object or cells.dtype.is_nested():
+        raise InputError(f"The column {name!r} must hold numbers, text, or True and False.")
+    return cells
+
+
+def _is_missing(value: object) -> bool:
+    """Among text and flags, pandas marks a gap with NaN or with its own NA."""
+    return (isinstance(value, float) and math.isnan(value)) or type(value).__name__ == "NAType"

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import polars as pl
 import pytest
 
@@ -72,3 +75,27 @@ def test_the_page_keeps_names_as_text(command, study, tmp_path):
     assert html.count("<svg") == 2
     for text in ("&lt;b&gt;$x^$ 価格", "Effective sample size", "hidden confounder", "before and after"):
         assert text in html
+
+
+CAPPED = """
+import pathlib, resource, sys
+import polars as pl
+import analysis.lift.cli
+from bidlift.cli import main
+pl.read_csv(b"a\\n1\\n").lazy().sum().collect()
+at_rest = int(pathlib.Path("/proc/self/status").read_text().split("VmData:")[1].split()[0]) * 1024
+resource.setrlimit(resource.RLIMIT_DATA, (at_rest + 2**30,) * 2)
+main(sys.argv[1:])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads its memory from /proc")
+def test_an_identifier_as_a_covariate_is_refused_under_a_cap_on_memory(tmp_path):
+    row, path = pl.int_range(300_000), tmp_path / "study.parquet"
+    pl.select(y=row % 7, t=row % 2, user=pl.format("u{}", row)).write_parquet(path)
+    flags = ["--outcome", "y", "--treatment", "t", "--covariates", "user"]
+    done = subprocess.run(
+        [sys.executable, "-c", CAPPED, "lift", path, *flags], capture_output=True, text=True
+    )
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "'user' has over 500 levels" in done.stderr

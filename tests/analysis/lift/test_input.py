@@ -105,6 +105,7 @@ REFUSALS = {
     "'id' has over 500 levels": lambda s: {"id": np.char.add("u", ROWS.astype(str))},
     "over 1,000 numbers": lambda s: {name: np.char.add(name, (ROWS % 400).astype(str)) for name in "abc"},
     "the limit is 200": lambda s: {f"x{number}": s["x"] for number in range(200)},
+    "'z' must hold numbers, text": lambda s: {"z": [object()] * 1_500},
     "differ in length": lambda s: {"z": s["z"][1:]},
 }
 
