@@ -147,7 +147,7 @@ def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to leave the results.")] = Path(
         "bidlift-demo"
     ),
-    auctions: Annotated[int, typer.Option(help="Auctions in each of the two rounds.")] = 30_000,
+    auctions: Annotated[int, typer.Option(help="Auctions in each of the two rounds.")] = 20_000,
     seed: SeedFlag = 0,
     as_json: JsonFlag = False,
 ) -> None:
@@ -155,9 +155,12 @@ def demo(
     from loadtest.demo.report import data, page
     from loadtest.demo.story import run_demo
 
-    # Being told to stop must also stop the server that the demo starts.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    story = run_demo(out, auctions=auctions, seed=seed)
+    # Being told to stop is taken as Ctrl-C, so that the demo removes its half-finished files.
+    usual = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        story = run_demo(out, auctions=auctions, seed=seed)
+    finally:
+        signal.signal(signal.SIGTERM, usual)
     emit(page(story), data(story), as_json=as_json)
 
 

@@ -62,9 +62,10 @@ def _conclusion(result: LoadResult) -> str:
     tail = f"p99 was {number(p99, 3)} ms" if math.isfinite(p99) else "over 1% had no answer"
     caution = "The generator was a limit, so the server may do better. " if result.generator_limited else ""
     return (
-        f"{caution}Of {number(result.rate, 3)} requests a second, {number(result.answer_rate, 3)} were "
-        f"answered; {tail}. Of {result.requests:,} in all, {result.late:,} were answered after "
-        f"{result.deadline_ms:,} ms ({result.late_bids:,} of them with a bid) and {failed:,} failed."
+        f"{caution}At {number(result.rate, 3)} requests a second, the server answered "
+        f"{number(result.answer_rate, 3)} a second, and {tail}. Of {result.requests:,} requests, "
+        f"{result.late:,} missed the deadline of {result.deadline_ms:,} ms ({result.late_bids:,} of them "
+        f"with a bid) and {failed:,} failed."
     )
 
 

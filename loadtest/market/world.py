@@ -38,7 +38,7 @@ _HEADER_SHAPE = 3.0
 
 
 class Market:
-    """Sites with their own prices. The same seed gives the same market.
+    """Sites with their own prices, numbered from the cheapest. The same seed gives the same market.
 
     The best rival bid in the exchange is lognormal. On some sites a buyer with one fixed price often takes
     part too, which makes a spike. Some sites set a floor. Some pass the exchange's winner on to a header
@@ -48,7 +48,7 @@ class Market:
     def __init__(self, *, sites: int = 120, rng: Seed = 0) -> None:
         require_within("The number of sites", sites, 1, 100_000)
         draw = np.random.default_rng(rng)
-        level = draw.normal(np.log(1.2), 0.55, sites)
+        level = np.sort(draw.normal(np.log(1.2), 0.55, sites))
         median = np.exp(level)
 
         def on_some(share: float, values: Floats) -> Floats:
