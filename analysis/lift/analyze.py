@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from analysis.interval import Interval, check_confidence_level
 from analysis.lift.ancova import ancova
 from analysis.lift.arms import Level
 from analysis.lift.cells import Population
-from analysis.lift.effect import MATCHING_METHODS, Effect, Method
+from analysis.lift.effect import MATCHING_METHODS, Effect, Method, MethodOrAll
 from analysis.lift.matching import Matching, MatchingOptions
 from analysis.lift.overlap import (
     ArmOverlap,
@@ -41,7 +41,7 @@ _FEW_INFLUENTIAL = 8
 
 @dataclass(frozen=True)
 class LiftResult:
-    method: Method | Literal["all"]
+    method: MethodOrAll
     estimand: Estimand
     confidence_level: float
     outcome: str
@@ -101,7 +101,7 @@ def sales_lift(
     outcome_covariates: Sequence[str] | None = None,
     categorical: Sequence[str] = (),
     estimand: Estimand = "att",
-    method: Method | Literal["all"] = "aipw",
+    method: MethodOrAll = "aipw",
     ratio: int | None = None,
     levels: int | None = None,
     quantiles: Population = "treated",
@@ -141,7 +141,7 @@ class _Analysis:
         self._propensity = fit_propensity(study.sample, self._terms, estimand)
         self._weighting = Weighting(study.sample, self._terms, self._propensity, estimand)
 
-    def result(self, method: Method | Literal["all"]) -> LiftResult:
+    def result(self, method: MethodOrAll) -> LiftResult:
         study, terms, weighting = self._study, self._terms, self._weighting
         effects, skipped = self._compare() if method == "all" else ({str(method): self._effect(method)}, {})
         effect = next(iter(effects.values()))

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from analysis.lift.analyze import sales_lift
+from analysis.lift.effect import MethodOrAll
 from analysis.lift.report import data, page
 from bidlift.options import ConfidenceFlag, JsonFlag, ReportFlag, SeedFlag, split_names
 from bidlift.report import emit
@@ -35,7 +36,7 @@ def lift(
         Literal["att", "ate"], typer.Option(help="The effect on the treated (att), or on everyone (ate).")
     ] = "att",
     method: Annotated[
-        Literal["aipw", "ipw", "psm", "cem", "strata", "ancova", "all"],
+        MethodOrAll,
         typer.Option(help="The estimator. With all, the others are shown beside aipw."),
     ] = "aipw",
     ratio: Annotated[

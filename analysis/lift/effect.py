@@ -10,6 +10,8 @@ from analysis.interval import Interval
 from analysis.lift.sample import CONSTANT, Floats
 
 Method = Literal["aipw", "ipw", "psm", "cem", "strata", "ancova"]
+# Flat, because typer takes no union of literals.
+MethodOrAll = Literal[Method, "all"]
 MATCHING_METHODS = ("psm", "cem", "strata")
 
 

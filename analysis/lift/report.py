@@ -152,15 +152,10 @@ def _lift_table(result: LiftResult) -> Table:
     total_span = interval_text(effect.interval.low * count, effect.interval.high * count)
     rows: list[list[object]] = [
         ["Per row", effect.estimate, interval_text(*effect.interval), effect.standard_error],
-        ["In per cent", _signed(effect.relative), relative_span, None],
-        [
-            f"In total, over {count:,} rows",
-            effect.estimate * count,
-            total_span,
-            effect.standard_error * count,
-        ],
+        ["Relative", _signed(effect.relative), relative_span, None],
+        ["Total", effect.estimate * count, total_span, effect.standard_error * count],
     ]
-    note = f"Untreated, these rows would have a mean of {number(effect.baseline)}."
+    note = f"Untreated, these {count:,} rows would have a mean of {number(effect.baseline)}."
     if effect.relative is None:
         note += " That is not clearly above zero, so a lift in per cent has no meaning."
     if effect.method in MATCHING_METHODS:

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from analysis.lift.effect import MethodOrAll
 from bidlift.tables.spec import DateOrder, DecimalName, ReadOptions
 
 MOST_EXPERIMENTS = 200
@@ -58,7 +59,7 @@ class LiftEntry(_Entry, frozen=True, kw_only=True, tag="lift"):
     outcome_covariates: list[str] | None = None
     categorical: tuple[str, ...] = ()
     estimand: Literal["att", "ate"] = "att"
-    method: Literal["aipw", "ipw", "psm", "cem", "strata", "ancova", "all"] = "aipw"
+    method: MethodOrAll = "aipw"
     ratio: int | None = None
     levels: int | None = None
     quantiles: Literal["treated", "all"] = "treated"

@@ -4,6 +4,7 @@ import pytest
 from scipy.special import expit
 
 from analysis.readout import kinds, write_readout
+from analysis.readout.run import run_readout
 from bidder.log import TrafficRecord
 from tests.bidder.export.conftest import Node
 from tests.bidder.log.records import MONDAY, bid, notice, write_log
@@ -142,3 +143,13 @@ def test_a_fault_in_the_settings_writes_nothing(readout, tmp_path, toml, message
     assert outcome.code == 2
     assert message in outcome.err
     assert not (tmp_path / "out").exists()
+
+
+def test_the_example_finds_the_effects_that_were_simulated():
+    shared, split, geo, lift = (
+        one.data for one in run_readout(ROOT / "examples" / "readout.toml").experiments
+    )
+    truths = [(goal["interval"], -0.02) for goal in shared["goals"] + split["goals"]]
+    for (low, high), truth in [*truths, (geo["exact_interval"], 3), (lift["interval"], 5)]:
+        assert low < truth < high
+        assert low * high > 0
