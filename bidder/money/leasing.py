@@ -42,6 +42,7 @@ class Leaser:
         self._own_workers = self._workers = 1
         self._day = Day(0, 0.0, 0.0)
         self._calm_from = self._polled = self._rested = self._next_report = self._last_step = -math.inf
+        self._reap_from = math.inf
         self._unreported = self._news = self._hurried = False
         self._waiting: set[str] = set()
         """The accounts with something to ask for, return or share."""
@@ -73,6 +74,8 @@ class Leaser:
             self._polled = self._rested = self._next_report = -math.inf
             self._calm_from = min(self._calm_from, now + _GRACE_SECONDS)
         self._last_step = now
+        # A start may follow an outage too.
+        self._reap_from = min(self._reap_from, now + _GRACE_SECONDS)
         if not self._day.start <= now < self._day.end:
             self._day = Day.at(now, self.zone)
             self._stale.update(self._allowances)
@@ -169,7 +172,7 @@ class Leaser:
             swept=self.holds.swept,
             lapses=lapses,
             since=self._version if polling else None,
-            reap=polling and now >= self._calm_from,
+            reap=polling and now >= max(self._calm_from, self._reap_from),
         )
         waiting = {key: self._allowances[key] for key in sorted(self._waiting)}
         renewal.asks = [one.ask for one in waiting.values() if one.ask]

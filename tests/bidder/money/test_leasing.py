@@ -114,6 +114,19 @@ def test_without_the_store_a_worker_spends_its_lease_and_its_bills_are_in_time_a
     assert fleet.totals().spent == 300 * BID
 
 
+def test_bills_that_waited_for_a_restart_are_in_time(place):
+    fleet = Fleet(place.open(), configuration(SMALL))
+    bids = [fleet.bid() for _ in range(100)]
+    fleet.workers.clear()
+    fleet.wait(100)
+    fleet.add_worker()
+    fleet.wait(2)
+    fleet.settle(*map(bill, bids + fleet.bid_until_refused()))
+    fleet.wait(3)
+    fleet.spend_all()
+    assert fleet.totals().spent == 300 * BID
+
+
 def test_a_worker_that_was_taken_for_dead_does_not_use_its_old_lease(place):
     fleet = Fleet(place.open(), configuration(SMALL, workers=2), workers=2)
     sleeper = fleet.workers.pop()
