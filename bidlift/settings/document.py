@@ -26,6 +26,7 @@ _BACKSLASH_ADVICE = (
     "a backslash in double quotes starts an escape. Write a path with / or in 'single quotes'."
 )
 _SYNTAX_ADVICE = (
+    ("\ufffd", "this is not UTF-8 text. Save the file as UTF-8."),
     ("^```", "this is a code fence. Remove it."),
     ("=\\s*\\[?\\s*[“”„‘’]|[“”’]\\s*$", "curly quotation marks are not TOML. Type straight ones."),
     ("[\u00a0\u200b\u202f\u3000]", "it has a no-break or invisible space. Type the line again."),

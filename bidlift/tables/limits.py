@@ -14,11 +14,9 @@ BATCH_CELLS = 10_000_000
 
 UNPACKED_BYTES = 64 * 1024 * MB
 # Real logs shrink 3 to 30 times. A small file may shrink any amount, since it does no harm.
-GZIP_RATIO = 200
+UNPACKED_RATIO = 200
 GZIP_RATIO_FROM_BYTES = 32 * MB
-
-# Parquet stores a repeated text once, so its text may be this much even where the ratio allows less.
-PARQUET_TEXT_BYTES = 256 * MB
+PARQUET_RATIO_FROM_BYTES = 256 * MB
 
 WORKBOOK_BYTES = 512 * MB
 WORKBOOK_INDEX_BYTES = 16 * MB

@@ -10,6 +10,7 @@ from bidlift.errors import InputError
 from bidlift.tables import limits
 from bidlift.tables.cells import quoted
 from bidlift.tables.header import is_index_name, require_few_columns
+from bidlift.tables.parquet_footer import unpacked_size
 from bidlift.tables.spec import ROW
 
 _SLICE_ROWS = 500_000
@@ -27,6 +28,7 @@ class Parquet:
             schema = self._scan.collect_schema()
             self.height: int = self._scan.select(pl.len()).collect().item()
         require_few_columns(path, len(schema))
+        self._limit_size(unpacked_size(path))
         kept = [
             (position, name)
             for position, (name, dtype) in enumerate(schema.items())
@@ -44,16 +46,15 @@ class Parquet:
             with self._errors():
                 columns = scan.slice(start, step).collect().get_columns()
                 frame = pl.DataFrame([*columns, pl.int_range(start + 1, stop + 1, eager=True).alias(ROW)])
-            self._limit_text(frame)
+            # Until it is worked on, a text that many rows share takes memory only once.
+            self._limit_size(sum(map(_text_bytes, frame)))
             self._require_real_dates(frame)
             yield frame
 
-    def _limit_text(self, frame: pl.DataFrame) -> None:
-        """Until it is worked on, a text that many rows share takes memory only once."""
-        size = sum(_text_bytes(cells) for cells in frame)
-        if size > max(limits.PARQUET_TEXT_BYTES, limits.GZIP_RATIO * self._path.stat().st_size):
+    def _limit_size(self, size: int) -> None:
+        if size > max(limits.PARQUET_RATIO_FROM_BYTES, limits.UNPACKED_RATIO * self._path.stat().st_size):
             raise InputError(
-                f"{self._path} unpacks to more than the limit of {limits.GZIP_RATIO} times its size. "
+                f"{self._path} unpacks to more than the limit of {limits.UNPACKED_RATIO} times its size. "
                 "Leave out its columns of long text."
             )
 

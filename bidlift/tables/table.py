@@ -46,7 +46,6 @@ class Table:
         choices = [warning.removeprefix(str(path)).lstrip(": ") for warning in self.warnings]
         choices = [choice for choice in choices if choice.startswith("the ")]
         self._names = Names(path, self.names, options.columns, self._warn, choices)
-        self._doubts = Doubts(self._warn)
         self._auto_kinds: dict[int, Kind] = {}
         self._readers: dict[tuple[int, Kind], Reader] = {}
 
@@ -82,12 +81,14 @@ class Table:
         indices = {index for _, index in found}
         has_amounts = any(column.kind in ("number", "auto") for column, _ in found)
         currency = currency_column(self.names) if has_amounts else None
+        doubts = Doubts({column.role: self._place(index) for column, index in found}, self._warn)
         for cells in self._cells(indices if currency is None else indices | {currency}, rows):
             if currency is not None:
-                self._doubts.see_currencies(self._place(currency), as_text(self._plain(cells, currency)))
-            yield pl.DataFrame(
-                [*(self._convert(cells, column, index) for column, index in found), cells[ROW]]
-            )
+                doubts.see_currencies(self._place(currency), as_text(self._plain(cells, currency)))
+            batch = pl.DataFrame([*(self._convert(cells, *one) for one in found), cells[ROW]])
+            doubts.see(batch)
+            yield batch
+        doubts.finish()
 
     def _place(self, index: int, row: int | None = None) -> str:
         return f"{self.path}, {'' if row is None else f'row {row}, '}column {quoted(self.names[index])}"
@@ -189,8 +190,6 @@ class Table:
         if fault := _first_fault(cells, values, column, reader):
             at, problem = fault
             raise InputError(f"{self._place(index, batch[ROW][at])}: {problem}")
-        if kind == "text":
-            self._doubts.see_text(self._place(index), values)
         return values.alias(column.role)
 
 

@@ -106,7 +106,7 @@ class TextFile:
             block.count(b"\n", 0, offset if at == index else None) for at, block in enumerate(blocks)
         )
         return InputError(
-            f"{self.path}, line {line}, is UTF-8 but earlier lines are not. Save all of the file as UTF-8."
+            f"{self.path}, line {line}, has UTF-8 in a file that is otherwise not. Save all of it as UTF-8."
         )
 
     def _faulty_line(self) -> str:
@@ -140,11 +140,11 @@ class TextFile:
             raise cannot_read(self.path, error) from error
 
     def _limit_unpacking(self, size: int, packed_size: int) -> None:
-        self._swells = size > limits.GZIP_RATIO * packed_size / 4
+        self._swells = size > limits.UNPACKED_RATIO * packed_size / 4
         if size > limits.UNPACKED_BYTES:
             limit = f"{limits.UNPACKED_BYTES // limits.MB // 1024} GB"
-        elif size > max(limits.GZIP_RATIO_FROM_BYTES, limits.GZIP_RATIO * packed_size):
-            limit = f"{limits.GZIP_RATIO} times its size"
+        elif size > max(limits.GZIP_RATIO_FROM_BYTES, limits.UNPACKED_RATIO * packed_size):
+            limit = f"{limits.UNPACKED_RATIO} times its size"
         else:
             return
         raise InputError(

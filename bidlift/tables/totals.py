@@ -25,7 +25,7 @@ REPORT_TOTAL = (
 )
 _ANY_LABEL = rf"(?i)^(?:(?:{_TOTAL}|{_AVERAGE}|all|overall|summary|combined)\b.*|.+ total)$"
 _SUMMARY_LABEL = rf"{TOTAL_LABEL}|^(?:{_AVERAGE})$"
-_ROUNDING = 2e-3
+ROUNDING = 2e-3
 
 # "sum" is a row with an ordinary name that equals the sum of the others, such as a country among its regions.
 Verdict = Literal["data", "total", "sum"]
@@ -75,7 +75,7 @@ class Totals:
             return "data"
         count, ratios = self._ratios_to_sums(row, amounts, words[0] if words else 0)
         scale = count if is_average else 1
-        equal = sum(any(abs(ratio * scale - 1) <= _ROUNDING for ratio in pair) for pair in ratios)
+        equal = sum(any(abs(ratio * scale - 1) <= ROUNDING for ratio in pair) for pair in ratios)
         if is_named:
             # Rates do not add up, and a filtered report's total also covers the rows that it hides.
             above = sum(bool(pair) and min(pair) >= 1 for pair in ratios)
@@ -131,7 +131,7 @@ def _is_out_of_place(row: Row, label_at: int, columns: list[tuple[str, ...]]) ->
 
 
 def _stands_out(amounts: dict[int, str], columns: list[tuple[str, ...]]) -> bool:
-    """Whether half of the amounts are above all the first rows'. If not, no pass over the file is needed."""
+    """Whether half of the amounts dwarf those of the first rows. If not, no pass over the file is needed."""
     if len(columns[0]) < SAMPLE_ROWS // 10:
         return True
     cells = pl.Series([cell for at, amount in amounts.items() for cell in (amount, *columns[at])])
@@ -140,5 +140,5 @@ def _stands_out(amounts: dict[int, str], columns: list[tuple[str, ...]]) -> bool
         numerals.evaluate(parts, ".").fill_null(numerals.evaluate(parts, ",")).abs().fill_null(0).to_list()
     )
     step = len(columns[0]) + 1
-    above = sum(sizes[at] > max(sizes[at + 1 : at + step]) for at in range(0, len(sizes), step))
+    above = sum(sizes[at] > 0.2 * sum(sizes[at + 1 : at + step]) for at in range(0, len(sizes), step))
     return 2 * above >= len(amounts)

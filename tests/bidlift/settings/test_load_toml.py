@@ -78,6 +78,8 @@ def test_a_code_page_is_harmless_in_a_comment_and_refused_in_a_value(load):
     assert load(TEXT.replace("état", "state").encode("cp1252")).state == "state"
     with pytest.raises(InputError, match="state is not UTF-8"):
         load(TEXT.encode("cp1252"))
+    with pytest.raises(InputError, match="line 1: this is not UTF-8"):
+        load('state = "表"'.encode("cp932"))
 
 
 @pytest.mark.parametrize(

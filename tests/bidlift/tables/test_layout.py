@@ -100,9 +100,20 @@ def test_a_campaign_called_total_is_data_with_a_warning(save, text):
 
 def test_a_market_called_total_keeps_all_its_days(save):
     text = "date,geo,cost\n" + "".join(
-        f"2024-03-0{d},{geo},{d}\n" for geo in ("A", "Total") for d in (1, 2, 3)
+        f"2024-03-0{d},{geo},{d * len(geo)}\n" for geo in ("A", "Total") for d in (1, 2, 3)
     )
     assert len(read(save(text), "geo:text cost:number")[0]) == 6
+
+
+@pytest.mark.parametrize("label", ["Total", "{goal} Total"])
+@pytest.mark.parametrize("in_place", [True, False])
+def test_subtotals_among_the_rows_are_refused(save, label, in_place):
+    rows = []
+    for goal, costs in (("cpa", (10, 20, 5)), ("cpc", (7, 1))):
+        rows += [f"{goal}-{cost},{goal},{cost}\n" for cost in costs]
+        rows.append(f"{label.format(goal=goal)},{goal},{sum(costs)}\n")
+    path = save("campaign,goal,cost\n" + "".join(rows if in_place else sorted(rows)))
+    assert "are subtotals of the others" in refusal(path, SPEC)
 
 
 def test_a_row_that_is_the_sum_of_the_others_is_warned_of(save):

@@ -50,15 +50,19 @@ def repeated_text():
     return book({"A1": "x" * 30_000}, {"xl/worksheets/sheet1.xml": sheet})
 
 
-def parquet(frame):
+def parquet(frame, **options):
     file = io.BytesIO()
-    frame.write_parquet(file)
+    frame.write_parquet(file, **options)
     return file.getvalue()
 
 
 def dictionary_text():
     text = "x" * 30_000
     return parquet(pl.select(a=pl.repeat(text, 100_000, dtype=pl.Enum([text]))))
+
+
+def distinct_text():
+    return parquet(pl.select(a=pl.int_range(300).cast(pl.String).str.pad_end(MB, "x")), statistics=False)
 
 
 CASES = {
@@ -73,6 +77,7 @@ CASES = {
     "wide-at-limit.csv": (lambda: wide(2_000), "1 rows"),
     "wide.parquet": (lambda: parquet(pl.DataFrame({f"c{n}": [1] for n in range(2_001)})), "limit is 2,000"),
     "text.parquet": (dictionary_text, "200 times its size"),
+    "pages.parquet": (distinct_text, "200 times its size"),
     "corner.xlsx": (lambda: book({"A1": "a", "XFD1048576": "x"}), "10,000,000 cells"),
     "wide.xlsx": (lambda: book({"A1": "a", "XFD2": "x"}), "the limit is 2,000"),
     "text.xlsx": (repeated_text, "512 MB of text"),

@@ -110,6 +110,14 @@ def test_spellings_that_look_the_same_become_the_same(save):
     assert read(save('x,y\n="007",1\n'), "x:text")[0] == ["007"]
 
 
+@pytest.mark.parametrize("other", ["NEW YORK", "New  York", "New York.", "Ｎew York"])
+def test_spellings_that_nearly_agree_stay_apart_with_a_warning(save, other):
+    names, warnings = read(save(column_of(["New York", "Newark", other])), "x:text")
+    assert names == ["New York", "Newark", other]
+    assert repr(other) in warnings
+    assert "Newark" not in warnings
+
+
 def test_identifiers_that_a_spreadsheet_rounded_are_warned_of(save):
     assert "has rounded" in read(save(column_of(["1.23457E+11", "1.23458E+11"])), "x:text")[1]
 

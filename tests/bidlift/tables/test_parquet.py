@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 from bidlift.tables import open_table
+from bidlift.tables.parquet_footer import unpacked_size
 from tests.bidlift.tables.reading import read, refusal
 
 EVENING = pl.Series([datetime(2024, 2, 29, 23, tzinfo=UTC)])
@@ -69,3 +70,10 @@ def test_unread_columns_may_hold_anything(parquet):
     path = parquet(x=[1], nested=[{"a": [1]}], __index_level_0__=[0])
     assert open_table(path).names == ["x", "nested"]
     assert read(path, "x:number")[0] == [1]
+
+
+def test_the_footer_gives_the_unpacked_size(tmp_path):
+    frame = pl.select(a=pl.int_range(20_000).cast(pl.String).str.pad_end(96, "x"), b=[True])
+    frame.write_parquet(tmp_path / "t.parquet", row_group_size=1_000)
+    # Each text is stored with four bytes of length.
+    assert unpacked_size(tmp_path / "t.parquet") == pytest.approx(20_000 * 100, rel=0.05)

@@ -2,6 +2,7 @@ import zipfile
 from datetime import UTC, date, datetime
 
 import pytest
+import xlsxwriter
 
 from bidlift.tables import open_table
 from tests.bidlift.tables.reading import columns, read, refusal
@@ -67,3 +68,14 @@ def test_an_empty_sheet_and_another_archive_are_refused(workbook, tmp_path):
     with zipfile.ZipFile(tmp_path / "table.zip", "w") as archive:
         archive.writestr("table.csv", "a,b\n1,2\n")
     assert "Unpack it" in refusal(tmp_path / "table.zip", SPEC)
+
+
+def test_a_chart_before_the_table_is_passed_over(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "chart.xlsx") as book:
+        chart = book.add_chart({"type": "line"})
+        chart.add_series({"values": "=Data!$B$2:$B$2"})
+        book.add_chartsheet("Chart").set_chart(chart)
+        sheet = book.add_worksheet("Data")
+        sheet.write_row(0, 0, ["geo", "spend"])
+        sheet.write_row(1, 0, ["A", 1])
+    assert read(tmp_path / "chart.xlsx", "spend:number")[0] == [1]
