@@ -8,18 +8,20 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# No kernel allocates, so none needs reference counts (_nrt), which slow its loops.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. Its cache is renewed only when its own file changes."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:
         # No folder is writable, as in a locked-down container. Every run then compiles anew.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def inner_kernel(function: Function) -> Function:
     """Let kernels call a function. It gets no wrapper for Python, which would be most of its compile time."""
     register: Any = register_jitable
-    return cast(Function, register(error_model="numpy", no_cfunc_wrapper=True)(function))
+    return cast(Function, register(**_OPTIONS)(function))
