@@ -4,7 +4,7 @@ Prices reach the formulas divided by the log's median price, so no setting depen
 """
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import torch
@@ -12,14 +12,14 @@ from torch import Tensor
 from torch.nn.functional import logsigmoid
 
 from bidder.model.maximise import LOG_SHAPE_LIMIT, TICKS, tick_above
-from training.recipe import Recipe
-from training.rows import UNKNOWN, Floats, Rows, as_one_layer, final_outcomes, header_losses, priced
+from training.rows import UNKNOWN, Floats, Rows, final_outcomes, priced
 from training.signals import Signals
 
 # How fast the network moves a sigma or a beta, beside a location: they take far more rows to learn.
 _SHAPE_RATE = 0.3
-_USUAL_BETA = 2.5
 _BUMPS = 24
+_MAX_POINTS = 160
+_RANKED_WEIGHT = 10.0
 
 
 class Chances(NamedTuple):
@@ -40,12 +40,32 @@ class Family(Protocol):
     basis: Tensor
     """The family's outputs are the network's times this matrix, plus `start`."""
 
-    def __init__(self, sample: Rows, signals: Signals, scale: float, recipe: Recipe) -> None: ...
+    def __init__(self, sample: Rows, signals: Signals, scale: float) -> None: ...
 
     def place(self, prices: Floats, floors: Floats) -> Tensor:
         """Prices in whatever form `chances` needs them."""
 
     def chances(self, outputs: Tensor, places: Tensor) -> Chances: ...
+
+
+class Turn(NamedTuple):
+    """Outputs * gain + shift + ln pivot * pull are a steeper curve with the same chance at the pivot."""
+
+    gain: Tensor
+    shift: Tensor
+    pull: Tensor
+
+
+@runtime_checkable
+class Smooth(Family, Protocol):
+    """A family of two outputs, whose places are log prices and whose steepness can be set apart."""
+
+    usual_steepness: float
+
+    def log_steepness(self, outputs: Tensor) -> float:
+        """The mean over the rows."""
+
+    def turn(self, outputs: Tensor, factor: float) -> Turn: ...
 
 
 def _shape(log_shape: Tensor) -> Tensor:
@@ -56,21 +76,23 @@ def _log_prices(prices: Floats, scale: float) -> Tensor:
     return torch.from_numpy(np.log(np.fmax(prices, 1 / TICKS) / scale).astype(np.float32))
 
 
-def _known_prices(sample: Rows, signals: Signals) -> Floats:
+def known_prices(sample: Rows, signals: Signals) -> Floats:
     """Where the rival bids lie. Unless all are reported, our own bids help to mark the range."""
     prices = sample["price"] if signals.all_priced else np.concatenate([sample["price"], sample["bid"]])
     return np.sort(prices[prices > 0]) if (prices > 0).any() else np.array([1 / TICKS])
 
 
 def price_scale(sample: Rows, signals: Signals) -> float:
-    return float(np.median(_known_prices(sample, signals)))
+    return float(np.median(known_prices(sample, signals)))
 
 
 class Lognormal:
     """Outputs: mu and ln sigma."""
 
-    def __init__(self, sample: Rows, signals: Signals, scale: float, recipe: Recipe) -> None:
-        known = _log_prices(_known_prices(sample, signals), scale)
+    usual_steepness = 1 / 0.6
+
+    def __init__(self, sample: Rows, signals: Signals, scale: float) -> None:
+        known = _log_prices(known_prices(sample, signals), scale)
         spread = max(float(known.std(correction=0)), 0.02 if signals.all_priced else 0.5)
         self.grid = np.empty(0)
         self.start = torch.tensor([float(known.mean()), math.log(spread)])
@@ -85,17 +107,27 @@ class Lognormal:
         z = (places - mu) / sigma
         return Chances(-0.5 * z**2 - sigma.log(), torch.special.log_ndtr(z), torch.special.log_ndtr(-z))
 
+    def log_steepness(self, outputs: Tensor) -> float:
+        return -float(outputs[:, 1].mean())
+
+    def turn(self, outputs: Tensor, factor: float) -> Turn:
+        return Turn(*torch.tensor([[1 / factor, 1], [0, -math.log(factor)], [1 - 1 / factor, 0]]))
+
 
 class Loglogistic:
     """Outputs: alpha and ln beta. It is the header layer, and on its own the paper's benchmark."""
 
-    def __init__(self, sample: Rows, signals: Signals, scale: float, recipe: Recipe) -> None:
+    usual_steepness = 2.5
+
+    def __init__(self, sample: Rows, signals: Signals, scale: float) -> None:
         outcomes = final_outcomes(sample)
         odds = ((outcomes == 1).sum() + 1) / ((outcomes == 0).sum() + 1)
         bids = sample["bid"][outcomes != UNKNOWN]
         typical = float(_log_prices(bids, scale).mean()) if len(bids) else 0.0
         self.grid = np.empty(0)
-        self.start = torch.tensor([math.log(odds) - _USUAL_BETA * typical, math.log(_USUAL_BETA)])
+        self.start = torch.tensor(
+            [math.log(odds) - self.usual_steepness * typical, math.log(self.usual_steepness)]
+        )
         self.basis = torch.diag(torch.tensor([1.0, _SHAPE_RATE]))
         self._scale = scale
 
@@ -108,6 +140,14 @@ class Loglogistic:
         at_most, above = logsigmoid(logits), logsigmoid(-logits)
         return Chances(at_most + above + beta.log(), at_most, above)
 
+    def log_steepness(self, outputs: Tensor) -> float:
+        return float(outputs[:, 1].mean())
+
+    def turn(self, outputs: Tensor, factor: float) -> Turn:
+        # With the mean beta for each row's own, which keeps the change linear.
+        pull = math.exp(self.log_steepness(outputs)) * (1 - factor)
+        return Turn(*torch.tensor([[1, 1], [0, math.log(factor)], [pull, 0]]))
+
 
 class Grid:
     """Outputs: logits for no rival bid at all, for each stretch up to a grid point, and for above them all.
@@ -116,16 +156,16 @@ class Grid:
     for a floor that it never met, and needs no renormalising when it is served.
     """
 
-    def __init__(self, sample: Rows, signals: Signals, scale: float, recipe: Recipe) -> None:
-        self.grid = _grid(sample, signals, recipe.points)
+    def __init__(self, sample: Rows, signals: Signals, scale: float) -> None:
+        self.grid = _grid(sample, signals)
         rivals = sample["price"][sample["price"] > sample["floor"]]
         counts = np.bincount(1 + np.searchsorted(self.grid, rivals), minlength=len(self.grid) + 2)
         counts[0] = (sample["price"] <= sample["floor"]).sum() // 2
         even = (0.02 * len(sample) + (~priced(sample)).sum()) / len(counts)
         self.start = torch.tensor(np.log((counts + even) / len(sample)), dtype=torch.float32)
-        self.basis = torch.cat([_bumps(self.grid), recipe.free * torch.eye(len(counts))])
+        self.basis = torch.cat([_bumps(self.grid), torch.eye(len(counts))])
         self.basis[_BUMPS, 0] = 2.0
-        self._ranked_weight = recipe.ranked_weight if signals.all_priced else 0.0
+        self._ranked_weight = _RANKED_WEIGHT if signals.all_priced else 0.0
         self._classes = torch.arange(len(counts))
 
     def place(self, prices: Floats, floors: Floats) -> Tensor:
@@ -147,11 +187,11 @@ class Grid:
         return Chances(*logs, self._ranked_weight * errors.square().mean(dim=-1))
 
 
-def _grid(sample: Rows, signals: Signals, most: int) -> Floats:
+def _grid(sample: Rows, signals: Signals) -> Floats:
     """The most repeated prices, then quantiles, then even steps in log price for the sparse tails."""
-    points = int(np.clip(1.5 * math.sqrt(len(sample)), 32, most))
+    points = int(np.clip(1.5 * math.sqrt(len(sample)), 32, _MAX_POINTS))
     rivals = sample["price"][sample["price"] > sample["floor"]]
-    known = np.sort(rivals) if signals.all_priced and len(rivals) else _known_prices(sample, signals)
+    known = np.sort(rivals) if signals.all_priced and len(rivals) else known_prices(sample, signals)
     distinct, counts = np.unique(rivals, return_counts=True)
     commonest = np.argsort(-counts, kind="stable")[: points // 2]
     spikes = distinct[commonest[counts[commonest] >= max(3, len(rivals) / 400)]]
@@ -174,61 +214,3 @@ def _bumps(grid: Floats) -> Tensor:
 
 
 FAMILIES: dict[str, type[Family]] = {"lognormal": Lognormal, "grid": Grid, "binary": Loglogistic}
-
-
-class Targets(NamedTuple):
-    """For each row, what is known of the two auctions."""
-
-    places: Tensor
-    bids: Tensor
-    evidence: Tensor
-    """Weights on the terms of `Likelihood.losses`."""
-
-
-class Likelihood:
-    """A family times the header layer.
-
-    Where a row gives the exchange's outcome the two layers' terms are separate, and are those of the
-    paper's Algorithm 1: F1 from min_to_win, and F2 from the rows that reached the header auction.
-    """
-
-    def __init__(self, name: str, sample: Rows, signals: Signals, scale: float, recipe: Recipe) -> None:
-        self._one_layer = name == "binary"
-        self.header = signals.header and not self._one_layer
-        self.family = FAMILIES[name](sample, signals, scale, recipe)
-        self._header = Loglogistic(sample[sample["exchange"] != 0], signals, scale, recipe)
-        self.start = torch.cat([self._header.start, self.family.start])
-        self.basis = torch.block_diag(self._header.basis, self.family.basis)
-        # A lognormal has no mass at 0, so a price of 0 is taken as "under the lowest price seen".
-        self._least = float(np.quantile(_known_prices(sample, signals), 0.001)) / 2
-
-    def targets(self, rows: Rows) -> Targets:
-        rows = as_one_layer(rows) if self._one_layer else rows
-        has_price, exchange, won = priced(rows), rows["exchange"], rows["won"]
-        floors = np.maximum(rows["floor"], self._least)
-        prices = np.where(has_price, np.maximum(rows["price"], floors), np.nan_to_num(rows["bid"], nan=1.0))
-        exact = has_price & (prices > floors)
-        unexplained = (exchange == UNKNOWN) & (won == 0)
-        evidence = [
-            exact,
-            (has_price & ~exact) | (~has_price & (exchange == 1)),
-            ~has_price & ((exchange == 0) | (unexplained & (not self.header))),
-            has_price,
-            won == 1,
-            header_losses(rows),
-            unexplained,
-        ]
-        weights = torch.from_numpy(np.column_stack(evidence).astype(np.float32))
-        return Targets(self.family.place(prices, floors), self._header.place(rows["bid"], floors), weights)
-
-    def losses(self, outputs: Tensor, targets: Targets) -> Tensor:
-        """The negative log-likelihood, and the family's penalty, for each member and row."""
-        exact, at_most, above, has_price, won, header_loss, unexplained = targets.evidence.unbind(dim=1)
-        first = self.family.chances(outputs[..., 2:], targets.places)
-        total = exact * first.at + at_most * first.at_most + above * first.above - has_price * first.penalty
-        if self.header:
-            second = self._header.chances(outputs[..., :2], targets.bids)
-            total = total + won * second.at_most + header_loss * second.above
-            if unexplained.any():
-                total = total + unexplained * torch.logaddexp(first.above, first.at_most + second.above)
-        return -total

@@ -14,14 +14,16 @@ from torch.optim.adamw import adamw
 
 from bidder.model.bundle import Market
 from bidder.model.encoder import Encoder, Inputs
-from training.families import Likelihood, Targets
 from training.history import History
+from training.likelihood import Likelihood, Targets
 from training.network import Features, Network
 from training.ranks import Ranks
 from training.recipe import Recipe
 from training.rows import Rows, prices_of
+from training.scores import parts
 from training.signals import Signals
 from training.spool import Spool, shuffled
+from training.steepness import corrections
 
 _CHECKED_ROWS = 20_000
 
@@ -86,7 +88,7 @@ class Fit:
         self._material, recipe = material, material.recipe
         self._rng = np.random.default_rng(material.seed)
         self._encoder = Encoder(material.inputs)
-        likelihood = Likelihood(family, material.sample, material.signals, material.scale, recipe)
+        likelihood = Likelihood(family, material.sample, material.signals, material.scale)
         self._likelihood = likelihood
         self.market = Market(
             family, likelihood.header, material.scale, tuple(likelihood.family.grid.tolist())
@@ -115,9 +117,9 @@ class Fit:
             elif round_ - self.best_round >= recipe.patience:
                 advance(recipe.rounds - round_)
                 break
-        self.lowest = lowest
         self.network.load_state_dict(best)
         self._live.load_state_dict(best)
+        self._set_steepness(next(spool.early(self._rng)))
 
     def take_in_late_rows(self) -> None:
         """The latest rows are the likeliest to resemble tomorrow's, so the model does not go without them."""
@@ -132,6 +134,18 @@ class Fit:
         numbers = self._encoder.numbers(prices_of(rows), codes)
         periods = self._material.history.periods(rows)
         return Features(torch.from_numpy(codes), torch.from_numpy(numbers), torch.from_numpy(periods))
+
+    @torch.no_grad()
+    def _set_steepness(self, rows: Rows) -> None:
+        if not any(self._likelihood.layers_without_prices(rows)):
+            return
+        features = [self.features(part) for part in parts(rows)]
+        outputs = torch.cat([self.network(part).mean(dim=0)[:, :4].clone() for part in features])
+        values = torch.cat([part.numbers[:, 0] for part in features]).double().numpy()
+        found = list(corrections(self._likelihood, rows, outputs, values))
+        for correction in self._material.ranks.first(found):
+            self.network.correct(correction)
+            self._live.correct(correction)
 
     def _prepare(self, rows: Rows) -> _Step:
         weights = torch.from_numpy(np.exp(self._material.recipe.recency * (rows["position"] - 0.5)))

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import pad
 
 from training.history import SERVING, History
 from training.recipe import Recipe
+from training.steepness import Correction
 
 MAX_EMBEDDINGS = 20_000
+_UNRECTIFIED = -1e30
 
 
 class Features(NamedTuple):
@@ -42,10 +45,11 @@ class Network(nn.Module):
         super().__init__()
         self.recipe, self.sizes, self.start, self.basis = recipe, list(sizes), start, basis
         self.remembered, self.past = history.fields, history.table(with_late=False)
+        self.tilt = torch.zeros(len(start))
         self.slots, count = _embedding_slots(sizes, history, recipe.embed_from)
         members, hidden = recipe.members, recipe.hidden
         self.first_slots = torch.arange(members).view(-1, 1, 1) * count
-        self.lowest = torch.zeros(hidden).index_fill(0, torch.arange(recipe.linear), -1e30)
+        self.lowest = torch.zeros(hidden).index_fill(0, torch.arange(recipe.linear), _UNRECTIFIED)
 
         # From zero, so that a value that training never reaches adds nothing.
         self.embeddings = nn.Parameter(torch.zeros(members * count, recipe.embedding))
@@ -70,7 +74,15 @@ class Network(nn.Module):
         hidden = torch.baddbmm(hidden, embedded.flatten(2), self.from_embeddings)
         hidden = torch.baddbmm(hidden, past.flatten(2), self.from_past).clamp(min=self.lowest)
         weights, bias = self._output_layer()
-        return torch.baddbmm(bias, hidden, weights)
+        return torch.baddbmm(bias + features.numbers[:, :1] * self.tilt, hidden, weights)
+
+    def correct(self, correction: Correction) -> None:
+        """Change the outputs by a fixed linear map, which later steps leave alone."""
+        columns, gain, shift, tilt = correction
+        self.basis, self.start, self.tilt = self.basis.clone(), self.start.clone(), self.tilt.clone()
+        self.basis[:, columns] *= gain
+        self.start[columns] = self.start[columns] * gain + shift
+        self.tilt[columns] = self.tilt[columns] * gain + tilt
 
     @torch.no_grad()
     def folded(self) -> Folded:
@@ -84,11 +96,12 @@ class Network(nn.Module):
                 part += self.past[SERVING, codes] @ self.from_past[:, first : first + width]
             parts.append(part + self.hidden_bias if field == 0 else part)
         weights, bias = self._output_layer()
+        # One more hidden unit hands the value on as it is, for the tilt.
         return Folded(
-            table=torch.cat(parts, dim=1).transpose(0, 1).flatten(1),
-            slopes=self.from_numbers.transpose(0, 1).flatten(1),
-            lowest=self.lowest.repeat(members),
-            weights=weights.flatten(0, 1) / members,
+            table=pad(torch.cat(parts, dim=1).transpose(0, 1).flatten(1), (0, 1)),
+            slopes=torch.column_stack([self.from_numbers.transpose(0, 1).flatten(1), torch.eye(2)[0]]),
+            lowest=pad(self.lowest.repeat(members), (0, 1), value=_UNRECTIFIED),
+            weights=torch.vstack([weights.flatten(0, 1) / members, self.tilt]),
             bias=bias.mean(dim=0)[0],
         )
 

@@ -31,6 +31,8 @@ _THRESHOLDS = 24
 _PEEKED_ROWS = 50_000
 # One outcome that a model called impossible must not outweigh all the others.
 _LEAST_CHANCE = 1e-4
+# A band of price can be too narrow for a grid to have a point in it, which costs a bidder next to nothing.
+_LEAST_BAND = 0.1 / _THRESHOLDS
 
 
 @dataclass(frozen=True)
@@ -126,7 +128,7 @@ class Scored:
     def price_loss(self) -> Floats:
         """The log loss of the band between thresholds in which min_to_win fell."""
         lower, upper = self._band()
-        return _surprise(upper - lower)
+        return _surprise(np.maximum(upper - lower, _LEAST_BAND))
 
     def price_loss_given_outcome(self) -> Floats:
         """The same, given the exchange's outcome. It is fair where only wins, or only losses, have a price."""
@@ -134,8 +136,7 @@ class Scored:
         least = np.where(self.rows["exchange"] == 0, self._first, 0)
         most = np.where(self.rows["exchange"] == 1, self._first, 1)
         share = (np.minimum(upper, most) - np.maximum(lower, least)) / np.maximum(most - least, _LEAST_CHANCE)
-        # A bid can cut a band too fine for a grid to have a point in it.
-        return np.asarray(_surprise(np.maximum(share, 0.1 / _THRESHOLDS)) * priced(self.rows))
+        return np.asarray(_surprise(np.maximum(share, _LEAST_BAND)) * priced(self.rows))
 
     def exchange_chances(self, bids: Floats) -> Floats:
         """F1 at each of a row's bids."""

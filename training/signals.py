@@ -9,7 +9,7 @@ from bidlift.errors import InputError
 from training.rows import UNKNOWN, Floats, Rows, final_outcomes, header_losses, priced, unexplained_losses
 
 MIN_BID_VARIATION = 0.015
-_SIGNIFICANT = 3.0
+_SIGNIFICANT, _SUSPECTED = 3.0, 2.0
 _ADD_COLUMN = "Add a won_exchange column to be sure."
 
 
@@ -92,9 +92,10 @@ def value_matters(sample: Rows) -> bool:
         decided = decided[decided["exchange"] == 1]
     price_ranks = np.searchsorted(np.sort(with_price["price"]), with_price["price"])
     floors = np.searchsorted(np.sort(with_price["floor"]), with_price["floor"])
-    return _moves_with_value(with_price, price_ranks.astype(float), floors.astype(float)) or (
-        _moves_with_value(decided, final_outcomes(decided).astype(float), np.log(decided["bid"]))
-    )
+    by_price = _value_effects(with_price, price_ranks.astype(float), floors.astype(float))
+    by_outcome = _value_effects(decided, final_outcomes(decided).astype(float), np.log(decided["bid"]))
+    # Outcomes show an effect only faintly, and missing one costs far more than allowing for one in vain.
+    return max(*by_price, *by_outcome) > _SIGNIFICANT or by_outcome[0] > _SUSPECTED
 
 
 def bid_variation(sample: Rows) -> float:
@@ -116,13 +117,14 @@ def bid_variation(sample: Rows) -> float:
     return min(additive, float(np.sqrt(np.mean(off_curve[alike] ** 2) / 1.5)))
 
 
-def _moves_with_value(rows: Rows, outcome: Floats, control: Floats) -> bool:
+def _value_effects(rows: Rows, outcome: Floats, control: Floats) -> list[float]:
+    """The sizes of the t statistics of ln value and of its square."""
     if len(rows) < 30:
-        return False
+        return [0.0, 0.0]
     columns = np.column_stack([outcome, _powers(np.log(rows["value"]))[:, :2], _powers(control)])
     left = _within_features(rows, columns)
     left = _residuals(left[:, :3], left[:, 3:])
-    return any(abs(_t_statistic(left[:, 0], left[:, power])) > _SIGNIFICANT for power in (1, 2))
+    return [abs(_t_statistic(left[:, 0], left[:, power])) for power in (1, 2)]
 
 
 def _within_features(rows: Rows, columns: Floats) -> Floats:

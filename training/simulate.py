@@ -25,7 +25,7 @@ _PRICED = ("exchange", "format", "device_type")
 
 @dataclass(frozen=True)
 class Auctions:
-    """A log, and for each of its rows the true F1, lognormal(mu, sigma), and F2, sigmoid(alpha + beta ln b)."""
+    """A log, and each row's true F1, lognormal(mu, sigma), and F2, sigmoid(alpha + beta ln b)."""
 
     log: pl.DataFrame
     mu: Floats
@@ -61,19 +61,23 @@ class TwoLayerMarket:
     header: bool = True
     value_effect: float = 0.0
     """How far rivals' log bids follow our log value."""
+    value_spread: float = 0.5
+    """The standard deviation of our log value. One campaign with a fixed CPM has none."""
     popularity: float = 0.8
     """A site's traffic falls as this power of its rank."""
     seed: int = 0
 
-    def auctions(self, rows: int, *, seed: int = 0, jitter: float = 0.25, start: int = 0) -> Auctions:
-        """A log of a bidder that bids 0.6 of its value, times exp(jitter N(0, 1)), a second apart."""
+    def auctions(
+        self, rows: int, *, seed: int = 0, factor: float = 0.6, jitter: float = 0.25, start: int = 0
+    ) -> Auctions:
+        """A log of a bidder that bids a share of its value, times exp(jitter N(0, 1)), a second apart."""
         truth, rng = np.random.default_rng(self.seed), np.random.default_rng([self.seed, seed, 1])
         traffic = np.arange(1, self.sites + 1) ** -self.popularity
         site = rng.choice(self.sites, rows, p=traffic / traffic.sum())
         level, spread, header_level, has_floor = truth.normal(size=(4, self.sites))[:, site]
         picks = {name: rng.integers(len(choices), size=rows) for name, choices in _CHOICES.items()}
         context = sum(0.2 * truth.normal(size=len(_CHOICES[name]))[picks[name]] for name in _PRICED)
-        worth = 0.5 * rng.normal(size=rows)
+        worth = self.value_spread * rng.normal(size=rows)
         mu = np.log(self.scale) + 0.45 * level + context + self.value_effect * worth
         sigma = 0.5 * np.exp(0.15 * spread)
         alpha = -self.beta * (mu - 0.1 + 0.3 * header_level) if self.header else np.full(rows, np.inf)
@@ -81,7 +85,7 @@ class TwoLayerMarket:
         value = (2.5 * self.scale * np.exp(worth)).round(6)
         floor = np.where(has_floor > 0.5, 0.5 * self.scale * np.exp(0.45 * level), 0).round(6)
         bid = np.maximum(
-            np.minimum(0.6 * value * np.exp(jitter * rng.normal(size=rows)), value), floor
+            np.minimum(factor * value * np.exp(jitter * rng.normal(size=rows)), value), floor
         ).round(6)
         price = np.maximum(rng.lognormal(mu, sigma), floor).round(6)
         won = (bid >= price) & (rng.random(rows) < expit(alpha + self.beta * np.log(bid)))
