@@ -98,7 +98,7 @@ def _warnings(
 ) -> Iterator[str]:
     if nanos := table.filter(pl.col("geo") == _UNKNOWN)["spend"].sum():
         yield (
-            f"{nanos / table['spend'].sum():.1%} of the spend is under the geo {_UNKNOWN!r}: "
+            f"{float(nanos) / float(table['spend'].sum()):.1%} of the spend is under the geo {_UNKNOWN!r}: "
             "its requests named no market, or their records are missing."
         )
     if experiment is not None and experiment.start is not None and days:

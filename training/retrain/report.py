@@ -56,16 +56,18 @@ def page(result: Retrained) -> Page:
     drift = [one for one in result.drift if one.distance or one.kind != "feature"]
     plots, tables = [], []
     if (comparison := result.comparison) is not None:
-        rows = [
+        rows: list[list[object]] = [
             ["Candidate", result.candidate, comparison.candidate],
             ["Incumbent", result.incumbent, comparison.incumbent],
         ]
         title = f"On the latest {comparison.rows:,} of {result.rows:,} labelled bids"
         tables.append(Table(title, ["Policy", "Version", "Score"], rows, f"Score: {comparison.measure}."))
     if drift:
-        caption = "Orange marks a change that is both large and beyond chance."
+        caption = "No change is both large and beyond chance."
+        if any(one.drifted for one in drift):
+            caption = "Orange marks a change that is both large and beyond chance."
         plots.append(Plot("Drift in the latest bids", partial(_draw, drift), caption, 1 + 0.22 * len(drift)))
-        headings = ["Measure", "Expected", "Recent", "Distance", "Drifted"]
+        headings = ["Measure", "Expected", "Recent", "Distance"]
         tables.append(Table("Drift", headings, [_row(one) for one in drift], _DRIFT_NOTE))
     return Page("Retraining", conclusion, result.warnings, plots, tables)
 
@@ -78,7 +80,7 @@ def _row(drift: Drift) -> list[object]:
         figures = [percent(drift.expected), percent(drift.recent)]
     if drift.kind == "feature":
         label = f"{label}: {'(rare values)' if drift.value is None else drift.value}"
-    return [label, *figures, f"{drift.distance:.3f}", drift.drifted]
+    return [f"{label} (drifted)" if drift.drifted else label, *figures, f"{drift.distance:.3f}"]
 
 
 def _draw(drift: list[Drift], axes: Axes) -> None:
