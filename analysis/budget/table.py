@@ -64,6 +64,8 @@ def read_campaigns(path: Path, experiment: str | None, reading: ReadOptions | No
     rows = _one_experiment(path, _read(table, (*_COMMON, *layout)), experiment)
     if "goal" not in rows.columns or rows["goal"].null_count() == rows.height:
         rows = rows.with_columns(goal=pl.lit(ONLY_GOAL))
+    # CPC and cpc are one goal, under its first spelling.
+    rows = rows.with_columns(pl.col("goal").first().over(pl.col("goal").str.to_lowercase()))
     needed = (*_COMMON[:2], *layout)
     missing = MissingRows({column.role: table.find(column) or column.role for column in needed})
     complete = missing.drop(rows)

@@ -1,5 +1,6 @@
 """A study's table, checked into a sample."""
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -66,6 +67,7 @@ def read_study(source: Source, question: Question, files: ExitStack) -> Study:
         if covariate.levels is not None and covariate.name not in question.categorical:
             _refuse_stray_text(covariate.name, covariate.levels)
             warnings += _placeholder_warnings(covariate.name, covariate.levels)
+            warnings += _spelling_warnings(covariate.name, covariate.levels)
     return Study(question, sample, arms, dict(missing.by_column), warnings)
 
 
@@ -141,6 +143,13 @@ def _placeholder_warnings(name: str, levels: Sequence[str]) -> list[str]:
         for level in levels
         if level.casefold() in ("na", "n/a", "#n/a", "nan", "null")
     ]
+
+
+def _spelling_warnings(name: str, levels: Sequence[str]) -> list[str]:
+    counts = Counter(level.casefold() for level in levels)
+    if alike := [repr(level) for level in levels if counts[level.casefold()] > 1]:
+        return [f"In {name!r}, {listing(alike)} differ only in case, and were kept as separate levels."]
+    return []
 
 
 def _refuse_stray_text(name: str, levels: Sequence[str]) -> None:

@@ -9,7 +9,7 @@ import typer
 from analysis.readout.report import data, page, warnings
 from analysis.readout.write import PAGE_FILE, write_readout
 from bidlift.errors import BidliftError, InputError, listing
-from bidlift.options import JsonFlag, ReportFlag
+from bidlift.options import JsonFlag, ReportFlag, SeedFlag
 from bidlift.report import emit, write_page
 
 
@@ -17,11 +17,12 @@ def readout(
     settings: Annotated[Path, typer.Argument(metavar="READOUT.toml", help="The list of experiments.")],
     *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets readout.html and readout.json.")],
+    seed: SeedFlag = 0,
     as_json: JsonFlag = False,
     report: ReportFlag = None,
 ) -> None:
     """Put a team's geo, budget and sales-lift experiments on one page, with a verdict for each."""
-    result = write_readout(settings, out)
+    result = write_readout(settings, out, seed=seed)
     shown = page(result)
     if report is not None:
         write_page(shown, report)

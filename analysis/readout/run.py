@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
+from msgspec import structs
+
 from analysis.readout.kinds import Verdict, analyze
 from analysis.readout.settings import Entry, Settings
 from bidlift.errors import BidliftError, InputError
@@ -43,12 +45,13 @@ class Readout:
         return tuple(one for one in self.experiments if one.verdict == "failed")
 
 
-def run_readout(path: Path) -> Readout:
+def run_readout(path: Path, seed: int = 0) -> Readout:
     settings, today = load_toml(path, Settings), date.today()
     experiments = []
     with progress("Experiments", len(settings.experiments)) as advance:
         for entry in settings.experiments:
-            experiments.append(_run(entry, path.parent, today))
+            seeded = structs.replace(entry, seed=seed) if entry.seed is None else entry
+            experiments.append(_run(seeded, path.parent, today))
             advance(1)
     return Readout(settings.title, settings.note, today, tuple(experiments))
 

@@ -24,7 +24,7 @@ class _Entry(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     note: Note = ""
     planned_end: date | None = None
     confidence: Share = 0.95
-    seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+    seed: Annotated[int, Meta(ge=0, lt=2**32)] | None = None
     columns: dict[str, str] = msgspec.field(default_factory=dict)
     sheet: str | int | None = None
     decimal: DecimalName | None = None

@@ -10,13 +10,14 @@ from bidlift.report import to_json, write_page
 PAGE_FILE, JSON_FILE = "readout.html", "readout.json"
 
 
-def write_readout(settings: Path | str, out: Path | str) -> Readout:
+def write_readout(settings: Path | str, out: Path | str, *, seed: int = 0) -> Readout:
     """Run the experiments that a TOML file lists, and write readout.html and readout.json into ``out``.
 
     This is ``bidlift readout``. An experiment that fails raises nothing: it is shown as failed, and is in
     the result's ``failed``. A fault in the TOML file raises `InputError`, and nothing is written.
+    ``seed`` is for the experiments that name none.
     """
-    result = run_readout(Path(settings))
+    result = run_readout(Path(settings), seed)
     write_page(page(result), Path(out) / PAGE_FILE)
     write_text(Path(out) / JSON_FILE, to_json(data(result)) + "\n")
     return result

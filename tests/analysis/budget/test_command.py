@@ -66,6 +66,11 @@ def test_a_goal_with_too_few_campaigns_leaves_the_others_standing(ab):
     assert result["warnings"][-1].startswith("cpi: Too few campaigns inside the bandwidth")
 
 
+def test_a_goal_in_another_case_is_the_same_goal(ab):
+    (goal,) = ab(changed(WIDE.with_columns(goal=pl.lit("cpc")), "goal", "CPC"), "--json").json()["goals"]
+    assert (goal["goal"], goal["campaigns"]) == ("cpc", 100)
+
+
 def test_missing_values_are_counted_by_column(ab):
     result = ab(changed(WIDE, "reward_test", None), "--json").json()
     assert (result["missing"], result["goals"][0]["campaigns"]) == ({"reward_test": 1}, 99)

@@ -61,6 +61,11 @@ def test_na_in_text_is_a_level_and_is_pointed_out(study):
     assert "'NA' was kept as a level" in warned(result)
 
 
+def test_levels_that_differ_only_in_case_are_pointed_out(study):
+    result = lift(study | {"region": np.char.replace(study["region"], "west", "North")})
+    assert "'North', 'north' differ only in case" in warned(result)
+
+
 def steep(study, slope):
     return study | {"t": np.random.default_rng(0).random(1_500) < expit(slope * study["x"])}
 

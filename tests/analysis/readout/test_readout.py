@@ -77,6 +77,14 @@ def test_a_look_before_the_planned_end_is_marked(readout):
     assert "split: This is an early look" in outcome.err
 
 
+def test_the_seed_flag_yields_to_an_experiments_own(readout):
+    rest = "outcome = 'sales'\ntreatment = 'saw_ad'\ncovariates = ['region']\nmethod = 'cem'\n"
+    table, seeds = ROOT / "examples" / "households.csv", ("", "seed = 5", "seed = 0")
+    outcome = readout("".join(entry(f"a {seed}", "lift", table, rest + seed) for seed in seeds), "--seed", 5)
+    flag, five, zero = (one["result"]["estimate"] for one in outcome.saved["experiments"])
+    assert flag == five != zero
+
+
 def test_goals_that_disagree_are_mixed_and_an_extrapolation_is_unclear(tmp_path, readout):
     campaigns = pl.read_csv(ROOT / "examples" / "budget-shared.csv")
     halved = pl.col("reward_test") // pl.when(goal="cpa").then(2).otherwise(1)
