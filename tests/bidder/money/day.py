@@ -28,7 +28,7 @@ class Day:
         """Requests in each step: five times as many at the peak as at the trough, and a fivefold spike."""
         shape = 1.5 + np.cos((_HOURS - self.peak_hour) * np.pi / 12)
         shape[(_HOURS >= 13) & (_HOURS < 13.5)] *= 5
-        shape[(_HOURS >= self.dark_hours[0]) & (_HOURS < self.dark_hours[1])] = 0
+        shape[(self.dark_hours[0] <= _HOURS) & (self.dark_hours[1] > _HOURS)] = 0
         return self.requests * shape / shape.sum()
 
     def run(self, store, seed=0):

@@ -1,6 +1,8 @@
 """Workers that run on a clock which the test moves."""
 
 import itertools
+import threading
+from collections import Counter
 from contextlib import closing
 from datetime import UTC, datetime
 
@@ -77,11 +79,15 @@ class Flaky:
     """A store whose calls can be made to fail, before or after they are carried out."""
 
     def __init__(self, store):
-        self.store, self.fault, self.calls = store, None, 0
+        self.store, self.fault, self.callers = store, None, Counter()
+
+    @property
+    def calls(self):
+        return self.callers.total()
 
     def __getattr__(self, name):
         def call(*arguments):
-            self.calls += 1
+            self.callers[threading.get_ident()] += 1
             result = None if self.fault == "before" else getattr(self.store, name)(*arguments)
             if self.fault:
                 raise StoreUnavailable("timed out")

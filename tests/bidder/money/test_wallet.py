@@ -5,8 +5,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
-import pytest
-
 from bidder.money import Wallet, booking
 from bidder.stores import StoreUnavailable
 from tests.bidder.money.rig import BID, Flaky, Place, bill, campaign, configuration, reserve
