@@ -1,5 +1,6 @@
 """Finding the header among a sheet's first rows."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -53,6 +54,9 @@ def find_header(path: Path, head: Sequence[Sequence[str | None]], warn: Callable
         raise InputError(f"{path} is empty. Export it again.")
     usual = max(Counter(len(rows[index]) for index in filled).items(), key=lambda item: item[::-1])[0]
     at = max(filled[:_TITLE_ROWS], key=lambda index: _likeness(rows, index, usual))
+    at = rows.index(rows[at])
+    if _is_first_of_data(rows, at):
+        at -= 1
     if at != filled[0]:
         title = next(filter(None, rows[filled[0]]))
         warn(f"{path}: the header is in row {at + 1}. The rows above it, from {quoted(title)}, were skipped.")
@@ -70,18 +74,26 @@ def find_header(path: Path, head: Sequence[Sequence[str | None]], warn: Callable
 def _likeness(rows: list[list[str]], index: int, usual_length: int) -> tuple[int, ...]:
     cells = [cell for cell in rows[index] if cell]
     names = sum(not _is_datum(cell) and cell.lower() not in MISSING for cell in cells)
-    is_remark = cells[0].startswith("#") or cells[0].endswith(":")
+    is_remark = _is_remark(cells[0])
     starts_block = index == 0 or not any(rows[index - 1])
     values_follow = index + 1 < len(rows) and any(map(_is_datum, rows[index + 1]))
     # A title with commas in it can have more cells than the table has columns.
     is_prose = len(cells) > usual_length and index + 1 < len(rows) and (is_remark or not values_follow)
-    return (
-        not is_prose,
-        min(names, usual_length),
-        len(cells) > 1,
-        not is_remark,
-        starts_block and values_follow,
-    )
+    below = sum(1 for _ in itertools.takewhile(any, rows[index:])) if starts_block and values_follow else 0
+    return not is_prose, min(names, usual_length), len(cells) > 1, not is_remark, below
+
+
+def _is_first_of_data(rows: list[list[str]], index: int) -> bool:
+    """Data can have more words than its header, if that has years for names or leaves the first one out."""
+    if not 0 < index < len(rows) - 1:
+        return False
+    above, row, below = rows[index - 1 : index + 2]
+    is_full = len(above) == len(row) > 1 and all(above[1:]) and not _is_remark(above[0])
+    return is_full and list(map(_is_datum, row)) == list(map(_is_datum, below))
+
+
+def _is_remark(cell: str) -> bool:
+    return cell.startswith("#") or cell.endswith(":")
 
 
 def _is_datum(cell: str) -> bool:

@@ -116,9 +116,7 @@ class NumberColumn:
             return self._assumed(other, example)
         if signs & _POINT_CURRENCIES and delimiter != ";":
             return self._assumed(".", example)
-        if (sign == "," and points_expected and maybe_grouped) or (
-            sign == "." and delimiter != ";" and not maybe_grouped
-        ):
+        if (sign == "," and points_expected) or (sign == "." and delimiter != ";" and not maybe_grouped):
             return self._assumed(".", example)
         raise self._ambiguity(example)
 

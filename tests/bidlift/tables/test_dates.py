@@ -71,6 +71,9 @@ def test_only_the_first_days_of_one_month_are_ambiguous(save):
 
 
 def test_weaker_evidence_settles_the_order_with_a_warning(save):
+    days, warnings = read(save(column_of(["01/11/2023", "01/12/2023", "01/01/2024"])), "x:date")
+    assert days[0] == date(2023, 11, 1)
+    assert "regular series" in warnings
     days, warnings = read(save("x,y\n03/04/2024,25/04/2024\n"), "x:date")
     assert days == [date(2024, 4, 3)]
     assert "another column has that order" in warnings

@@ -36,6 +36,24 @@ def test_empty_rows_and_columns_are_skipped_and_rows_keep_their_numbers(save):
     assert (table.names, table.warnings) == (["campaign", "cost"], [])
 
 
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ("id,2023,2024\nA,high,1\nB,low,2\n", ["id", "2023", "2024"]),
+        (",cost\nA,1\nB,2\n", ["column 1", "cost"]),
+        ("Report,Weekly\nRows,2\n\ngeo,cost\nA,1\nB,2\n", ["geo", "cost"]),
+        ("Assignment,\ngeo,arm\nA,test\nB,control\n", ["geo", "arm"]),
+        ("Account:,Acme\ngeo,arm\nA,test\nB,control\n", ["geo", "arm"]),
+    ],
+)
+def test_headers_that_are_hard_to_tell_from_their_neighbours(save, text, names):
+    assert open_table(save(text)).names == names
+
+
+def test_rows_above_a_second_header_are_not_taken_for_a_title(save):
+    assert read(save(f"{HEADER}{BODY}\n{HEADER}{BODY}{BODY}"), SPEC)[0] == ROWS * 3
+
+
 def test_a_saved_index_is_no_column(save):
     assert open_table(save(",campaign,cost\n0,A,1\n1,B,2\n")).names == ["campaign", "cost"]
 

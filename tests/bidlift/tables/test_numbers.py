@@ -42,7 +42,7 @@ def test_what_is_no_number_is_refused_with_its_place(save, cell):
 
 @pytest.mark.parametrize(
     ("cells", "delimiter"),
-    [(["1,234", "2,345"], ";"), (["1,234"], ","), (["1.234"], ";"), (["1.234 €"], "\t")],
+    [(["1,234", "2,345"], ";"), (["1,234"], "\t"), (["1.234"], ";"), (["1.234 €"], "\t")],
 )
 def test_an_ambiguous_mark_names_the_flag_that_settles_it(save, cells, delimiter):
     path = save(column_of(cells, delimiter))
@@ -63,7 +63,8 @@ def test_three_decimals_in_a_plain_csv_need_no_flag(save):
         ("x;y\n1.234;0,5\n", 1234),
         ("x;y\n1.234;0.5\n", 1.234),
         ("x;y\n1.230;a\n250;b\n", 1230),
-        ('x,y\n"$1,234",a\n', 1234),
+        ('x,y\n"1,234",a\n', 1234),
+        ("x\ty\n$1,234\ta\n", 1234),
     ],
 )
 def test_the_rest_of_the_file_can_settle_the_mark(save, text, number):
