@@ -49,10 +49,13 @@ class _Call(msgspec.Struct, gc=False):
     seat: str | None
     rate: float
     unblocked: int
+    leaders: dict[int, int]
+    """The most valuable campaign in each set of ads met so far. Most deals admit the same set."""
 
 
 class _Offer(msgspec.Struct, gc=False):
-    ad: int
+    ads: int
+    """Those of one campaign."""
     value: float
     floor: float
     """In the response's currency."""
@@ -108,7 +111,7 @@ class Matcher:
             return "currency"
         if not (ads := self._targeting.interested(request, exchange)):
             return "no_campaign"
-        call = _Call(request, values, seat, money[1], self._blocks.allowed(request, ads))
+        call = _Call(request, values, seat, money[1], self._blocks.allowed(request, ads), {})
         matches, reason = [], REASONS[0]
         for imp in request.imp:
             if only_imp is None or imp.id == only_imp:
@@ -184,20 +187,14 @@ class Matcher:
         floor = self._currencies.convert(stated[0], stated[1], call.rate) if stated else None
         if floor is None or (auction == "fixed" and deal and not deal_floor(deal, player, duration)):
             return "floor_unknown"
-        campaign = self._most_valuable(ads, call.values)
+        if (campaign := call.leaders.get(ads)) is None:
+            campaign = call.leaders[ads] = self._most_valuable(ads, call.values)
         value = call.values.item(campaign)
         if value <= 0:
             return "not_spending"
         if value < floor * call.rate:
             return "floor"
-        own = ads & self._ads_of_campaign[campaign]
-        if own & (own - 1):
-            # Creatives take turns by the request's id, so that a repeated request gets the same one.
-            choices = members(own)
-            return _Offer(
-                choices[zlib.crc32(call.request.id.encode()) % len(choices)], value, floor, auction, deal
-            )
-        return _Offer(own.bit_length() - 1, value, floor, auction, deal)
+        return _Offer(ads & self._ads_of_campaign[campaign], value, floor, auction, deal)
 
     def _most_valuable(self, ads: int, values: Values) -> int:
         """The campaign with the highest value among the owners of these ads; of equals, the first."""
@@ -213,11 +210,12 @@ class Matcher:
     def _match_of(
         self, offer: _Offer, call: _Call, imp: Imp, currency: str, exchange: str, now: float
     ) -> Match:
-        ad = self._ads[offer.ad]
+        position = _in_turn(offer.ads, call.request)
+        ad = self._ads[position]
         media = ad.creative.format
         return Match(
             imp.id,
-            self._owners[offer.ad],
+            self._owners[position],
             ad.creative,
             media,
             offer.deal.id if offer.deal else None,
@@ -231,8 +229,16 @@ class Matcher:
             features_of(call.request, imp, exchange, now, media),
             call.seat,
             ad,
-            self._slots.natives.fill(imp.native, 1 << offer.ad) if ad.native and imp.native else None,
+            self._slots.natives.fill(imp.native, 1 << position) if ad.native and imp.native else None,
         )
+
+
+def _in_turn(ads: int, request: BidRequest) -> int:
+    """Creatives take turns by the request's id, so that a repeated request gets the same one."""
+    if ads.bit_count() == 1:
+        return ads.bit_length() - 1
+    choices = members(ads)
+    return choices[zlib.crc32(request.id.encode()) % len(choices)]
 
 
 def _better(first: _Offer | str, second: _Offer | str) -> _Offer | str:

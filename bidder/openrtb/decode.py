@@ -31,7 +31,7 @@ _NATIVE = msgspec.json.Decoder(NativeRequest)
 
 def decode_json(body: bytes) -> BidRequest:
     """Raises MalformedRequest, and nothing else."""
-    return _finished(_from_json(body, _REQUEST))
+    return _finished(_from_json(body, _REQUEST, BidRequest))
 
 
 def decode_protobuf(body: bytes) -> BidRequest:
@@ -58,17 +58,17 @@ def native_request(native: Native) -> NativeRequest | None:
     if not isinstance(inner, str):
         return inner
     try:
-        return _from_json(inner.encode(), _NATIVE)
+        return _from_json(inner.encode(), _NATIVE, NativeRequest)
     except MalformedRequest:
         return None
 
 
-def _from_json(body: bytes, decoder: "msgspec.json.Decoder[PartT]") -> PartT:
+def _from_json(body: bytes, decoder: "msgspec.json.Decoder[PartT]", kind: type[PartT]) -> PartT:
     check_shape(body)
     try:
         return decoder.decode(body)
     except (msgspec.DecodeError, UnicodeError):
-        return lenient.read(lenient.parse_json(body), decoder.type)
+        return lenient.read(lenient.parse_json(body), kind)
 
 
 def _finished(request: BidRequest) -> BidRequest:
@@ -97,9 +97,9 @@ def _check_impressions(imps: tuple[Imp, ...]) -> None:
 
 def _locate(request: BidRequest) -> None:
     """Where the device is or, failing that, where its user lives."""
-    geo = request.device and request.device.geo
+    geo = request.device.geo if request.device else None
     if not (geo and (geo.country or geo.region or geo.metro)):
-        geo = request.user and request.user.geo
+        geo = request.user.geo if request.user else None
     if geo:
         request.country = names.country(geo.country[:_LONGEST_PLACE]) or None
         request.region = names.region(geo.region[:_LONGEST_PLACE]) or None

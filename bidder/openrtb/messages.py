@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from google.protobuf.descriptor import Descriptor, FieldDescriptor
+from google.protobuf.descriptor import FieldDescriptor
 from google.protobuf.message import Message
 from msgspec import inspect
 
@@ -39,11 +39,10 @@ def _fields(message: Message, plan: _Plan, objects_left: list[int]) -> dict[str,
     return fields
 
 
-def _plan(message: Descriptor, struct: inspect.StructType) -> _Plan:
+def _plan(message: Any, struct: inspect.StructType) -> _Plan:
     read = {field.name: field.type for field in struct.fields}
     plan: _Plan = {}
     for field in message.fields:
-        assert isinstance(field, FieldDescriptor)
         # Google's extension holds what its JSON has under `ext`.
         name = "ext" if field.name == "google" else field.name
         if name not in read:

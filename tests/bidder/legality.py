@@ -87,7 +87,7 @@ def items(value):
 
 
 def words(value):
-    return [text(one).strip('"') for one in items(value)]
+    return [text(one) for one in items(value)]
 
 
 def numbers(value):
@@ -124,7 +124,7 @@ def _currency(value):
 
 
 def _host(value):
-    return re.sub(r"^(\w+://)?(www\.)?", "", value.strip().lower()).split("/")[0]
+    return re.sub(r"^(\w+://)?(www\.)?", "", value.strip(' "').lower()).split("/")[0]
 
 
 def _rules(request, bid, seat, currency, rates):
@@ -150,7 +150,9 @@ def _block_rules(request, bid):
     for blocked in map(_host, words(request.get("badv"))):
         yield not any(f".{_host(own)}".endswith(f".{blocked}") for own in bid["adomain"]), "badv blocks it"
     categories = [{code, code.split("-")[0]} for code in bid.get("cat", [])]
-    blocked, allowed = ({word.upper() for word in words(request.get(key))} for key in ("bcat", "acat"))
+    blocked, allowed = (
+        {word.strip('"').upper() for word in words(request.get(key))} for key in ("bcat", "acat")
+    )
     comparable = bid.get("cattax", 1) == (number(request.get("cattax")) or 1)
     if blocked and categories:
         yield comparable and not any(family & blocked for family in categories), "bcat blocks it"
