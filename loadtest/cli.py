@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from bidlift.errors import BidliftError
 from bidlift.options import JsonFlag, ReportFlag, SeedFlag
 from bidlift.report import emit, progress
 from bidlift.tables import ReadOptions, reads_tables, write_table
@@ -133,8 +134,16 @@ def market(
         offered, warnings = Market(sites=sites, rng=market_seed).auctions(auctions, rng=seed), []
     with progress("Running auctions", offered.height) as advance:
         result = run_market(target, offered, faults=faults, rate=rate, seconds=seconds, on_progress=advance)
-    if out:
+    # A server that never answered must not cost the user an earlier run's record.
+    if out and (result.records.height or not result.broken_off):
         write_table(result.records, out)
+    if result.broken_off:
+        kept = (
+            f" {out} has the {result.records.height:,} bids until then."
+            if out and result.records.height
+            else ""
+        )
+        raise BidliftError(result.broken_off + kept)
     if result.auctions < offered.height:
         warnings.append(
             f"Time ran out after {result.auctions:,} of {offered.height:,} auctions. Raise --seconds."

@@ -117,7 +117,7 @@ def failure_text(error: OSError) -> str:
 
 
 def _join_chunks(rest: bytes) -> bytes | None:
-    chunks = []
+    chunks: list[bytes] = []
     while True:
         line, whole, rest = rest.partition(b"\r\n")
         if not whole:

@@ -41,6 +41,7 @@ def page(story: Story) -> Page:
                     [one.policy + aside, round(one.wins), one.spend, one.surplus, percent(one.surplus_share)]
                     for one, aside in ((model, ", over gRPC"), (best, ", the best"), (first, ", as at first"))
                 ],
+                note="The best possible knows the odds. The model report's oracle knows the rival bids.",
             ),
             Table(
                 f"The books after {2 * story.auctions:,} auctions with late, repeated and missing notices",

@@ -1,7 +1,7 @@
 """Ask the running bidder for bids over gRPC, and score them by the market's truth."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import grpc
 import numpy as np
@@ -73,4 +73,5 @@ def compare(address: str, auctions: pl.DataFrame, values: Floats, first_factor: 
 def _shade(address: str, asked: list[bidder_pb2.Opportunity]) -> bidder_pb2.ShadeResponse:
     request = bidder_pb2.ShadeRequest(opportunities=asked).SerializeToString()
     with grpc.insecure_channel(address, OPTIONS) as channel:
-        return bidder_pb2.ShadeResponse.FromString(channel.unary_unary(SHADE)(request, timeout=60))
+        shade: Any = channel.unary_unary(SHADE)
+        return bidder_pb2.ShadeResponse.FromString(shade(request, timeout=60))

@@ -90,6 +90,8 @@ def _warnings(result: LoadResult) -> list[str]:
         warnings.append(f"Requests failed: {listing(f'{n:,} {why}' for why, n in result.errors.items())}.")
     if result.errors.keys() & {"HTTP 401", "HTTP 404", "UNAUTHENTICATED", "NOT_FOUND"}:
         warnings.append("Check the exchange's name and its token, or give --config.")
+    elif not result.answer_rate:
+        warnings.append("Nothing was answered. Check that the address is the server's for this protocol.")
     if result.answer_rate and not result.latency["bids"].requests:
         warnings.append(
             "No answer was a bid, and no-bids are cheaper. The server's /metrics gives the reasons."

@@ -50,7 +50,7 @@ class LoadResult:
     def generator_behind(self) -> bool:
         """Whether the generator's own delay is a large part of the tail that it measured."""
         answered = max((one.p99 for one in self.latency.values() if np.isfinite(one.p99)), default=0)
-        return self.generator_lag.p99 > max(1, answered / 4)
+        return self.answer_rate > 0 and self.generator_lag.p99 > max(1, answered / 4)
 
     @property
     def generator_limited(self) -> bool:

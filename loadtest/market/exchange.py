@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import polars as pl
 import uvloop
 
-from bidlift.errors import BidliftError
 from loadtest.limits import MOST_SECONDS, require_within
 from loadtest.market.links import Link, NoAnswerError, open_links
 from loadtest.market.requests import Auction, openrtb_request
@@ -40,6 +39,8 @@ class MarketResult:
     """Deliveries by their result: taken, refused, foreign (not sent) or undelivered."""
     errors: dict[str, int]
     """Bid requests that failed, by cause."""
+    broken_off: str | None
+    """Why the run ended early, if the bidder stopped answering. The records are whole up to then."""
 
     def billed(self) -> dict[str, float]:
         """What each campaign was billed, each bill counted once. The bidder's spend must equal it."""
@@ -73,6 +74,7 @@ class _Exchange:
     def __init__(self, target: Target, faults: Faults, on_progress: Callable[[float], None]) -> None:
         self._target, self._faults, self._on_progress = target, faults, on_progress
         self._offered = self._failures_in_a_row = 0
+        self._broken_off: str | None = None
         self._rows: list[tuple[object, ...]] = []
         self._taken: dict[str, list[int]] = {kind: [] for kind in KINDS}
         self._notices: Counter[str] = Counter()
@@ -102,12 +104,12 @@ class _Exchange:
         except ExceptionGroup as failures:
             raise failures.exceptions[0] from None
         except TimeoutError:
-            raise BidliftError(f"{self._target.authority} took too long over the last notices.") from None
+            self._broken_off = f"{self._target.authority} took too long over the last notices."
         return self._result(time.monotonic() - start)
 
     async def _trade(self, link: Link, timetable: Iterator[tuple[float, Auction]], end: float) -> None:
         for due, auction in timetable:
-            if max(due, time.monotonic()) >= end:
+            if self._broken_off or max(due, time.monotonic()) >= end:
                 return
             await _sleep_until(due)
             self._offered += 1
@@ -117,9 +119,8 @@ class _Exchange:
                 self._errors[str(cause)] += 1
                 self._failures_in_a_row += 1
                 if self._failures_in_a_row >= _MOST_FAILURES_IN_A_ROW:
-                    raise self._target.unreachable(
-                        f"{cause}, {_MOST_FAILURES_IN_A_ROW} times in a row"
-                    ) from None
+                    failure = self._target.unreachable(f"{cause}, {_MOST_FAILURES_IN_A_ROW} times in a row")
+                    self._broken_off = str(failure)
             self._on_progress(1)
 
     async def _auction(self, link: Link, auction: Auction) -> None:
@@ -157,8 +158,8 @@ class _Exchange:
                     self._notices[receipt] += 1
                     self._taken[notice.kind][row] += receipt == "taken"
             notices = [notice for notice, receipt in receipts if receipt == "retry"]
-            if not notices:
-                return
+            if not notices or self._broken_off:
+                break
         self._notices["undelivered"] += len(notices)
 
     def _result(self, seconds: float) -> MarketResult:
@@ -166,7 +167,7 @@ class _Exchange:
             pl.Series(f"{kind}_notices", counts, pl.Int64) for kind, counts in self._taken.items()
         )
         notices = {name: self._notices[name] for name in ("taken", "refused", "foreign", "undelivered")}
-        return MarketResult(self._offered, seconds, records, notices, dict(self._errors))
+        return MarketResult(self._offered, seconds, records, notices, dict(self._errors), self._broken_off)
 
 
 async def _sleep_until(moment: float) -> None:

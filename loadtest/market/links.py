@@ -61,7 +61,7 @@ class _Response(msgspec.Struct):
 def _misaddressed(target: Target, answer: str) -> InputError:
     return InputError(
         f"{target.authority} answered {answer} to the exchange {target.exchange!r}. "
-        "Check the exchange's name and the tokens, or give --config."
+        "Check the address, the protocol, the exchange's name and the tokens, or give --config."
     )
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 import pytest
 
-from bidlift.errors import BidliftError
 from loadtest import Faults, Market, Target, run_market
 from loadtest.market.requests import SHOWN, shade_features
 from loadtest.market.rules import decide
@@ -150,8 +149,28 @@ def test_the_time_limit_ends_a_run():
 
 
 @pytest.mark.parametrize(
-    ("status", "named"), [(404, "exchange's name"), (500, "HTTP 500, 200 times in a row")]
+    ("status", "code", "named"), [(404, 2, "exchange's name"), (500, 1, "HTTP 500, 200 times in a row")]
 )
-def test_a_server_that_only_fails_ends_the_run(status, named):
-    with http_server(lambda path, body: (status, b"")) as address, pytest.raises(BidliftError, match=named):
-        run_market(Target(address), Market().auctions(1000, rng=0))
+def test_a_server_that_only_fails_ends_the_run(tmp_path, status, code, named):
+    (tmp_path / "records.csv").write_text("earlier")
+    with http_server(lambda path, body: (status, b"")) as address:
+        outcome = bidlift("market", "--address", address, "--out", tmp_path / "records.csv")
+
+    assert outcome.code == code
+    assert named in outcome.err
+    assert (tmp_path / "records.csv").read_text() == "earlier"
+
+
+def test_the_record_outlives_a_server_that_breaks_down(tmp_path):
+    bidder, turn = FixedBidder(1.5), itertools.count()
+
+    def answer(path, body):
+        return (None, b"") if body and next(turn) >= 50 else bidder(path, body)
+
+    with http_server(answer) as bidder.base:
+        outcome = bidlift("market", "--address", bidder.base, "--delay", 0, "--out", tmp_path / "records.csv")
+
+    records = pl.read_csv(tmp_path / "records.csv", schema_overrides={"request_id": str, "bid_id": str})
+    assert (outcome.code, records.height) == (1, 50)
+    assert records["bill_notices"].sum() == sum(kind == "bill" for kind, _, _ in bidder.notices) > 0
+    assert "has the 50 bids" in outcome.err
