@@ -233,6 +233,6 @@ def _warnings(total: dict[str, Floats], basis: Basis) -> Iterable[str]:
         gap = float((total["predicted"] - total["wins"]) / total["tried"])
         if abs(gap) > max(0.03, 1.5 / math.sqrt(total["tried"])):
             yield (
-                f"The model {'over' if gap > 0 else 'under'}states its win rate by {100 * abs(gap):.1f} points. "
-                "The market may have moved since its training rows."
+                f"The model {'over' if gap > 0 else 'under'}states its win rate by {100 * abs(gap):.1f} "
+                "points. The market may have moved since its training rows."
             )

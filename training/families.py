@@ -4,19 +4,22 @@ Prices reach the formulas divided by the log's median price, so no setting depen
 """
 
 import math
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
 from bidder.model.maximise import LOG_SHAPE_LIMIT, TICKS, tick_above
 from training.rows import UNKNOWN, Floats, Rows, final_outcomes, priced
 from training.signals import Signals
+from training.steepness import estimate_steepness
 
 # How fast the network moves a sigma or a beta, beside a location: they take far more rows to learn.
 _SHAPE_RATE = 0.3
+_LOGIT_PER_PROBIT = 1.75
 _BUMPS = 24
 _MAX_POINTS = 160
 _RANKED_WEIGHT = 10.0
@@ -31,6 +34,16 @@ class Chances(NamedTuple):
     penalty: Tensor | float = 0.0
 
 
+class Basics(NamedTuple):
+    """What a family takes its starting point from."""
+
+    sample: Rows
+    signals: Signals
+    scale: float
+    with_value: bool
+    """The network sees the value."""
+
+
 class Family(Protocol):
     """The distribution of the highest rival bid in the exchange."""
 
@@ -40,32 +53,12 @@ class Family(Protocol):
     basis: Tensor
     """The family's outputs are the network's times this matrix, plus `start`."""
 
-    def __init__(self, sample: Rows, signals: Signals, scale: float) -> None: ...
+    def __init__(self, basics: Basics) -> None: ...
 
     def place(self, prices: Floats, floors: Floats) -> Tensor:
         """Prices in whatever form `chances` needs them."""
 
     def chances(self, outputs: Tensor, places: Tensor) -> Chances: ...
-
-
-class Turn(NamedTuple):
-    """Outputs * gain + shift + ln pivot * pull are a steeper curve with the same chance at the pivot."""
-
-    gain: Tensor
-    shift: Tensor
-    pull: Tensor
-
-
-@runtime_checkable
-class Smooth(Family, Protocol):
-    """A family of two outputs, whose places are log prices and whose steepness can be set apart."""
-
-    usual_steepness: float
-
-    def log_steepness(self, outputs: Tensor) -> float:
-        """The mean over the rows."""
-
-    def turn(self, outputs: Tensor, factor: float) -> Turn: ...
 
 
 def _shape(log_shape: Tensor) -> Tensor:
@@ -86,18 +79,30 @@ def price_scale(sample: Rows, signals: Signals) -> float:
     return float(np.median(known_prices(sample, signals)))
 
 
+def _logistic_start(basics: Basics, outcomes: NDArray[np.int8]) -> tuple[float, float, float]:
+    """The alpha and beta that fit these outcomes as a whole, and how fast the network may move beta."""
+    beta, learnable = estimate_steepness(basics.sample, outcomes, with_value=basics.with_value)
+    odds = ((outcomes == 1).sum() + 1) / ((outcomes == 0).sum() + 1)
+    bids = basics.sample["bid"][outcomes != UNKNOWN]
+    typical = float(_log_prices(bids, basics.scale).mean()) if len(bids) else 0.0
+    return math.log(odds) - beta * typical, beta, _SHAPE_RATE * learnable
+
+
 class Lognormal:
     """Outputs: mu and ln sigma."""
 
-    usual_steepness = 1 / 0.6
-
-    def __init__(self, sample: Rows, signals: Signals, scale: float) -> None:
-        known = _log_prices(known_prices(sample, signals), scale)
-        spread = max(float(known.std(correction=0)), 0.02 if signals.all_priced else 0.5)
-        self.grid = np.empty(0)
-        self.start = torch.tensor([float(known.mean()), math.log(spread)])
-        self.basis = torch.diag(torch.tensor([spread, _SHAPE_RATE]))
-        self._scale = scale
+    def __init__(self, basics: Basics) -> None:
+        self.grid, self._scale = np.empty(0), basics.scale
+        if basics.signals.prices:
+            known = _log_prices(known_prices(basics.sample, basics.signals), basics.scale)
+            mu, rate = float(known.mean()), _SHAPE_RATE
+            sigma = max(float(known.std(correction=0)), 0.02 if basics.signals.all_priced else 0.5)
+        else:
+            outcomes = basics.sample["exchange"] if basics.signals.header else final_outcomes(basics.sample)
+            alpha, beta, rate = _logistic_start(basics, outcomes)
+            mu, sigma = -alpha / beta, _LOGIT_PER_PROBIT / beta
+        self.start = torch.tensor([mu, math.log(sigma)])
+        self.basis = torch.diag(torch.tensor([sigma, rate]))
 
     def place(self, prices: Floats, floors: Floats) -> Tensor:
         return _log_prices(prices, self._scale)
@@ -107,29 +112,15 @@ class Lognormal:
         z = (places - mu) / sigma
         return Chances(-0.5 * z**2 - sigma.log(), torch.special.log_ndtr(z), torch.special.log_ndtr(-z))
 
-    def log_steepness(self, outputs: Tensor) -> float:
-        return -float(outputs[:, 1].mean())
-
-    def turn(self, outputs: Tensor, factor: float) -> Turn:
-        return Turn(*torch.tensor([[1 / factor, 1], [0, -math.log(factor)], [1 - 1 / factor, 0]]))
-
 
 class Loglogistic:
     """Outputs: alpha and ln beta. It is the header layer, and on its own the paper's benchmark."""
 
-    usual_steepness = 2.5
-
-    def __init__(self, sample: Rows, signals: Signals, scale: float) -> None:
-        outcomes = final_outcomes(sample)
-        odds = ((outcomes == 1).sum() + 1) / ((outcomes == 0).sum() + 1)
-        bids = sample["bid"][outcomes != UNKNOWN]
-        typical = float(_log_prices(bids, scale).mean()) if len(bids) else 0.0
-        self.grid = np.empty(0)
-        self.start = torch.tensor(
-            [math.log(odds) - self.usual_steepness * typical, math.log(self.usual_steepness)]
-        )
-        self.basis = torch.diag(torch.tensor([1.0, _SHAPE_RATE]))
-        self._scale = scale
+    def __init__(self, basics: Basics) -> None:
+        self.grid, self._scale = np.empty(0), basics.scale
+        alpha, beta, rate = _logistic_start(basics, final_outcomes(basics.sample))
+        self.start = torch.tensor([alpha, math.log(beta)])
+        self.basis = torch.diag(torch.tensor([1.0, rate]))
 
     def place(self, prices: Floats, floors: Floats) -> Tensor:
         return _log_prices(prices, self._scale)
@@ -140,14 +131,6 @@ class Loglogistic:
         at_most, above = logsigmoid(logits), logsigmoid(-logits)
         return Chances(at_most + above + beta.log(), at_most, above)
 
-    def log_steepness(self, outputs: Tensor) -> float:
-        return float(outputs[:, 1].mean())
-
-    def turn(self, outputs: Tensor, factor: float) -> Turn:
-        # With the mean beta for each row's own, which keeps the change linear.
-        pull = math.exp(self.log_steepness(outputs)) * (1 - factor)
-        return Turn(*torch.tensor([[1, 1], [0, math.log(factor)], [pull, 0]]))
-
 
 class Grid:
     """Outputs: logits for no rival bid at all, for each stretch up to a grid point, and for above them all.
@@ -156,7 +139,8 @@ class Grid:
     for a floor that it never met, and needs no renormalising when it is served.
     """
 
-    def __init__(self, sample: Rows, signals: Signals, scale: float) -> None:
+    def __init__(self, basics: Basics) -> None:
+        sample, signals = basics.sample, basics.signals
         self.grid = _grid(sample, signals)
         rivals = sample["price"][sample["price"] > sample["floor"]]
         counts = np.bincount(1 + np.searchsorted(self.grid, rivals), minlength=len(self.grid) + 2)

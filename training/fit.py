@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, cast
@@ -14,18 +13,19 @@ from torch.optim.adamw import adamw
 
 from bidder.model.bundle import Market
 from bidder.model.encoder import Encoder, Inputs
+from training.families import Basics
 from training.history import History
 from training.likelihood import Likelihood, Targets
 from training.network import Features, Network
 from training.ranks import Ranks
 from training.recipe import Recipe
 from training.rows import Rows, prices_of
-from training.scores import parts
-from training.signals import Signals
 from training.spool import Spool, shuffled
-from training.steepness import corrections
 
 _CHECKED_ROWS = 20_000
+_PATIENCE = 3
+_RECENCY = 1.5
+"""The newest row weighs e to this power times as much as the oldest."""
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,8 @@ class Material:
     """What every family is fitted from."""
 
     spool: Spool
-    sample: Rows
-    signals: Signals
+    basics: Basics
     inputs: Inputs
-    scale: float
     history: History
     recipe: Recipe
     ranks: Ranks
@@ -88,14 +86,14 @@ class Fit:
         self._material, recipe = material, material.recipe
         self._rng = np.random.default_rng(material.seed)
         self._encoder = Encoder(material.inputs)
-        likelihood = Likelihood(family, material.sample, material.signals, material.scale)
+        likelihood = Likelihood(family, material.basics)
         self._likelihood = likelihood
         self.market = Market(
-            family, likelihood.header, material.scale, tuple(likelihood.family.grid.tolist())
+            family, likelihood.header, material.basics.scale, tuple(likelihood.family.grid.tolist())
         )
         torch.manual_seed(material.seed)
         self._live = Network(
-            material.inputs.sizes, material.history, likelihood.start, likelihood.basis, recipe
+            material.inputs.sizes, material.history, likelihood.start, likelihood.basis, recipe.members
         )
         self.network = copy.deepcopy(self._live, {id(self._live.past): self._live.past}).eval()
         self._shared = material.ranks.shared(self._live)
@@ -114,18 +112,17 @@ class Fit:
             advance(1)
             if (loss := self._loss(late)) < lowest - 1e-4:
                 lowest, best, self.best_round = loss, copy.deepcopy(self.network.state_dict()), round_
-            elif round_ - self.best_round >= recipe.patience:
+            elif round_ - self.best_round >= _PATIENCE:
                 advance(recipe.rounds - round_)
                 break
         self.network.load_state_dict(best)
         self._live.load_state_dict(best)
-        self._set_steepness(next(spool.early(self._rng)))
 
     def take_in_late_rows(self) -> None:
         """The latest rows are the likeliest to resemble tomorrow's, so the model does not go without them."""
         spool = self._material.spool
         self.network.past = self._live.past = self._material.history.table(with_late=True)
-        for _ in range(math.ceil(self._material.recipe.final * min(self.best_round, 2))):
+        for _ in range(min(self.best_round, 2)):
             earlier = next(spool.early(self._rng))[: 2 * len(spool.late)]
             self._take(self._steps([shuffled(np.concatenate([spool.late, earlier]), self._rng)]))
 
@@ -135,20 +132,8 @@ class Fit:
         periods = self._material.history.periods(rows)
         return Features(torch.from_numpy(codes), torch.from_numpy(numbers), torch.from_numpy(periods))
 
-    @torch.no_grad()
-    def _set_steepness(self, rows: Rows) -> None:
-        if not any(self._likelihood.layers_without_prices(rows)):
-            return
-        features = [self.features(part) for part in parts(rows)]
-        outputs = torch.cat([self.network(part).mean(dim=0)[:, :4].clone() for part in features])
-        values = torch.cat([part.numbers[:, 0] for part in features]).double().numpy()
-        found = list(corrections(self._likelihood, rows, outputs, values))
-        for correction in self._material.ranks.first(found):
-            self.network.correct(correction)
-            self._live.correct(correction)
-
     def _prepare(self, rows: Rows) -> _Step:
-        weights = torch.from_numpy(np.exp(self._material.recipe.recency * (rows["position"] - 0.5)))
+        weights = torch.from_numpy(np.exp(_RECENCY * (rows["position"] - 0.5)))
         return _Step(self.features(rows), self._likelihood.targets(rows), weights)
 
     def _steps(self, parts: Iterable[Rows]) -> Iterator[_Step]:
@@ -173,7 +158,7 @@ class Fit:
             torch.autograd.backward((losses * weights).mean())
             self._optimiser.step()
             self._steps_taken += 1
-            share = max(1 / min(recipe.averaging * recipe.round_steps, 500), 4 / (3 + self._steps_taken))
+            share = max(1 / min(recipe.round_steps, 500), 4 / (3 + self._steps_taken))
             with torch.no_grad():
                 for average, weight in zip(averaged, live, strict=True):
                     average.lerp_(weight, share)

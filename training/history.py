@@ -13,26 +13,26 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from training.recipe import Recipe
 from training.rows import UNKNOWN, Floats, Mask, Rows, final_outcomes, priced
 
 PERIODS = 8
 LATE, SERVING = PERIODS, PERIODS + 1
 MAX_FIELDS = 6
 MIN_VALUES = 40
+_THRESHOLDS = 10
+_SHRINKAGE = 2.0
+"""The log's own means count as this many rows of each value."""
 
 
 class History:
-    def __init__(
-        self, sizes: Sequence[int], sample: Rows, scale: float, split: float, recipe: Recipe
-    ) -> None:
+    def __init__(self, sizes: Sequence[int], sample: Rows, scale: float, split: float) -> None:
         largest = np.argsort(sizes, kind="stable")[::-1][:MAX_FIELDS]
         self.fields = sorted(int(field) for field in largest if sizes[field] > MIN_VALUES)
         self.counts = np.zeros(sum(sizes), np.int64)
         self._unknown = np.cumsum([0, *sizes[:-1]])
-        self._scale, self._split, self._recipe = scale, split, recipe
+        self._scale, self._split = scale, split
         prices = sample["price"][priced(sample)]
-        shares = (np.arange(recipe.thresholds) + 0.5) / recipe.thresholds
+        shares = (np.arange(_THRESHOLDS) + 0.5) / _THRESHOLDS
         self._thresholds = np.unique(np.quantile(prices, shares)) if len(prices) else prices
         self._kinds = {}
         for kind, (has, facts) in self._facts(sample).items():
@@ -54,9 +54,6 @@ class History:
                 has, numbers = facts[kind]
                 columns += [has[:, None], np.where(has[:, None], (numbers - mean) / spread, 0)]
             terms = torch.from_numpy(np.hstack(columns, dtype=np.float32))
-            terms *= torch.from_numpy(np.exp(self._recipe.history_recency * (rows["position"] - 0.5)))[
-                :, None
-            ]
             starts = self.periods(rows) * len(self.counts)
             for field in self.fields:
                 cells = torch.from_numpy(starts + rows["codes"][:, field])
@@ -72,7 +69,7 @@ class History:
         start = 0
         for mean, _ in self._kinds.values():
             kind = sums[..., start : start + 1 + len(mean)]
-            kind /= kind[..., :1] + self._recipe.shrinkage
+            kind /= kind[..., :1] + _SHRINKAGE
             start += 1 + len(mean)
         return sums
 

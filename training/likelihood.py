@@ -1,24 +1,19 @@
 """The likelihood of a row under both layers, whichever of its price and outcomes the log has."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-from training.families import FAMILIES, Loglogistic, Smooth, known_prices
+from training.families import FAMILIES, Basics, Loglogistic, known_prices
 from training.rows import (
-    UNKNOWN,
     Rows,
     as_one_layer,
-    final_outcomes,
     header_losses,
     priced,
     unexplained_losses,
 )
-from training.signals import Signals
 
 HEADER, EXCHANGE = slice(0, 2), slice(2, None)
 """Where each layer's outputs are."""
@@ -40,12 +35,13 @@ class Likelihood:
     paper's Algorithm 1: F1 from min_to_win, and F2 from the rows that reached the header auction.
     """
 
-    def __init__(self, name: str, sample: Rows, signals: Signals, scale: float) -> None:
+    def __init__(self, name: str, basics: Basics) -> None:
+        sample, signals = basics.sample, basics.signals
         self._one_layer = name == "binary"
-        self._prices = signals.prices and not self._one_layer
         self.header = signals.header and not self._one_layer
-        self.family = FAMILIES[name](sample, signals, scale)
-        self._header = Loglogistic(sample[sample["exchange"] != 0], signals, scale)
+        self.family = FAMILIES[name](basics)
+        reached = sample[sample["exchange"] != 0] if self.header else sample[:0]
+        self._header = Loglogistic(basics._replace(sample=reached))
         self.start = torch.cat([self._header.start, self.family.start])
         self.basis = torch.block_diag(self._header.basis, self.family.basis)
         # A lognormal has no mass at 0, so a price of 0 is taken as "under the lowest price seen".
@@ -81,12 +77,3 @@ class Likelihood:
             if unexplained.any():
                 total = total + unexplained * torch.logaddexp(first.above, first.at_most + second.above)
         return -total
-
-    def layers_without_prices(self, rows: Rows) -> Iterator[tuple[Smooth, slice, NDArray[np.int8]]]:
-        """Each smooth layer that is learned from wins and losses alone, with its outputs and those outcomes."""
-        if self.header and unexplained_losses(rows).mean() > 0.005:
-            return
-        if self.header:
-            yield self._header, HEADER, np.where(rows["exchange"] == 1, rows["won"], UNKNOWN)
-        if isinstance(self.family, Smooth) and not self._prices:
-            yield self.family, EXCHANGE, rows["exchange"] if self.header else final_outcomes(rows)

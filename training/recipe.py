@@ -1,51 +1,32 @@
-"""The sizes and rates of training."""
+"""The sizes and rates of training that depend on how many rows there are."""
 
 from dataclasses import dataclass
+
+MEMBERS = 4
 
 
 @dataclass(frozen=True)
 class Recipe:
-    members: int = 4
-    hidden: int = 64
-    linear: int = 8
-    embedding: int = 8
-    embed_from: int = 40
-    field_dropout: float = 0.1
-    dropout: float = 0.0
-    learning_rate: float = 1e-2
-    weight_decay: float = 0.1
-    batch: int = 256
-    rounds: int = 30
-    round_steps: int = 100
-    patience: int = 3
-    thresholds: int = 10
-    shrinkage: float = 2.0
-    recency: float = 1.5
-    history_recency: float = 0.0
-    ranked_weight: float = 10.0
-    free: float = 0.5
-    points: int = 128
-    final: float = 1.0
-    history_scale: float = 1.0
-    penalty: float = 0.0
-    averaging: float = 1.0
-
-
-OVERRIDES: dict = {}
+    members: int
+    """Networks trained side by side. Averaging them helps a small log, and only slows a large one."""
+    batch: int
+    round_steps: int
+    """Steps between two looks at the validation rows."""
+    rounds: int
+    learning_rate: float
+    weight_decay: float
 
 
 def recipe_for(rows: int, ranks: int) -> Recipe:
-    large = rows > 200_000
-    batch = OVERRIDES.get("batch", int(min(max(rows // 100, 64), 1024 * ranks)))
+    """A small log gets up to 30 passes. A large one gets two, so that time grows in step with its size."""
+    batch = min(max(rows // 100, 64), 1024 * ranks)
     round_rows = min(rows, max(100_000, rows // 5))
     return Recipe(
-        **{
-            **dict(
-                members=1 if large else 4 if rows <= 60_000 else 2,
-                batch=batch,
-                round_steps=max(20, round_rows // batch),
-                rounds=min(30, max(2 * rows, 1_000_000) // round_rows),
-            ),
-            **OVERRIDES,
-        }
+        members=min(MEMBERS, max(1, 240_000 // rows)),
+        batch=batch,
+        round_steps=max(20, round_rows // batch),
+        rounds=min(30, max(2 * rows, 1_000_000) // round_rows),
+        learning_rate=1e-2 if rows <= 200_000 else 5e-3,
+        # So that a weight is remembered for the same number of passes, however long a pass is.
+        weight_decay=min(0.1, 10 * batch / rows),
     )

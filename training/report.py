@@ -67,7 +67,7 @@ def training_data(result: Trained) -> dict[str, object]:
     data = {name: value for name, value in asdict(result).items() if name != "warnings"}
     validation = evaluation_data(result.validation)
     # It names the model before its last pass, which was never written.
-    del validation["version"]
+    del validation["version"], validation["contradictory_rows"]
     return {**data, "validation": validation}
 
 
@@ -97,7 +97,8 @@ def shading_data(result: Shaded) -> dict[str, object]:
 def shading_page(result: Shaded) -> Page:
     conclusion = (
         f"Model {result.version} bids on {result.bids:,} of {result.rows:,} rows, and expects "
-        f"{number(result.expected_wins)} wins and a surplus of {number(result.expected_surplus)}, summed in CPM."
+        f"{number(result.expected_wins)} wins and a surplus of {number(result.expected_surplus)}, "
+        "summed in CPM."
     )
     return Page("Bids", conclusion, result.warnings)
 
@@ -187,4 +188,4 @@ def _draw_segments(result: Evaluation, axes: Axes) -> None:
     )
     axes.set_yticks(places, [f"{each.feature[:16]}: {each.value[:20]}" for each in shown])
     axes.set(xlabel="Share of oracle surplus (%)", xlim=(0, 100))
-    axes.legend()
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2)

@@ -131,7 +131,7 @@ class Scored:
         return _surprise(np.maximum(upper - lower, _LEAST_BAND))
 
     def price_loss_given_outcome(self) -> Floats:
-        """The same, given the exchange's outcome. It is fair where only wins, or only losses, have a price."""
+        """The same, given the exchange's outcome. It is fair if only wins, or only losses, have a price."""
         lower, upper = self._band()
         least = np.where(self.rows["exchange"] == 0, self._first, 0)
         most = np.where(self.rows["exchange"] == 1, self._first, 1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidlift.errors import InputError
+from training.residuals import centred, powers, residuals, t_statistic, within_features
 from training.rows import UNKNOWN, Floats, Rows, final_outcomes, header_losses, priced, unexplained_losses
 
 MIN_BID_VARIATION = 0.015
@@ -16,7 +17,9 @@ _ADD_COLUMN = "Add a won_exchange column to be sure."
 @dataclass(frozen=True)
 class Signals:
     prices: bool
-    """Some rows have a min_to_win."""
+    """Enough rows have a min_to_win for it to show how widely rival bids spread."""
+    low_prices: bool
+    """It is given for bids that won too, so the log shows what lies under our bids."""
     all_priced: bool
     """Nearly all do, so scores on those rows are not skewed by which are reported."""
     outcomes: bool
@@ -47,7 +50,10 @@ def read_signals(sample: Rows, name: str) -> Signals:
             "Every bid in the log won. If lost auctions were left out, the model sees only the cheap ones "
             "and overstates its chance of winning."
         )
-    return Signals(bool(has_price.any()), nearly_all_priced(sample), outcomes, header, reached, warnings)
+    prices = bool(has_price.mean() >= 0.05 or not outcomes)
+    not_lost = sample["exchange"] != 0
+    low_prices = prices and bool(has_price[not_lost].sum() >= 0.05 * not_lost.sum())
+    return Signals(prices, low_prices, nearly_all_priced(sample), outcomes, header, reached, warnings)
 
 
 def nearly_all_priced(rows: Rows) -> bool:
@@ -72,7 +78,7 @@ def _missing_prices(sample: Rows) -> tuple[int, list[str]]:
             f"{problem}: it is given only for wins in the exchange. A loss without it is taken as a loss "
             f"in the exchange. {_ADD_COLUMN}"
         ]
-    if won.any() and abs(_t_statistic(_centred(has_price), _centred(won))) > 4:
+    if won.any() and abs(t_statistic(centred(has_price), centred(won))) > 4:
         return UNKNOWN, [
             f"{problem}: {has_price[won].mean():.0%} of wins have it and {has_price[~won].mean():.0%} of "
             f"losses. The header auction may be misjudged. {_ADD_COLUMN}"
@@ -104,8 +110,8 @@ def bid_variation(sample: Rows) -> float:
     if len(sample) < 50:
         return math.inf
     log_bids, log_values = np.log(sample["bid"]), np.log(np.fmax(sample["value"], 1e-9))
-    left = _within_features(sample, np.column_stack([log_bids, _powers(log_values)]))
-    additive = float(_residuals(left[:, :1], left[:, 1:]).std())
+    left = within_features(sample, np.column_stack([log_bids, powers(log_values)]))
+    additive = float(residuals(left[:, :1], left[:, 1:]).std())
     # A bidder that is no sum of effects still puts like rows on one curve of bid against value.
     order = np.lexsort([log_values, *sample["codes"].T])
     codes, x, y = sample["codes"][order], log_values[order], log_bids[order]
@@ -121,41 +127,7 @@ def _value_effects(rows: Rows, outcome: Floats, control: Floats) -> list[float]:
     """The sizes of the t statistics of ln value and of its square."""
     if len(rows) < 30:
         return [0.0, 0.0]
-    columns = np.column_stack([outcome, _powers(np.log(rows["value"]))[:, :2], _powers(control)])
-    left = _within_features(rows, columns)
-    left = _residuals(left[:, :3], left[:, 3:])
-    return [abs(_t_statistic(left[:, 0], left[:, power])) for power in (1, 2)]
-
-
-def _within_features(rows: Rows, columns: Floats) -> Floats:
-    """What is left of each column after an effect for every value of every feature is taken out."""
-    left = (columns - columns.mean(axis=0)).T.copy()
-    groups = []
-    for codes in rows["codes"].T:
-        # Rare values share an effect, or they would explain their few rows away.
-        pooled = np.where(np.bincount(codes)[codes] >= 5, codes.astype(np.intp) + 1, 0)
-        groups.append((pooled, np.bincount(pooled).clip(min=1)))
-    for _ in range(3):
-        for group, sizes in groups:
-            for column in left:
-                column -= (np.bincount(group, column) / sizes)[group]
-    return left.T
-
-
-def _powers(numbers: Floats) -> Floats:
-    scaled = _centred(numbers) / (numbers.std() + 1e-6)
-    return np.column_stack([scaled, scaled**2, scaled**3])
-
-
-def _centred(numbers: Floats | np.ndarray) -> Floats:
-    return np.asarray(numbers - numbers.mean())
-
-
-def _residuals(targets: Floats, controls: Floats) -> Floats:
-    return np.asarray(targets - controls @ np.linalg.lstsq(controls, targets)[0])
-
-
-def _t_statistic(first: Floats, second: Floats) -> float:
-    """For the correlation of two centred columns, whatever their variances do from row to row."""
-    products = first * second
-    return float(products.sum() / (np.sqrt((products**2).sum()) + 1e-6))
+    columns = np.column_stack([outcome, powers(np.log(rows["value"]))[:, :2], powers(control)])
+    left = within_features(rows, columns)
+    left = residuals(left[:, :3], left[:, 3:])
+    return [abs(t_statistic(left[:, 0], left[:, power])) for power in (1, 2)]

@@ -1,60 +1,71 @@
 """How fast the chance of winning rises with the bid, in a layer that shows only wins and losses.
 
-Where bids are a constant share of the value, only the exploration jitter tells a steep curve from a flat
-one. Gradient steps barely feel so faint a signal, and leave the steepness wherever fitting the rest has
-pushed it. So each such layer is turned about the usual bid, by the one factor that fits the jitter best.
+A bidder bids more where rivals do, so across its log high bids win no more often than low ones. Gradient
+steps take that for a flat curve, and a model with a flat curve bids next to nothing. So the steepness is
+estimated apart, from the part of each bid that features and value do not explain, and the network is left
+to learn only where the curve lies.
 """
 
-import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import torch
-from scipy.optimize import minimize_scalar
-from torch import Tensor
+from numpy.typing import NDArray
 
-from training.families import Smooth
-from training.likelihood import Likelihood
+from training.residuals import powers, residuals, within_features
 from training.rows import UNKNOWN, Floats, Rows
 
+USUAL_SLOPE = 3.0
 _PRIOR_SPREAD = 0.5
-"""Of ln steepness around the family's usual one. With no jitter at all, the usual one is what is left."""
+"""Of ln slope around the usual one, which is all that is left where bids do not vary."""
+_CAUTION = 0.75
+"""The quantile of belief that is taken. Too steep a curve keeps bids near those tried, which is cheap."""
 _MIN_ROWS = 200
+_WIDE = 0.12
 
 
-class Correction(NamedTuple):
-    """The outputs in ``columns`` become outputs * gain + shift + the value's input * tilt."""
-
-    columns: slice
-    gain: Tensor
-    shift: Tensor
-    tilt: Tensor
+class Steepness(NamedTuple):
+    slope: float = USUAL_SLOPE
+    """Of the log odds of winning against ln bid."""
+    learnable: bool = False
+    """Bids vary widely and mostly apart from the features, so the network may give each row its own."""
 
 
-def corrections(likelihood: Likelihood, rows: Rows, outputs: Tensor, values: Floats) -> Iterator[Correction]:
-    """``outputs`` has the network's first four for each row, and ``values`` its input for the value."""
-    # The network has fitted itself to bids that were raised to a floor, or whose value it sees cut short.
-    free = (rows["bid"] > 1.000001 * rows["floor"]) & (np.abs(values) < 1)
-    for layer, columns, outcomes in likelihood.layers_without_prices(rows):
-        kept = free & (outcomes != UNKNOWN)
-        if kept.sum() < _MIN_ROWS:
-            continue
-        bids = layer.place(rows["bid"][kept], rows["floor"][kept]).double()
-        design = np.column_stack([np.ones(kept.sum()), values[kept]])
-        level, slope = np.linalg.lstsq(design, bids.numpy())[0].tolist()
-        usual = torch.from_numpy(design @ [level, slope])
-        own = outputs[kept][:, columns].double()
-        turn = layer.turn(own, _best_factor(layer, own, bids, usual, torch.from_numpy(outcomes[kept])))
-        yield Correction(columns, turn.gain, turn.shift + level * turn.pull, slope * turn.pull)
+def estimate_steepness(rows: Rows, outcomes: NDArray[np.int8], *, with_value: bool) -> Steepness:
+    """``with_value`` says that rivals move with our value, which then cannot stand in for exploration."""
+    kept = (outcomes != UNKNOWN) & (rows["bid"] > 1.000001 * rows["floor"])
+    rows, won = rows[kept], outcomes[kept].astype(float)
+    if len(rows) < _MIN_ROWS or won.min() == won.max():
+        return Steepness()
+    log_bids = np.log(rows["bid"] / rows["bid"][0])
+    values = powers(np.log(np.fmax(rows["value"], 1e-9))) * with_value
+    apart_from_value = residuals(log_bids - log_bids.mean(), values)
+
+    # A bid is seldom a plain sum of effects, so bends in that sum, and its meeting with the value, go too.
+    left = within_features(rows, np.column_stack([log_bids, values]), rare=1)
+    levels = powers(apart_from_value - residuals(left[:, 0], left[:, 1:]))
+    bends = np.column_stack([levels[:, 1:], levels[:, :2] * values[:, :1], levels[:, :1] * values[:, 1:2]])
+    more = within_features(rows, np.column_stack([won, bends]), rare=1)
+    controls = np.column_stack([left[:, 1:], more[:, 1:]])
+    moves, surprises = residuals(left[:, 0], controls), residuals(more[:, 0], controls)
+
+    freedom = max(1 - max(len(np.unique(codes)) for codes in rows["codes"].T) / len(rows), 0.1)
+    spread = moves.var() / freedom
+    learnable = bool(spread >= _WIDE**2 and spread >= 0.6 * apart_from_value.var())
+    # Nor is a chance a sum of effects. What that sum misses is no part of the outcomes' own variance.
+    fitted = powers(won - surprises)
+    surprises = residuals(surprises, within_features(rows, fitted[:, 1:], rare=1))
+    return Steepness(_slope(moves, surprises, freedom), learnable)
 
 
-def _best_factor(layer: Smooth, outputs: Tensor, bids: Tensor, usual: Tensor, outcomes: Tensor) -> float:
-    off_usual = layer.log_steepness(outputs) - math.log(layer.usual_steepness)
-
-    def loss(log_factor: float) -> float:
-        chances = layer.chances(outputs, usual + math.exp(log_factor) * (bids - usual))
-        prior = 0.5 * ((off_usual + log_factor) / _PRIOR_SPREAD) ** 2
-        return prior - float(torch.where(outcomes == 1, chances.at_most, chances.above).sum())
-
-    return math.exp(minimize_scalar(loss, bounds=(-2, 2), method="bounded", options={"xatol": 0.01}).x)
+def _slope(moves: Floats, surprises: Floats, freedom: float) -> float:
+    """A logistic curve rises by slope p (1 - p), and p (1 - p) is the variance left in the outcomes."""
+    if moves.std() < 1e-4:
+        return USUAL_SLOPE
+    rise = moves @ surprises / (moves @ moves)
+    noise = surprises - rise * moves
+    error = np.linalg.norm(moves * noise) / (moves @ moves) / np.sqrt(freedom) + 1e-9
+    departures = np.linspace(-3, 3, 601)
+    slopes = USUAL_SLOPE * np.exp(departures)
+    misfit = ((slopes * noise.var() / freedom - rise) / error) ** 2 + (departures / _PRIOR_SPREAD) ** 2
+    belief = np.exp((misfit.min() - misfit) / 2)
+    return float(np.quantile(slopes, _CAUTION, weights=belief, method="inverted_cdf"))

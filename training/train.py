@@ -17,7 +17,7 @@ from bidlift.report import progress
 from bidlift.tables import ReadOptions
 from training.compare import compare_models
 from training.evaluate import Evaluation, evaluate_rows
-from training.families import FAMILIES, price_scale
+from training.families import FAMILIES, Basics, price_scale
 from training.fit import Fit, Material
 from training.graph import export
 from training.history import History
@@ -34,7 +34,7 @@ from training.survey import Survey, survey
 
 MIN_ROWS = 50
 FEW_ROWS = 1_000
-_SAMPLE_ROWS = 50_000
+_SAMPLE_ROWS = 100_000
 
 
 class _Candidate(NamedTuple):
@@ -81,7 +81,7 @@ def train_model(
         _, model = export(fit, market, material.inputs, spool.late, {})
         validation = evaluate_rows(model, parts(spool.late), evidence)
         fit.take_in_late_rows()
-        metrics = _metrics(found, seed, reason, validation)
+        metrics = _metrics(found, material, reason, validation)
         bundle, _ = export(fit, market, material.inputs, spool.late, metrics)
         if ranks.rank == 0:
             write_bundle(bundle, Path(out))
@@ -102,21 +102,23 @@ def _material(spool: Spool, found: Survey, signals: Signals, ranks: Ranks, seed:
     rng = np.random.default_rng(seed)
     sample = next(spool.early(rng))[:_SAMPLE_ROWS].copy()
     inputs = found.inputs
-    if not value_matters(sample):
+    if not (with_value := value_matters(sample)):
         inputs = msgspec.structs.replace(inputs, value_range=(1.0, 1.0))
     scale, recipe = price_scale(sample, signals), recipe_for(spool.early_rows, ranks.count)
-    history = History(inputs.sizes, sample, scale, spool.split, recipe)
+    history = History(inputs.sizes, sample, scale, spool.split)
     history.add(part for rows in spool.early(rng) for part in parts(rows))
     history.add(parts(spool.late))
-    return Material(spool, sample, signals, inputs, scale, history, recipe, ranks, seed)
+    return Material(spool, Basics(sample, signals, scale, with_value), inputs, history, recipe, ranks, seed)
 
 
 def _families(asked: str, signals: Signals) -> list[str]:
     """The families to fit. The first is kept unless another validates better."""
     if asked != "auto":
         return [asked]
-    if signals.prices:
+    if signals.low_prices:
         return ["lognormal", "grid"]
+    if signals.prices:
+        return ["lognormal"]
     return ["lognormal", "binary"] if signals.header else ["binary", "lognormal"]
 
 
@@ -130,6 +132,8 @@ def _fitted(family: str, material: Material) -> _Candidate:
 def _choose(candidates: list[_Candidate], late: Rows, evidence: Evidence, *, asked: bool) -> tuple[int, str]:
     if asked:
         return 0, "The family was chosen by --family."
+    if len(candidates) == 1:
+        return 0, "Only lost bids have a min_to_win, and the grid family cannot tell what lies under them."
     first, second = (candidate.model for candidate in candidates)
     result = compare_models(second, first, ((rows, rows) for rows in parts(late)), evidence)
     kept = second if result.better else first
@@ -137,12 +141,13 @@ def _choose(candidates: list[_Candidate], late: Rows, evidence: Evidence, *, ask
     return int(result.better), reason
 
 
-def _metrics(found: Survey, seed: int, reason: str, validation: Evaluation) -> dict[str, object]:
+def _metrics(found: Survey, material: Material, reason: str, validation: Evaluation) -> dict[str, object]:
     names = ("rows", "basis", "surplus_share", "win_rate", "predicted_win_rate", "likelihood")
     return {
         "rows": found.rows,
         "fitted_until": found.latest,
-        "seed": seed,
+        "seed": material.seed,
+        "ranks": material.ranks.count,
         "reason": reason,
         "validation": {name: getattr(validation, name) for name in names},
     }
@@ -152,8 +157,13 @@ def _warnings(found: Survey, material: Material, model: Model) -> list[str]:
     warnings = []
     if found.rows < FEW_ROWS:
         warnings.append(f"{found.rows} rows are few. The model is rough, and so are its validation figures.")
-    rests_on_bids = model.header or model.family == "binary" or not material.signals.all_priced
-    if rests_on_bids and (variation := bid_variation(material.sample)) < MIN_BID_VARIATION:
+    if model.family == "grid" and not material.basics.signals.low_prices:
+        warnings.append(
+            "Hardly a winning bid has a min_to_win, so the grid has little to show what lower bids would "
+            "win. The lognormal family is safer on this log."
+        )
+    rests_on_bids = model.header or model.family == "binary" or not material.basics.signals.all_priced
+    if rests_on_bids and (variation := bid_variation(material.basics.sample)) < MIN_BID_VARIATION:
         warnings.append(
             f"The log has too little variation in its bids: {variation:.1%} once features and value are "
             "allowed for. How the chance of winning rises with the bid is then partly a guess. Log bids with "

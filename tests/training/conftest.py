@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from training import train_model
+from training import recipe, train_model
 from training.simulate import TwoLayerMarket
 
 MARKET = TwoLayerMarket(sites=50)
@@ -35,3 +35,9 @@ def past():
 @pytest.fixture(scope="session")
 def future():
     return MARKET.auctions(3_000, seed=1, start=5_000)
+
+
+@pytest.fixture
+def one_member(monkeypatch):
+    """A single network in place of the ensemble, which takes a third of the time."""
+    monkeypatch.setattr(recipe, "MEMBERS", 1)
