@@ -135,14 +135,14 @@ def design(rng: np.random.Generator) -> Rows:
 
 
 def avocado(rng: np.random.Generator) -> Rows:
-    """Real sales: design on a year, inject an iROAS of 3 into the next 8 weeks, analyse; for every week."""
+    """Real sales: design on a year, inject an iROAS of 3 into the next 8 weeks, analyse; every other week."""
     yield ["Tests", "Mean estimate", "RMSE", "RMSE promised", "Exact coverage", "Effect found"]
     sales = pl.read_csv(data("geo/avocado_sales.csv.gz"), try_parse_dates=True)
     sales.columns = ["date", "geo", "response"]
     found = []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "panel.csv"
-        for week in range(220):
+        for week in range(0, 220, 2):
             start = date(2016, 1, 3) + timedelta(weeks=week)
             end = start + timedelta(days=55)
             recent = sales.filter(pl.col("date") >= start - timedelta(weeks=52))

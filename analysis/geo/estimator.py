@@ -144,7 +144,8 @@ def _candidates(
     x: Floats, y: Floats, estimates: Floats, variances: Floats, centre: float, level: float
 ) -> tuple[TrimCandidate, ...]:
     freedom = len(x) - 2.0 * np.arange(len(estimates)) - 1
-    lows, highs = sweep.t_intervals(x, y, stdtrit(freedom, (1 + level) / 2), centre).T
+    thresholds = np.asarray(stdtrit(freedom, (1 + level) / 2), dtype=np.float64)
+    lows, highs = sweep.t_intervals(x, y, thresholds, centre).T
     # A root belongs to its interval even in a perfect fit, where the statistic there is 0 / 0.
     lows, highs = np.fmin(lows, estimates), np.fmax(highs, estimates)
     lows, highs = np.where(lows > highs, -np.inf, lows), np.where(lows > highs, np.inf, highs)

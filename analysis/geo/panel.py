@@ -34,12 +34,16 @@ class Panel:
     labels: pl.DataFrame | None
     warnings: tuple[str, ...]
 
+    @property
+    def observed(self) -> Flags:
+        """The periods in which any geo has a row."""
+        return np.asarray(self.present.any(axis=0))
+
     def data_warnings(self, geos: Integers, periods: slice) -> list[str]:
         """What is amiss in the part of the panel that a result rests on."""
         calendar, used = self.calendar, np.zeros(len(self.calendar), dtype=np.bool_)
         used[periods] = True
-        observed = self.present.any(axis=0)
-        found = []
+        observed, found = self.observed, []
         if (gaps := used & ~observed).any():
             found.append(
                 f"The panel has a gap: no geo has a row for {listing(calendar.runs(gaps))} "

@@ -104,5 +104,5 @@ def stray_dates(days: Days, rows: Integers, length: int) -> Flags:
 def _day_of_month(months: Days, offset: int) -> Days:
     """The day that is ``offset`` after the first of each month. From the 28th on, it is the last day."""
     if offset >= 27:
-        return (months + 1).astype("datetime64[D]") - ONE_DAY
-    return months.astype("datetime64[D]") + offset * ONE_DAY
+        months, offset = months + 1, -1
+    return np.asarray(months.astype("datetime64[D]") + offset * ONE_DAY)

@@ -53,7 +53,7 @@ def t_intervals(spend: Floats, response: Floats, thresholds: Floats, centre: flo
 
     The quadratics are taken about ``centre``, an estimate, so that a close fit loses no digits.
     """
-    ends = np.tile([np.inf, -np.inf], (len(thresholds), 1))
+    ends: Floats = np.tile([np.inf, -np.inf], (len(thresholds), 1))
     workspace = _workspace(len(spend), len(thresholds) - 1)
     _sweep_intervals(spend.copy(), response - centre * spend, thresholds, *workspace, ends)
     return ends + centre

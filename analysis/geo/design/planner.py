@@ -160,7 +160,7 @@ def _assignment(panel: Panel, evaluation: slice, arms: Integers) -> tuple[Assign
 
 
 def _history(panel: Panel, arms: Integers) -> History:
-    observed = panel.present.any(axis=0)
+    observed = panel.observed
     treatment, control = panel.response[arms].sum(axis=1)[:, observed].tolist()
     dates = panel.calendar.dates[observed].tolist()
     return History(panel.calendar.unit, tuple(dates), tuple(treatment), tuple(control))

@@ -13,6 +13,7 @@ from analysis.geo.limits import MAX_DESIGN_GEOS, MIN_PAIRS
 from analysis.geo.panel import Panel
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.options import split_names
+from bidlift.report import percent
 
 # Four weeks stand for a month, so that every block has the same days of the week.
 _BLOCK_DAYS = {"day": 1, "week": 7, "month": 28}
@@ -86,7 +87,14 @@ def _evaluation_periods(panel: Panel, test_days: int, start: date | None) -> tup
     warnings = []
     if abs(length * period_days - test_days) > (3 if calendar.unit == "month" else 0):
         warnings.append(f"To fit the panel, --test-days {test_days} is taken as {calendar.count(length)}.")
-    return slice(begin, begin + length), warnings
+    evaluation, observed = slice(begin, begin + length), panel.observed
+    # Measured against the whole panel, which may lack every weekend.
+    if observed[evaluation].mean() < 0.85 * observed.mean():
+        warnings.append(
+            f"Only {observed[evaluation].sum()} of the evaluation period's {calendar.count(length)} have "
+            "rows, so the RMSE is too low. Choose another period with --evaluation-start."
+        )
+    return evaluation, warnings
 
 
 def _pairing_blocks(panel: Panel, evaluation: slice, settings: Settings) -> Floats:
@@ -119,8 +127,15 @@ def _usable_geos(panel: Panel, blocks: Floats, exclude: Sequence[str]) -> tuple[
             f"{panel.path} has {len(geos):,} geos, and a design takes at most {MAX_DESIGN_GEOS:,}. "
             "Merge them into larger markets, or exclude some."
         )
-    names = listing(repr(panel.geos[at]) for at in np.flatnonzero(idle))
-    return geos, [f"Geos with no response in the pairing period are excluded: {names}."] if names else []
+    warnings, sizes = [], np.abs(blocks[geos]).sum(axis=1)
+    if names := listing(repr(panel.geos[at]) for at in np.flatnonzero(idle)):
+        warnings.append(f"Geos with no response in the pairing period are excluded: {names}.")
+    if (share := sizes.max() / sizes.sum()) > 0.3:
+        warnings.append(
+            f"{panel.geos[geos[sizes.argmax()]]!r} alone has {percent(share, 0)} of the response. "
+            "If it is a total of other geos, leave it out with --exclude, and any subtotals too."
+        )
+    return geos, warnings
 
 
 def _positions(panel: Panel, exclude: Sequence[str]) -> list[int]:

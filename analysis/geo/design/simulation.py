@@ -39,7 +39,8 @@ class Trial:
         return np.concatenate(found)
 
     def _differences(self, draws: Flags, iroas: float) -> tuple[Floats, Floats]:
-        treated, control = np.where(draws, *self.spend), np.where(draws, *self.spend[::-1])
+        first, second = self.spend
+        treated, control = np.where(draws, first, second), np.where(draws, second, first)
         # In a go-dark test it is the control geos that spend.
         total = (control if self.kind == "go-dark" else treated).sum(axis=1, keepdims=True)
         scale = self.budget / np.where(total > 0, total, np.inf)

@@ -207,6 +207,13 @@ def test_idle_geos_and_growth_are_warned_of(design):
     assert says(design(PANEL.with_columns(sold * (1 + 4 * (dated > DAYS[13])))), "less precise")
 
 
+def test_a_national_total_and_a_gap_in_the_evaluation_are_warned_of(design):
+    national = PANEL.group_by("date").agg(geo=pl.lit("USA"), response=sold.sum(), spend=pl.sum("spend"))
+    found = design(pl.concat([PANEL, national]).filter(~dated.is_in(DAYS[3:9])))
+    assert says(found, "'USA' alone has 50%")
+    assert says(found, "Only 8 of the evaluation period's 14 days")
+
+
 def test_version_1_opens_whole_and_feeds_an_analysis():
     stored = load_design(FIXTURE)
     assert json.loads(encode_design(stored)) == json.loads((FIXTURE / "design.json").read_text())
