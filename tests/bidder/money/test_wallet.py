@@ -1,10 +1,12 @@
 """The wallet's two threads, on the real clock."""
 
+import signal
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
+from bidder import stores
 from bidder.money import Wallet, booking
 from bidder.stores import StoreUnavailable
 from tests.bidder.money.rig import BID, Flaky, Place, bill, campaign, configuration, reserve
@@ -94,3 +96,20 @@ def test_a_redis_that_comes_back_empty_is_reported_and_bidding_goes_on(tmp_path,
         eventually(lambda: "or lost them" in caplog.text)
         assert eventually(lambda: bid(wallet)).lease[:12] != before.lease[:12]
         assert wallet.settle(bill(before)).result(60) == (True, BID)
+
+
+def test_calls_that_a_frozen_redis_carries_out_after_their_timeout_count_once(tmp_path, monkeypatch, caplog):
+    with RedisServer() as server, ExitStack() as resources:
+        place = Place(tmp_path, server.url, resources)
+        monkeypatch.setattr(stores, "TIMEOUT_SECONDS", 2)
+        with started(place.open(), 4.0) as wallet:
+            server.process.send_signal(signal.SIGSTOP)
+            bills = [bill(one) for one in iter(lambda: bid(wallet), None)]
+            assert isinstance(wallet.settle(bills[0]).exception(60), StoreUnavailable)
+            eventually(lambda: "Leasing has stopped" in caplog.text)
+            server.process.send_signal(signal.SIGCONT)
+            bills.append(bill(eventually(lambda: bid(wallet))))
+            for one in bills:
+                eventually(lambda one=one: not wallet.settle(one).exception(60))
+        totals = place.open().read().totals["shoes"]
+        assert (totals.spent, totals.out) == (len(bills) * BID, 0)
