@@ -5,6 +5,7 @@ import hashlib
 import os
 import secrets
 import shutil
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -93,15 +94,19 @@ def check_destination(folder: Path) -> None:
 
 
 def write_bundle(bundle: Bundle, folder: Path) -> None:
-    """Put the bundle in place whole, or leave what was there."""
-    check_destination(folder)
-    target = folder.resolve()
-    scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     contents = {
         GRAPH: bundle.graph,
         INPUTS: msgspec.json.encode(bundle.inputs),
         MANIFEST: msgspec.json.format(msgspec.json.encode(bundle.manifest)) + b"\n",
     }
+    write_files(contents, folder)
+
+
+def write_files(contents: Mapping[str, bytes], folder: Path) -> None:
+    """Put a bundle's files in place whole, or leave what was there."""
+    check_destination(folder)
+    target = folder.resolve()
+    scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         if target.exists():  # Files that a user keeps beside the model stay with it.
             shutil.copytree(target, scratch, symlinks=True)

@@ -11,7 +11,7 @@ import msgspec
 
 from bidder.config import Retrain, Server
 from bidder.model import ConstantFactor, Model, load_model
-from bidder.model.bundle import BUNDLE_FILES, damaged, read_bundle, write_bundle
+from bidder.model.bundle import BUNDLE_FILES, damaged, read_bundle, write_files
 from bidder.registry.backends import Backend, Change, Files, RedisBackend, SqliteBackend
 from bidder.registry.history import History, Release, decode_history
 from bidlift.errors import BidliftError, InputError, suggestion
@@ -98,8 +98,9 @@ class Registry:
         """Write a published version as a bundle."""
         _require_kept(version, self.history())
         with self._unpacked(version) as folder:
-            bundle = read_bundle(folder)
-        write_bundle(bundle, out)
+            read_bundle(folder)
+            # Byte for byte: a manifest encoded again would gain any newer field, and lose its version.
+            write_files({name: (folder / name).read_bytes() for name in BUNDLE_FILES}, out)
 
     def first_sound(
         self, history: History, on_damage: Callable[[str], None], in_hand: Model | None = None
