@@ -27,7 +27,7 @@ COMMANDS = {
     "readout": ("analysis.readout.cli:readout", "Experiments", "Put a team's experiments on one page."),
     "demo": ("loadtest.cli:demo", "Start here", "Run the whole story against a simulated market."),
 }
-_TRAIN_EXTRA = {"torch", "onnx", "onnxscript"}
+_TRAIN_EXTRA = {"torch", "onnx"}
 
 
 def _show_version(asked: bool) -> None:

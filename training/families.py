@@ -163,12 +163,12 @@ class Grid:
         cdf = mass.cumsum(dim=-1)
         at = mass.gather(-1, holding.expand(len(mass), -1, -1)).squeeze(-1)
         at_most = cdf.gather(-1, reached.expand(len(mass), -1, -1)).squeeze(-1)
-        logs = [(chance + 1e-6).log() for chance in (at, at_most, (1 - at_most).relu())]
+        logs = Chances(*((chance + 1e-6).log() for chance in (at, at_most, (1 - at_most).relu())))
         if not self._ranked_weight:
-            return Chances(*logs)
+            return logs
         # The ranked probability score rewards mass near the price, which the log loss ignores.
         errors = (cdf - (self._classes >= holding).float()) * (self._classes >= floor).float()
-        return Chances(*logs, self._ranked_weight * errors.square().mean(dim=-1))
+        return logs._replace(penalty=self._ranked_weight * errors.square().mean(dim=-1))
 
 
 def _grid(sample: Rows, signals: Signals) -> Floats:
@@ -183,7 +183,7 @@ def _grid(sample: Rows, signals: Signals) -> Floats:
     others = known[~np.isin(known, spikes)]
     others = others if len(others) else known
     quantiles = np.quantile(others, np.linspace(0, 1, 2 * left // 3)[1:], method="inverted_cdf")
-    steps = np.geomspace(*np.quantile(known, [0.002, 0.999]), left // 3)
+    steps = np.geomspace(np.quantile(known, 0.002), np.quantile(known, 0.999), left // 3)
     seen = known[np.searchsorted(known, steps).clip(max=len(known) - 1)]
     return np.unique([tick_above(price) for price in np.concatenate([spikes, quantiles, seen])])
 

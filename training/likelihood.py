@@ -43,7 +43,7 @@ class Likelihood:
         reached = sample[sample["exchange"] != 0] if self.header else sample[:0]
         self._header = Loglogistic(basics._replace(sample=reached))
         self.start = torch.cat([self._header.start, self.family.start])
-        self.basis = torch.block_diag(self._header.basis, self.family.basis)
+        self.basis = torch.block_diag(self._header.basis, self.family.basis)  # type: ignore[no-untyped-call]
         # A lognormal has no mass at 0, so a price of 0 is taken as "under the lowest price seen".
         self._least = float(np.quantile(known_prices(sample, signals), 0.001)) / 2
 

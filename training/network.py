@@ -78,9 +78,9 @@ class Network(nn.Module):
     @torch.no_grad()
     def folded(self) -> Folded:
         members, width = self.members, self.past.shape[-1]
-        by_field = self.from_embeddings.split(_EMBEDDING, dim=1)
+        by_field = torch.split(self.from_embeddings, _EMBEDDING, dim=1)
         parts = []
-        for field, codes in enumerate(torch.arange(sum(self.sizes)).split(self.sizes)):
+        for field, codes in enumerate(torch.split(torch.arange(sum(self.sizes)), self.sizes)):
             part = self.embeddings[self.slots[codes] + self.first_slots[:, 0]] @ by_field[field]
             if field in self.remembered:
                 first = self.remembered.index(field) * width

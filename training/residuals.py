@@ -17,7 +17,7 @@ def within_features(rows: Rows, columns: Floats, *, rare: int = 5) -> Floats:
         for group, sizes in groups:
             for column in left:
                 column -= (np.bincount(group, column) / sizes)[group]
-    return left.T
+    return np.asarray(left.T)
 
 
 def powers(numbers: Floats) -> Floats:

@@ -41,7 +41,7 @@ def prices_of(rows: Rows) -> Floats:
 
 
 def priced(rows: Rows) -> Mask:
-    return ~np.isnan(rows["price"])
+    return np.asarray(~np.isnan(rows["price"]))
 
 
 def header_losses(rows: Rows) -> Mask:

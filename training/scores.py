@@ -13,6 +13,7 @@ from training.logs import Batch, encode
 from training.rows import (
     UNKNOWN,
     Floats,
+    Mask,
     Rows,
     as_one_layer,
     final_outcomes,
@@ -175,7 +176,7 @@ class Scored:
     def _at_thresholds(self) -> Floats:
         return self.exchange_chances(np.tile(self._evidence.thresholds, (len(self.rows), 1)))
 
-    def _allowed_thresholds(self) -> Floats:
+    def _allowed_thresholds(self) -> Mask:
         rows = self.rows
         return np.asarray((self._evidence.thresholds >= rows["floor"][:, None]) & priced(rows)[:, None])
 

@@ -56,7 +56,7 @@ def shade_table(
 
     def frames() -> Iterator[pl.DataFrame]:
         for raw, quotes in zip(source.raw_batches(rows=BATCH_ROWS), _quotes(model, source), strict=True):
-            totals[:] += len(quotes), np.count_nonzero(quotes[:, 0]), *quotes[:, 1:].sum(axis=0)
+            totals[:] += np.r_[len(quotes), np.count_nonzero(quotes[:, 0]), quotes[:, 1:].sum(axis=0)]
             added = pl.DataFrame(quotes, schema=ADDED, orient="row")
             yield raw.rename(renamed).hstack(added.with_columns(pl.col("bid").replace(0, None)))
 

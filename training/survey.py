@@ -33,7 +33,7 @@ class Timeline:
     def positions(self, times: NDArray[np.int64] | None, first: int, count: int) -> Floats:
         indices = np.arange(first, first + count)
         keys = self._key(indices if times is None else times, indices)
-        return np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1) / len(self._keys)
+        return np.asarray(np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1) / len(self._keys))
 
     def _key(self, times: NDArray[np.int64], indices: NDArray[np.int64]) -> Floats:
         """The rank of a time in the sample, with file order between equal times."""

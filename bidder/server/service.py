@@ -36,7 +36,7 @@ class Service:
         self._watcher: ModelWatcher | None = None
         self._log: LogWriter | None = None
         self._dropped = 0
-        self.policy = configured_policy(setup.config.server)
+        self.policy: Policy = configured_policy(setup.config.server)
         metrics.model_workers.labels(self.policy.version).set(1)
         if setup.signing_key is not None:
             self._open_engine(setup, setup.signing_key, resources)

@@ -58,7 +58,7 @@ async def _serve(service: Service, supervisor: Connection) -> None:
     service.ready = False
     deadline = time.monotonic() + DRAIN_SECONDS
     calls_ended = rpc.drain(DRAIN_SECONDS)
-    http.stop()
+    http.stop()  # type: ignore[no-untyped-call]
     await listening
     # A request that granian has read but not yet handed over shows up within a pause.
     await asyncio.sleep(0.1)

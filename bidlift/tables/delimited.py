@@ -65,7 +65,7 @@ class Delimited:
                 if cells == self._named_width:
                     usual = f"the other rows have {min(self._lengths - {cells}, default=cells)}"
                 raise InputError(
-                    f"{self._path}, row {row}: found {cells} cells where {usual}. "
+                    f"{self._path}, row {row}: found {cells} cell{'s' * (cells != 1)} where {usual}. "
                     f"Complete the row, and put quotation marks around any cell with {self.delimiter!r}."
                 )
             yield frame.select(*wanted, ROW)

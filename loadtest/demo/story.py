@@ -70,7 +70,7 @@ class Story:
 def run_demo(out: Path, *, auctions: int, seed: int) -> Story:
     """Run the story in a folder of its own, and move the results into ``out`` once all has worked."""
     require_within("The number of auctions", auctions, 3000, 200_000)
-    for package in ("torch", "onnx", "onnxscript"):
+    for package in ("torch", "onnx"):
         if find_spec(package) is None:
             import_module(package)  # Fails now with the usual advice, not after the first round.
     started, rng, market = time.monotonic(), np.random.default_rng(seed), Market()

@@ -123,7 +123,7 @@ def test_a_demo_that_is_ended_takes_its_server_along(tmp_path, ending):
 
 
 def test_without_the_train_extra_it_stops_at_once(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "onnxscript", None)
+    monkeypatch.setitem(sys.modules, "onnx", None)
     outcome = bidlift("demo", "--out", tmp_path / "out")
 
     assert (outcome.code, outcome.err.count("\n")) == (1, 1)

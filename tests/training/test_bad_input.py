@@ -26,7 +26,7 @@ GOOD = "a,4,0,2,yes,1.5\nb,4,0,2,no,2.5\n" * 30
         (HEADER + "a,4,0,,,\n" * 60, [], ["no row with"]),
         (HEADER + "a,4,0,2,no,\n" * 60, [], ["Every bid", "lost"]),
         (HEADER + "a,4,0,2,yes,1500\n" * 70 + GOOD, [], ["contradict", "one unit"]),
-        (HEADER + GOOD[:32], [], ["2 usable rows"]),
+        (HEADER + GOOD[:31], [], ["2 usable rows"]),
         ("min_to_win\n" + "2\n" * 60, ["--family", "binary"], ["needs bids"]),
         (HEADER + GOOD, ["--family", "gamma"], ["gamma", "lognormal"]),
         (HEADER + GOOD, ["--features", "domian"], ["Did you mean 'domain'"]),

@@ -96,7 +96,7 @@ def test_auto_finds_price_spikes_in_any_unit(tmp_path, unit):
     result = fitted(pl.DataFrame({"domain": site, "min_to_win": prices / unit}), tmp_path, "auto")
     assert result.family == "grid"
     assert "Kept grid" in result.reason
-    asked = [{"domain": "0"}, {"domain": "1.0"}], [140 / unit] * 2, [0, 0]
+    asked = [{"domain": "0"}, {"domain": "1.0"}], [140 / unit, 70 / unit], [0, 0]
     assert load_model(tmp_path / "model").quote(*asked)[:, 0].tolist() == [70 / unit, 33 / unit]
 
 

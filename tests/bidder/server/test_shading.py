@@ -23,7 +23,7 @@ from tests.bidder.running import ANY_PORTS, MODEL, RunningServer, refusal
 def server(tmp_path_factory):
     # Importing any of these fails, as it does where the train extra is not installed.
     blocked = tmp_path_factory.mktemp("blocked")
-    for name in ("torch", "onnx", "onnxscript"):
+    for name in ("torch", "onnx"):
         (blocked / f"{name}.py").write_text("raise ImportError('not installed')")
     with RunningServer("--model", MODEL, *ANY_PORTS, "--workers", 2, env={"PYTHONPATH": str(blocked)}) as one:
         yield one
