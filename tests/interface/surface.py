@@ -1,0 +1,131 @@
+"""The names that users program against, a line each. `python -m tests.interface.surface` pins new ones."""
+
+import contextlib
+import inspect
+import pkgutil
+import shutil
+import tempfile
+from pathlib import Path
+
+import msgspec
+import typer
+
+from analysis.readout import settings as readout_settings
+from bidder import config
+from bidlift.cli import COMMANDS, build_app
+from tests.support import ROOT, bidlift
+
+PINNED = Path(__file__).with_name("pinned.txt")
+PYTHON = {
+    "analysis.budget": "analyze_campaigns shared_budget_test split_budget_test",
+    "analysis.geo": "analyze_panel design_experiment load_design save_design trimmed_match",
+    "analysis.lift": "sales_lift",
+    "analysis.readout": "write_readout",
+    "bidder.config": "load_config",
+    "bidder.export": "export_auctions export_campaigns export_geos export_spend",
+    "bidder.model": "ConstantFactor Model.quote load_model",
+    "bidlift.tables": "ReadOptions",
+    "loadtest": "Faults Market Market.auctions Target run_load run_market",
+    "training": "compare_policies evaluate_model shade_table train_model",
+    "training.retrain": "retrain_model",
+}
+# Each is run in a copy of examples/, with a model and a log of the first format.
+RUNS = [
+    "ab budget-shared.csv",
+    "ab budget-split.csv --design split",
+    "evaluate model auctions-later.csv",
+    "export auctions --config bidder.toml --out auctions.parquet",
+    "geo analyze geo-sales.csv --spend geo-spend.csv --assignment geo-assignment.csv"
+    " --test-start 2026-03-02 --test-end 2026-03-29",
+    "geo design geo-pretest.csv --budget 60000 --test-days 28 --target-iroas 1 --simulations 50 --out design",
+    "lift households.csv --outcome sales --treatment saw_ad --covariates age,region --method all",
+    "models list --config bidder.toml",
+    "readout readout.toml --out readout",
+    "retrain --config bidder.toml",
+    "shade model auctions-later.csv --out bids.csv",
+    "status --config bidder.toml",
+    "train auctions-later.csv --family lognormal --out trained",
+]
+
+
+def commands():
+    """Each command by its words, such as "geo design"."""
+    for name in COMMANDS:
+        command = typer.main.get_command(build_app(name)).commands[name]
+        if hasattr(command, "commands"):
+            yield from ((f"{name} {word}", each) for word, each in command.commands.items())
+        else:
+            yield name, command
+
+
+def flags():
+    for words, command in commands():
+        names = [name for one in command.params for name in (*one.opts, *one.secondary_opts)]
+        yield f"command {words}", names
+
+
+def settings():
+    for module in (config, readout_settings):
+        for name, section in vars(module).items():
+            if inspect.isclass(section) and issubclass(section, msgspec.Struct) and name[0] != "_":
+                yield f"settings {name}", section.__struct_encode_fields__
+
+
+def functions():
+    for module, names in PYTHON.items():
+        for name in names.split():
+            parameters = inspect.signature(pkgutil.resolve_name(f"{module}:{name}")).parameters.values()
+            # A caller may give the others by position, so their place is pinned too.
+            yield (
+                f"python {module}.{name}",
+                [
+                    one.name if one.kind is one.KEYWORD_ONLY else f"{place}:{one.name}"
+                    for place, one in enumerate(parameters)
+                ],
+            )
+
+
+def json_keys():
+    with tempfile.TemporaryDirectory() as name, contextlib.chdir(name):
+        fixtures = ROOT / "tests" / "fixtures"
+        shutil.copytree(ROOT / "examples", ".", dirs_exist_ok=True, ignore=shutil.ignore_patterns("state"))
+        shutil.copytree(fixtures / "model-v1", "model")
+        shutil.copytree(fixtures / "registry-v1", "state")
+        shutil.copytree(fixtures / "log-v1", "state/log")
+        for line in RUNS:
+            words = line.split()
+            command = " ".join(words[:2]) if words[0] in ("export", "geo", "models") else words[0]
+            yield from _keys(f"json {command}", bidlift(*words, "--json").json())
+
+
+def _keys(path, value):
+    if isinstance(value, list):
+        for item in value:
+            yield from _keys(path, item)
+    elif isinstance(value, dict):
+        yield path, list(value)
+        for key, item in value.items():
+            # A readout's results are those of the commands.
+            if key != "result":
+                yield from _keys(f"{path}.{key}", item)
+
+
+def surface():
+    found = {}
+    for part in (flags, settings, functions, json_keys):
+        for place, names in part():
+            found.setdefault(place, set()).update(names)
+    return found
+
+
+def pinned():
+    lines = (line.partition(" = ") for line in PINNED.read_text().splitlines())
+    return {place: set(names.split()) for place, _, names in lines}
+
+
+if __name__ == "__main__":
+    old, new = pinned(), surface()
+    merged = {place: old.get(place, set()) | new.get(place, set()) for place in sorted({*old, *new})}
+    PINNED.write_text(
+        "".join(f"{place} = {' '.join(sorted(names))}\n" for place, names in merged.items() if names)
+    )
