@@ -42,9 +42,11 @@ def explain(error: str, document: dict[str, Any], kind: type) -> str:
     if invalid := re.fullmatch(r"Invalid (?:enum )?value '?(.*?)'?", fault, re.DOTALL):
         choices = _choices(inspect.type_info(kind), place, document)
         nearest = suggestion(invalid[1], map(str, choices))
+        numeric = any(isinstance(one, inspect.IntType | inspect.FloatType) for one in types)
+        other = ", or a number without quotation marks" if numeric else ""
         return (
             f"{describe(place, document)} cannot be {invalid[1][:60]!r}.{nearest}"
-            f" It takes {listing(map(repr, choices), 30)}."
+            f" It takes {listing(map(repr, choices), 30)}{other}."
         )
     sentence = _reword(fault) + ("" if fault.endswith((".", "?")) else ".")
     return f"{describe(place, document)}: {sentence}" if place else sentence
@@ -85,6 +87,8 @@ def _entry(heading: str, index: int, table: dict[str, Any]) -> str:
 def _reword(fault: str) -> str:
     if not fault.startswith(("Expected ", "Invalid ")):
         return fault
+    if fault == "Expected `str` of length >= 1":
+        return "it is empty. Fill it in"
     if fault.startswith("Invalid RFC3339"):
         return "expected a date or time like 2027-03-01 or 2027-03-01T09:00:00"
 

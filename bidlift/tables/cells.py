@@ -15,7 +15,7 @@ MISSING |= {"null", "none", "\\n"}
 
 _TRUE = ("1", "true", "t", "yes", "y", "wahr", "ja", "vrai", "oui", "verdadero", "sí")
 _FALSE = ("0", "false", "f", "no", "n", "falsch", "nein", "faux", "non", "falso")
-_FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
+FLAG_WORDS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
 
 _PADDING = " \t\n\r\0\u00a0\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
@@ -54,5 +54,5 @@ def as_flags(cells: pl.Series) -> pl.Series:
     text = as_text(cells)
     spellings = text.drop_nulls().unique()
     words = spellings.str.to_lowercase().str.replace(r"^([01])[.,]0+$", "$1")
-    flags = words.replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
+    flags = words.replace_strict(FLAG_WORDS, default=None, return_dtype=pl.Boolean)
     return text.replace_strict(spellings, flags, default=None, return_dtype=pl.Boolean)

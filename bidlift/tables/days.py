@@ -62,6 +62,9 @@ def _parts(text: str, order: DateOrder) -> tuple[str, str, str]:
         ):
             raise ValueError(text)
         words.pop(0)
+        # A weekday goes with a whole date. "W10 2024" and "T1 2024" are a week and a quarter, not months.
+        if len(words) + len(numbers) < 3:
+            raise ValueError(text)
     if words:
         (word,) = words
         (month,) = _months_like(word)

@@ -109,7 +109,8 @@ class NumberColumn:
             return around
         if sign == "." and points_expected:
             if around is None:
-                return self._assumed(".", example) if grouped else "."
+                doubtful = grouped or signs - {".", *_POINT_CURRENCIES}
+                return self._assumed(".", example) if doubtful else "."
             if not maybe_grouped:
                 raise self._ambiguity(example)
         if around or grouped:

@@ -30,6 +30,8 @@ _PARTS = (
 )
 # Excel's accounting format shows zero as a dash beside the currency sign.
 _ACCOUNTING_ZERO = rf"^((?:{CURRENCY}) *)-$|^-( +(?:{CURRENCY}))$"
+# In "12,-" and "Fr. 12.–" the dash stands for no cents, and is not a trailing minus.
+_NO_CENTS = r"([0-9][.,])-{1,2}([^0-9-]*)$"
 # What may stand around the digits, "#", once the currency and the spaces are gone.
 _DIVISORS = {
     **{"#": 1.0, "+#": 1.0, "-#": -1.0, "#-": -1.0, "(#)": -1.0},
@@ -59,6 +61,7 @@ def _surroundings(pattern: str) -> tuple[float | None, str | None]:
 def split(text: pl.Series) -> pl.DataFrame:
     """Each cell's ``digits``, ``divisor`` (for sign and per cent) and ``currency``; null where no number."""
     plain = text.str.replace_many(_LOOKALIKES).str.replace(_ACCOUNTING_ZERO, "${1}0${2}")
+    plain = plain.str.replace(_NO_CENTS, "${1}00${2}")
     parts = plain.str.extract_groups(_PARTS).struct.unnest()
     patterns = parts["before"] + "#" + parts["after"]
     known = [(pattern, *_surroundings(pattern)) for pattern in patterns.drop_nulls().unique()]

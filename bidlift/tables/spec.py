@@ -34,6 +34,8 @@ class Column:
     name: str | None = None
     # "NaN" is how some tools write a missing covariate, but in a price it is the trace of a fault.
     nan_is_empty: bool = True
+    # What to do about a cell with no value, where removing its row would be bad advice.
+    if_empty: str = ""
 
 
 class ReadOptions(msgspec.Struct, frozen=True, forbid_unknown_fields=True):

@@ -54,6 +54,17 @@ class Table:
         index = self._index(column)
         return None if index is None else self.names[index]
 
+    def require_different(self, columns: Sequence[Column]) -> None:
+        """Refuse one column in two of these roles, which is what a slip in ``--column`` gives."""
+        roles: dict[int, str] = {}
+        for column in columns:
+            index = self._index(column)
+            if index is not None and (first := roles.setdefault(index, column.role)) != column.role:
+                raise InputError(
+                    f"{self._place(index)}, cannot be both {first} and {column.role}. "
+                    "Give each its own column with --column ROLE=NAME."
+                )
+
     def read(self, columns: Sequence[Column]) -> pl.DataFrame:
         """All rows. Columns are named by role, absent optional ones are left out, and ROW is added."""
         height = self._source.height if isinstance(self._source, Parquet) else 0
@@ -206,6 +217,9 @@ def _first_fault(
         empty = is_missing(text, MISSING if column.nan_is_empty else MISSING - NAN)
         if not (column.allow_empty and empty.all()):
             at = (~empty).arg_true()[0] if column.allow_empty else 0
+            if column.if_empty and empty[at]:
+                held = "is empty" if text[at] is None else f"holds only {quoted(text[at])}"
+                return unread[at], f"the cell {held}. {column.if_empty}"
             if text[at] is None:
                 return unread[at], "the cell is empty. Fill it in or remove the row."
             if text[at] == UNCALCULATED:

@@ -152,3 +152,8 @@ def test_real_typed_dates():
     path = reference_data("geo/geolift_typed_dates.csv")
     expected = pl.read_csv(path)["date"].str.to_date("%d/%m/%y").to_list()
     assert read(path, "date:date") == (expected, "")
+
+
+@pytest.mark.parametrize("cell", ["W10 2024", "Week 10 2024", "Week 10/2024", "T1 2024", "KW 10 Mar"])
+def test_a_numbered_week_or_quarter_is_not_a_month(save, cell):
+    assert "is not a date" in refusal(save(column_of([cell])), "x:date")

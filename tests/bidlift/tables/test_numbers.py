@@ -26,6 +26,8 @@ from tests.bidlift.tables.reading import column_of, read, refusal
         (["(1,234.50)", "12.5-", "\u22123"], [-1234.5, -12.5, -3]),
         (["12.5%", "(5%)"], [0.125, -0.05]),
         (["１２．５"], [12.5]),
+        (["1.234,- €", "12,-- €", "-5,- €"], [1234, 12, -5]),
+        (["CHF 12.–", "CHF 1’234.50"], [12, 1234.5]),
     ],
 )
 @pytest.mark.parametrize("delimiter", ",;")
@@ -138,3 +140,7 @@ def test_a_column_of_any_kind(save, cells, values):
 
 def test_one_word_among_numbers_is_warned_of(save):
     assert "because of 'unknown'" in read(save(column_of([*range(20), "unknown"])), "x:auto")[1]
+
+
+def test_three_decimals_in_a_currency_that_groups_with_points_draw_a_warning(save):
+    assert "--decimal comma" in read(save(column_of(["R$ 1.234", "R$ 2.500"])), "x:number")[1]
