@@ -74,7 +74,7 @@ def percent(share: float | None, decimals: int = 1, *, signed: bool = False) -> 
     """A share of one, in per cent."""
     if share is None or not math.isfinite(share):
         return number(share)
-    return f"{share:{'+' if signed else ''},.{decimals}%}"
+    return f"{share:{'+' if signed else ''}z,.{decimals}%}"
 
 
 def interval_text(low: float, high: float, show: Callable[[float], str] = number) -> str:

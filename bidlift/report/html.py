@@ -7,9 +7,11 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from bidlift.errors import InputError
 from bidlift.files import write_text
 from bidlift.report.content import Page, Plot
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".gz", ".parquet", ".xlsx")
 _WIDTH_INCHES = 5.0
 _COLOURS = ["#0b6bb0", "#d55e00", "#00875f", "#b5609a", "#c08a00", "#6b7280"]
 _STYLE = {
@@ -33,6 +35,8 @@ def write_page(page: Page, path: Path) -> None:
     """Write the page whole, or leave what was there."""
     import jinja2
 
+    if path.suffix.lower() in _TABLE_SUFFIXES and path.exists():
+        raise InputError(f"The report would replace the table {path}. Give it a name that ends in .html.")
     source = resources.files("bidlift.report").joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

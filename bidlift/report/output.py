@@ -25,10 +25,10 @@ def emit(page: Page, data: Mapping[str, object], *, as_json: bool, report: Path 
         return
     for message in page.warnings:
         warn(message)
-    print(_printable(page.conclusion))
+    print(_encodable(_printable(page.conclusion)))
     for table in page.tables:
         if not table.page_only:
-            print(f"\n{_table_text(table)}")
+            print(f"\n{_encodable(_table_text(table))}")
 
 
 def warn(message: str) -> None:
@@ -72,6 +72,14 @@ def _plain(value: object) -> object:
 def _printable(text: str) -> str:
     """Keep escape sequences in users' text away from the terminal."""
     return _CONTROL_CHARACTERS.sub(" ", text)
+
+
+def _encodable(text: str) -> str:
+    """Output that Windows redirects to a file is in a code page, which lacks most scripts."""
+    encoding = sys.stdout.encoding or "utf-8"
+    if not encoding.lower().startswith("utf"):
+        text = text.replace("∞", "inf").replace("–", "-")
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _table_text(table: Table) -> str:

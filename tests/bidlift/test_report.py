@@ -1,3 +1,4 @@
+import io
 import json
 import math
 from html.parser import HTMLParser
@@ -72,3 +73,20 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
     with pytest.raises(InputError, match="No space left"):
         fill_the_disk()
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"out": "old"}
+
+
+def test_a_report_never_replaces_a_table(tmp_path):
+    (tmp_path / "sales.csv").write_text("a,b\n")
+    with pytest.raises(InputError, match="would replace the table"):
+        write_page(Page("Title", "Conclusion"), tmp_path / "sales.csv")
+    assert (tmp_path / "sales.csv").read_text() == "a,b\n"
+
+
+def test_output_in_a_windows_code_page(monkeypatch):
+    out = io.TextIOWrapper(io.BytesIO(), encoding="cp1252")
+    monkeypatch.setattr("sys.stdout", out)
+    emit(Page("", "Köln, 東京", tables=[Table("", ["High"], [[math.inf]])]), {}, as_json=False)
+    out.seek(0)
+    text = out.read()
+    assert text.startswith("Köln, \\u6771")
+    assert "inf" in text
