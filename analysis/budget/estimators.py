@@ -186,10 +186,15 @@ def _local_fit(
     inside = np.abs(campaigns.log_spend_ratio) <= width
     z = campaigns.log_spend_ratio[inside]
     if len(z) < FEWEST_INSIDE:
+        median = np.median(campaigns.log_spend_ratio)
+        # A wider band would read the line far from the data, and hide a wrong share.
+        advice = (
+            "If traffic was split unevenly, give --test-share. Else widen" if abs(median) > 0.2 else "Widen"
+        )
         raise InputError(
             f"Too few campaigns inside the bandwidth: {len(z)} of {len(campaigns):,} have a log spend ratio "
-            f"within {width:.3g} of balance (the median is {np.median(campaigns.log_spend_ratio):+.2f}), and "
-            f"{FEWEST_INSIDE} are needed. Widen --bandwidth, add campaigns, or run a split design."
+            f"within {width:.3g} of balance (the median is {median:+.2f}), and {FEWEST_INSIDE} are needed. "
+            f"{advice} --bandwidth, add campaigns, or run a split design."
         )
     # Arms that spent exactly alike leave no slope to fit, and need none.
     level = np.abs(z).max() <= 1e-9

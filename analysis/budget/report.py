@@ -19,6 +19,7 @@ from analysis.forest import forest_height
 from analysis.interval import Interval
 from bidlift.report import Page, Plot, Table, interval_text, percent
 
+_MUCH_DROPPED = 0.1
 _CPX_NOTE = (
     "CPX is cost per reward: a click, an action or an impression, according to the goal. Campaigns count in "
     "proportion to their spend. The interval allows for a few large campaigns carrying most of the weight."
@@ -132,8 +133,25 @@ def _conclusion(result: BudgetAnalysis) -> str:
     findings = [_finding(goal, one, _level(result)) for goal, one in result.goals.items()]
     findings += [f"{goal} has no estimate" for goal in result.skipped]
     if any(isinstance(one, SplitBudgetResult) and not one.balanced for one in result.goals.values()):
-        return f"With spends unbalanced, which biases the comparison, {'; '.join(findings)}."
-    return f"At equal spend, {'; '.join(findings)}."
+        opening = "With spends unbalanced, which biases the comparison"
+    else:
+        opening = "At equal spend"
+    return f"{opening}, {'; '.join(findings)}.{_left_out(result)}"
+
+
+def _left_out(result: BudgetAnalysis) -> str:
+    """An arm that won nothing did worst of all, so much dropped spend can turn the finding round."""
+    shares = [
+        percent(one.campaigns.dropped.spend_share, 0) + ("" if goal == ONLY_GOAL else f" on {goal}")
+        for goal, one in result.goals.items()
+        if one.campaigns.dropped.spend_share > _MUCH_DROPPED
+    ]
+    if not shares:
+        return ""
+    return (
+        " This may be biased: it leaves out the campaigns in which an arm had no spend or reward, whose "
+        f"share of the spend is {', '.join(shares)}."
+    )
 
 
 def _finding(goal: str, result: BudgetResult, level: str) -> str:
@@ -236,7 +254,7 @@ def _totals_table(result: BudgetAnalysis) -> Table:
         for name, (test, control) in {"Spend": spend, "Reward": reward, "CPX (biased)": cost}.items():
             rows.append([goal, name, test, control, f"{test / control:.3f}"])
     odds = result.test_share / (1 - result.test_share)
-    note = f"Dropped campaigns are included. The traffic ratio was set to {odds:.3f}."
+    note = f"Dropped campaigns are included. The arms' traffic was planned in a ratio of {odds:.3g} to 1."
     return Table("Totals", ["Goal", "Total", "Test", "Control", "Ratio"], rows, note)
 
 

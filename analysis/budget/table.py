@@ -9,13 +9,15 @@ from analysis.budget.campaigns import AMOUNTS
 from analysis.missing import MissingRows
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables import ROW, Column, ReadOptions, Table, open_table
+from bidlift.tables.cells import FLAG_WORDS
 
 MOST_ROWS = 2_000_000
 MOST_GOALS = 50
 ONLY_GOAL = "all"
 
-_ARMS = {"test": "test", "treatment": "test", "treated": "test", "1": "test", "control": "control"}
-_ARMS |= {"0": "control", "1.0": "test", "0.0": "control"}
+_ARMS = dict.fromkeys(["test", "treatment", "treated", "1.0"], "test")
+_ARMS |= dict.fromkeys(["control", "0.0"], "control")
+_ARMS |= {word: "test" if flag else "control" for word, flag in FLAG_WORDS.items()}
 
 
 def _amount(role: str, *synonyms: str, required: bool = True) -> Column:
@@ -61,6 +63,7 @@ class CampaignTable:
 def read_campaigns(path: Path, experiment: str | None, reading: ReadOptions | None) -> CampaignTable:
     table = open_table(path, reading, roles=[column.role for column in (*_COMMON, *_WIDE, *_LONG)])
     layout = _layout(table)
+    table.require_different(layout)
     rows = _one_experiment(path, _read(table, (*_COMMON, *layout)), experiment)
     if "goal" not in rows.columns or rows["goal"].null_count() == rows.height:
         rows = rows.with_columns(goal=pl.lit(ONLY_GOAL))

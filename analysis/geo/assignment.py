@@ -10,14 +10,16 @@ from analysis.geo.limits import MAX_GEOS, MAX_PAIRS, MIN_PAIRS
 from analysis.geo.rows import ASSIGNMENT, GEO, PAIR, check_size, read_beside
 from bidlift.errors import InputError, listing
 from bidlift.tables import ROW, ReadOptions, Table
+from bidlift.tables.cells import FLAG_WORDS
 
 _WORDS = {
     "treatment": "treatment",
+    "treated": "treatment",
     "test": "treatment",
     "control": "control",
     "excluded": "excluded",
     "filtered": "excluded",
-}
+} | {word: "treatment" if flag else "control" for word, flag in FLAG_WORDS.items()}
 _CODES = {1.0: "treatment", 0.0: "control", 2.0: "control", -1.0: "excluded"}
 
 

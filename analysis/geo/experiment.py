@@ -24,6 +24,7 @@ from bidlift.report import number
 from bidlift.tables import ReadOptions
 
 _CHECK_LEVEL = 0.05
+_DENSE = 0.8
 
 
 @dataclass(frozen=True)
@@ -131,10 +132,26 @@ def _locate(panel: Panel, arms: Assignment, window: Window) -> tuple[Integers, l
             f"Correct the names, or exclude their pairs.{suggestion(missing[0], unassigned)}"
         )
     geos = np.array([[position[name] for name in arm] for arm in names])
+    _require_both_arms(panel, geos, window)
     warnings = [*panel.warnings, *arms.warnings, *window.warnings]
     if unassigned:
         warnings.append(f"Geos with no assignment are left out: {listing(map(repr, unassigned))}.")
     return geos, warnings + panel.data_warnings(geos.ravel(), window.measured)
+
+
+def _require_both_arms(panel: Panel, geos: Integers, window: Window) -> None:
+    """A table that lists only the geos with ads lacks a whole arm, whose sales would pass for the effect."""
+    present = panel.present[geos].mean(axis=1)
+    for name, own, other in (("treatment", *present), ("control", *present[::-1])):
+        lost = np.zeros(len(own), dtype=np.bool_)
+        lost[window.measured] = ((own == 0) & (other > 0))[window.measured]
+        # In a sparse table, which leaves out its zeros, an arm can go without a sale by chance.
+        if lost.any() and own[own > 0].mean() >= _DENSE:
+            raise InputError(
+                f"{panel.path} has no row for any {name} geo on {listing(panel.calendar.runs(lost))}, "
+                "though it has rows for the other arm. Add them, with a response of 0 only if nothing at all "
+                "was sold there."
+            )
 
 
 def _analyze(
@@ -151,6 +168,8 @@ def _analyze(
     sales = panel.response[geos]
     spend, response = costs[..., window.measured].sum(axis=2), sales[..., window.measured].sum(axis=2)
     x, y = spend[0] - spend[1], response[0] - response[1]
+    if spend.any() and np.array_equal(spend, response):
+        raise InputError(f"The response in {panel.path} is the same as the spend. Check the two columns.")
     if abs(x.sum()) <= 1e-9 * spend.sum():
         raise InputError(
             f"There is no spend difference from {window.test_start} to {window.last_day}: the treatment geos "
@@ -261,11 +280,19 @@ def _fit_warnings(fit: TrimmedMatch, exact: Interval) -> list[str]:
         )
     named = (("t", fit.interval), ("exact", exact))
     if unbounded := [name for name, ends in named if not all(map(math.isfinite, ends))]:
+        # The least p-value that sign flips can give.
+        floor = 2.0 ** (1 - fit.pairs)
+        cause = (
+            f"{fit.pairs} pairs allow at most {math.floor(1e4 * (1 - floor)) / 100:g}% confidence. "
+            "Lower --confidence"
+            if floor > round(1 - fit.confidence_level, 12)
+            else "at this confidence level, the difference in spend between the arms could be chance"
+        )
         found.append(
             f"The {' and the '.join(unbounded)} interval {'are' if len(unbounded) > 1 else 'is'} unbounded: "
-            "at this confidence level, the difference in spend between the arms could be chance."
+            f"{cause}."
         )
-    if fit.interval.contains(0) != exact.contains(0):
+    elif fit.interval.contains(0) != exact.contains(0):
         found.append(
             f"The two intervals disagree about zero: the {'t' if exact.contains(0) else 'exact'} interval "
             "excludes it and the other does not. The evidence is borderline; go by the exact interval."
@@ -283,11 +310,11 @@ def _check_warnings(checks: Checks) -> list[str]:
     if checks.aa is not None and checks.aa.p_value <= _CHECK_LEVEL:
         found.append(
             f"The A/A run finds an iROAS of {number(checks.aa.estimate, 3)} before the test began "
-            f"(p = {checks.aa.p_value:.3f}). The arms already differed, which may bias the result."
+            f"(p = {number(checks.aa.p_value, 2)}). The arms already differed, which may bias the result."
         )
     tests = (("symmetry", checks.symmetry_p_value), ("Kolmogorov-Smirnov", checks.ks_p_value))
     found += [
-        f"The {name} check fails (p = {p_value:.3f}). The iROAS may differ widely between geos, "
+        f"The {name} check fails (p = {number(p_value, 2)}). The iROAS may differ widely between geos, "
         "or the assignment may not have been random."
         for name, p_value in tests
         if p_value <= _CHECK_LEVEL

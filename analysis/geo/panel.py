@@ -70,17 +70,23 @@ def read_panel(
     """Read a panel, with its spend column if it has one, and its pairs and arms if asked."""
     table = open_table(path, reading)
     warnings = _check_response(table)
-    if with_labels and (table.find(PAIR) is None or table.find(ASSIGNMENT) is None):
-        raise InputError(
-            f"{path} needs pair and assignment columns to say which geos were treated. "
-            "Add them, or give the design's assignment.csv with --assignment."
-        )
+    if with_labels:
+        _require_labels(table)
     if not with_spend and (unused := _spend_column(table)):
         warnings.append(f"The column {unused!r} of {path} is not used: the spend comes from --spend alone.")
     amounts = [RESPONSE, SPEND] if with_spend and table.find(SPEND) else [RESPONSE]
     rows = read_rows(table, amounts, with_labels=with_labels)
     panel = _lay_out(path, rows, week_ending)
     return replace(panel, warnings=(*table.warnings, *warnings, *panel.warnings))
+
+
+def _require_labels(table: Table) -> None:
+    if lacking := [column.role for column in (PAIR, ASSIGNMENT) if table.find(column) is None]:
+        raise InputError(
+            f"{table.path} needs pair and assignment columns to say which geos were treated."
+            f"{suggestion(lacking[0], table.names)} Add them, name one with --column {lacking[0]}=NAME, "
+            "or give the design's assignment.csv with --assignment."
+        )
 
 
 def _spend_column(table: Table) -> str | None:

@@ -67,6 +67,10 @@ def _ends(interval: Interval) -> str:
     return interval_text(*interval, partial(number, digits=3))
 
 
+def _p(p_value: float) -> str:
+    return f"{p_value:.3f}" if p_value >= 0.001 else number(p_value, 1)
+
+
 def _conclusion(result: GeoAnalysis) -> str:
     exact, totals, iroas = result.exact_interval, result.totals, number(result.estimate, 3)
     if not all(map(math.isfinite, exact)):
@@ -144,9 +148,9 @@ def _alternatives(result: GeoAnalysis) -> Table:
 def _checks(result: GeoAnalysis) -> Table:
     checks, aa = result.checks, result.checks.aa
     rows: list[list[object]] = [
-        ["Residuals are symmetric (Wilcoxon), p", f"{checks.symmetry_p_value:.3f}"],
-        ["Arms are alike but for the ads (Kolmogorov-Smirnov), p", f"{checks.ks_p_value:.3f}"],
-        ["No effect before the test (A/A), p", f"{aa.p_value:.3f}" if aa else None],
+        ["Residuals are symmetric (Wilcoxon), p", _p(checks.symmetry_p_value)],
+        ["Arms are alike but for the ads (Kolmogorov-Smirnov), p", _p(checks.ks_p_value)],
+        ["No effect before the test (A/A), p", _p(aa.p_value) if aa else None],
         ["Kurtosis of spend differences", number(checks.spend_kurtosis, 3)],
         ["Kurtosis of response differences", number(checks.response_kurtosis, 3)],
         ["Kurtosis of residuals", number(checks.residual_kurtosis, 3)],

@@ -18,10 +18,12 @@ T = TypeVar("T")
 
 DATE = Column("date", "date", ("day", "week", "month"))
 GEO = Column("geo", "text", ("location", "market", "dma", "region"))
-RESPONSE = Column("response", "number", ("sales", "revenue", "conversions"))
-SPEND = Column("spend", "number", ("cost",), non_negative=True)
-PAIR = Column("pair", "text", allow_empty=True)
-ASSIGNMENT = Column("assignment", "text", ("group",))
+# Removing a row would make its response zero, so the reader's usual advice is wrong here.
+_FILL_IN = "Fill it in, with 0 if there was none."
+RESPONSE = Column("response", "number", ("sales", "revenue", "conversions"), if_empty=_FILL_IN)
+SPEND = Column("spend", "number", ("cost",), non_negative=True, if_empty=_FILL_IN)
+PAIR = Column("pair", "text", ("pair_id",), allow_empty=True)
+ASSIGNMENT = Column("assignment", "text", ("group",), if_empty="Write treatment, control or excluded.")
 
 
 @dataclass(frozen=True, eq=False)

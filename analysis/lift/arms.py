@@ -7,11 +7,12 @@ import polars as pl
 
 from analysis.lift.sample import level_name
 from bidlift.errors import InputError, listing, suggestion
+from bidlift.tables.cells import FLAG_WORDS
 
 Level = str | float | bool
 
 MOST_TREATMENT_LEVELS = 1_000
-_FLAGS = dict.fromkeys(["true", "yes", "y", "t"], "1") | dict.fromkeys(["false", "no", "n", "f"], "0")
+_FLAGS = {word: str(int(flag)) for word, flag in FLAG_WORDS.items()}
 _TREATED_WORDS = {"1", "treated", "treatment", "treat", "test", "exposed"}
 _CONTROL_WORDS = {"0", "control", "untreated", "unexposed", "not exposed", "holdout"}
 
@@ -31,7 +32,10 @@ def choose_arms(
     shown = listing((repr(level_name(spellings[0])) for spellings in levels.values()), most=6)
     if len(levels) < 2:
         found = f"only one level, {shown}" if levels else "no values"
-        raise InputError(f"The treatment {column!r} has {found}. Both treated and control rows are needed.")
+        raise InputError(
+            f"The treatment {column!r} has {found}. Both treated and control rows are needed, and an empty "
+            "cell counts as missing, not as control."
+        )
     one, zero = (
         None if level is None else _find(column, level, levels, shown) for level in (treated, control)
     )

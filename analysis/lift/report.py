@@ -142,7 +142,7 @@ def _tables(result: LiftResult) -> Iterator[Table]:
     yield _arms_table(result)
     yield _sensitivity_table(result)
     if result.balance:
-        rows = [[one.covariate, f"{one.before:+.3f}", f"{one.after:+.3f}"] for one in result.balance]
+        rows = [[one.covariate, f"{one.before:+z.3f}", f"{one.after:+z.3f}"] for one in result.balance]
         yield Table("Standardised differences", ["Covariate", "Before", "After"], rows, page_only=True)
 
 

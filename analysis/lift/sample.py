@@ -15,6 +15,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from analysis.lift.codes import CodeWatch
 from bidlift.errors import InputError
 
 Floats = NDArray[np.float64]
@@ -59,6 +60,7 @@ class Sample:
         self._chunks: tuple[list[Floats | int], ...] = ([], [])
         self._shift: Floats | None = None
         self.size = [0, 0]
+        self.watches = [CodeWatch(label) for label in ("The outcome", *map(repr, numeric))]
 
     @property
     def width(self) -> int:
@@ -81,8 +83,9 @@ class Sample:
         return found
 
     def add(self, outcome: pl.Series, treated: pl.Series, covariates: Mapping[str, pl.Series]) -> None:
-        numbers = [_numbers("the outcome", outcome)]
-        numbers += [_numbers(repr(name), covariates[name]) for name in self._numeric]
+        numbers = [_numbers("the outcome", outcome, self.watches[0])]
+        for name, watch in zip(self._numeric, self.watches[1:], strict=True):
+            numbers.append(_numbers(repr(name), covariates[name], watch))
         codes = [self._encode(name, covariates[name]) for name in self._codes]
         if self.width - 2 > MOST_TERMS:
             raise InputError(
@@ -168,10 +171,12 @@ class Sample:
         return block
 
 
-def _numbers(label: str, cells: pl.Series) -> Floats:
+def _numbers(label: str, cells: pl.Series, watch: CodeWatch) -> Floats:
     values = cells.cast(pl.Float64).to_numpy()
-    if not -LARGEST_VALUE <= values.min() <= values.max() <= LARGEST_VALUE:
+    low, high = float(values.min()), float(values.max())
+    if not -LARGEST_VALUE <= low <= high <= LARGEST_VALUE:
         raise InputError(
             f"A value of {label} is beyond ±{LARGEST_VALUE:g}. Correct it, or rescale the column."
         )
+    watch.see(values, low, high)
     return values

@@ -1,7 +1,7 @@
 """A study's table, checked into a sample."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
@@ -15,6 +15,7 @@ from bidlift.errors import InputError, listing
 from bidlift.tables import Column
 
 MOST_COVARIATES = 200
+_MOST_NAME_PARTS = 4
 _BATCH_CELLS = 3_000_000
 # Whole numbers past this are identifiers, which floating point would run together.
 _LARGEST_CODE = 1e15
@@ -62,7 +63,8 @@ def read_study(source: Source, question: Question, files: ExitStack) -> Study:
         if not complete.is_empty():
             covariates = {name: complete[_role(at)] for at, name in enumerate(names)}
             sample.add(complete["outcome"], complete["treatment"].is_in(arms.treated), covariates)
-    warnings = [*source.warnings, *missing.warnings()]
+    warnings = [*source.warnings, *missing.warnings(), *_empty_outcome_warnings(question.outcome, missing)]
+    warnings += [warning for watch in sample.watches for warning in watch.warnings()]
     for covariate in sample.covariates().values():
         if covariate.levels is not None and covariate.name not in question.categorical:
             _refuse_stray_text(covariate.name, covariate.levels)
@@ -92,7 +94,7 @@ def _resolve(source: Source, question: Question) -> Question:
     def headers(names: Sequence[str]) -> list[str]:
         if isinstance(names, str):
             raise InputError(f"Give covariates as a list of names, such as [{names!r}].")
-        return list(dict.fromkeys(map(header, names)))
+        return list(dict.fromkeys(map(header, _rejoined(source, names))))
 
     return replace(
         question,
@@ -102,6 +104,17 @@ def _resolve(source: Source, question: Question) -> Question:
         outcome_covariates=headers(question.outcome_covariates),
         categorical=headers(question.categorical),
     )
+
+
+def _rejoined(source: Source, names: Sequence[str]) -> Iterator[str]:
+    """A flag's list is split at commas, which also cuts up a name such as "Sales, last year"."""
+    at = 0
+    while at < len(names):
+        joined = (",".join(names[at : at + parts]) for parts in range(1, _MOST_NAME_PARTS + 1))
+        found = (parts for parts, name in enumerate(joined, 1) if source.find(_column("covariate", name)))
+        parts = next(found, 1)
+        yield ",".join(names[at : at + parts])
+        at += parts
 
 
 def _check_names(question: Question, covariates: list[str]) -> None:
@@ -134,6 +147,16 @@ def _choose_kinds(source: Source, question: Question, names: list[str]) -> tuple
         elif cells.dtype == pl.Float64 and (cells.abs() > _LARGEST_CODE).any():
             covariates[at] = replace(covariates[at], kind="text")
     return [outcome, *covariates], numeric
+
+
+def _empty_outcome_warnings(name: str, missing: MissingRows) -> list[str]:
+    """Sales joined onto households are empty for those who bought nothing."""
+    if missing.by_column[name] <= 0.05 * missing.seen:
+        return []
+    return [
+        f"If an empty {name!r} means that nothing was bought, write 0 there. Leaving out those rows biases "
+        "the lift."
+    ]
 
 
 def _placeholder_warnings(name: str, levels: Sequence[str]) -> list[str]:

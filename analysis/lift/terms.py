@@ -10,6 +10,7 @@ from analysis.lift.linear import independent
 from analysis.lift.sample import ARMS, CONSTANT, CONTROL, OUTCOME, TREATED, Covariate, Floats, Sample
 from analysis.lift.table import Study
 from bidlift.errors import InputError, listing
+from bidlift.tables.names import fold
 
 Estimand = Literal["att", "ate"]
 
@@ -121,10 +122,13 @@ def _check_levels(grams: Sequence[Floats], covariates: Sequence[Covariate], arm:
             if grams[1 - arm][CONSTANT, term] == 0
         }
         if lone:
+            shared = [level for level in covariate.levels or () if level not in lone]
+            alike = next((level for level in shared if fold(level) in set(map(fold, lone))), None)
+            hint = f"If that is another spelling of {alike!r}, correct it. " if alike else ""
             raise InputError(
                 f"Separation: {covariate.name!r} is {listing(map(repr, lone))} in {sum(lone.values()):,} of "
                 f"the {ARM_NAMES[arm]} rows but in no {ARM_NAMES[1 - arm]} row, so they have nothing to be "
-                f"compared with. {no_peers_advice(arm)}"
+                f"compared with. {hint}{no_peers_advice(arm)}"
             )
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from msgspec import structs
 
 from analysis.readout.kinds import Verdict, analyze
-from analysis.readout.settings import Entry, Settings
+from analysis.readout.settings import Entry, GeoEntry, Settings
 from bidlift.errors import BidliftError, InputError
 from bidlift.report import Page, progress
 from bidlift.settings import load_toml
@@ -73,6 +73,8 @@ def _run(entry: Entry, folder: Path, today: date) -> Experiment:
         warnings.insert(
             0, f"This is an early look. The interval holds at the planned end, {entry.planned_end}."
         )
+    elif verdict != "failed":
+        warnings += _stale_dates(entry)
     return Experiment(
         name=entry.name,
         kind=entry.kind,
@@ -86,6 +88,18 @@ def _run(entry: Entry, folder: Path, today: date) -> Experiment:
         page=replace(page, title=entry.name, warnings=warnings),
         data=data,
     )
+
+
+def _stale_dates(entry: Entry) -> list[str]:
+    """The `test_end` of an early look, left in the file, would pass for the final result."""
+    if not isinstance(entry, GeoEntry) or entry.planned_end is None:
+        return []
+    if (last := entry.cooldown_end or entry.test_end) >= entry.planned_end:
+        return []
+    return [
+        f"The data are counted to {last}, before the planned end, {entry.planned_end}. If the test ran on, "
+        "this is still an early look: move `test_end`."
+    ]
 
 
 def _reason(error: Exception, entry: Entry) -> str:

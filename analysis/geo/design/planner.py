@@ -31,7 +31,7 @@ from analysis.geo.design.stored import (
 from analysis.geo.panel import Panel, read_panel
 from analysis.geo.window import as_date
 from analysis.interval import check_confidence_level
-from bidlift.errors import InputError
+from bidlift.errors import InputError, listing
 from bidlift.report import number, percent
 from bidlift.tables import ReadOptions
 
@@ -136,6 +136,7 @@ def _design(panel: Panel, pretest: Pretest, settings: Settings) -> Design:
             *pretest.warnings,
             *choice_warnings,
             *_size_warnings(chosen, settings),
+            *_unfunded_warnings(panel, pretest.geos[pairs], trial),
             *_precision_warnings(chosen, rmse(latest.estimates(draws))[0]),
         ),
     )
@@ -187,6 +188,19 @@ def _size_warnings(chosen: Candidate, settings: Settings) -> list[str]:
             f"detectable iROAS is {number(detectable, 3)}."
         )
     return found
+
+
+def _unfunded_warnings(panel: Panel, geos: Integers, trial: Trial) -> list[str]:
+    """Pairs that get none of the budget measure nothing, so the test is smaller than its pair count."""
+    idle = geos[trial.spend == 0]
+    if len(idle) <= 0.2 * geos.size:
+        return []
+    return [
+        f"{len(idle):,} of the {geos.size:,} paired geos have nothing to share the budget out by in the "
+        f"evaluation period, so the figures assume that they get none of it: "
+        f"{listing(repr(panel.geos[at]) for at in idle)}. Exclude them, choose another --evaluation-start, "
+        "or leave out the spend column."
+    ]
 
 
 def _precision_warnings(chosen: Candidate, latest_rmse: float) -> list[str]:

@@ -56,7 +56,9 @@ def _conclusion(design: Design) -> str:
     )
     if target is None or target.budget_needed is None:
         return text
-    return f"{text} Detecting {target.iroas:g} takes a budget of {number(target.budget_needed, 3)}."
+    return (
+        f"{text} Detecting an iROAS of {target.iroas:g} takes a budget of {number(target.budget_needed, 3)}."
+    )
 
 
 def _plots(design: Design) -> list[Plot]:

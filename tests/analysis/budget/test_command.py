@@ -135,3 +135,23 @@ def test_the_conclusion_names_the_direction():
     pairs = [("test", "control"), ("control", "test")]
     swap = [f"--column={what}_{one}={what}_{other}" for what in ("spend", "reward") for one, other in pairs]
     assert "2.11% dearer on cpa" in bidlift("ab", table, *swap).out
+
+
+def test_arms_as_flags(ab):
+    assert ab(LONG.with_columns(pl.col("arm") == "Test"), "--json").json() == ab(LONG, "--json").json()
+
+
+def test_one_column_cannot_stand_for_both_arms(ab):
+    outcome = ab(WIDE, "--column", "reward_test=reward_control")
+    assert (outcome.code, "cannot be both reward_test and reward_control" in outcome.err) == (2, True)
+
+
+def test_an_uneven_split_points_to_the_test_share(ab):
+    assert "--test-share" in ab(WIDE.with_columns(pl.col("spend_test", "reward_test") / 9)).err
+
+
+def test_much_dropped_spend_qualifies_the_conclusion(ab):
+    largest = pl.col("spend_test") > pl.col("spend_test").quantile(0.95)
+    starved = WIDE.with_columns(reward_test=pl.when(largest).then(0).otherwise("reward_test"))
+    assert "may be biased" in ab(starved).out.splitlines()[0]
+    assert "may be biased" not in ab(WIDE).out

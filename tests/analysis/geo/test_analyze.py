@@ -227,3 +227,33 @@ def test_a_vast_sparse_panel_is_refused_under_a_memory_cap(tmp_path):
     )
     assert run.returncode == 2
     assert "The limit is 20,000,000 cells" in run.stderr
+
+
+def test_an_arm_without_rows_is_not_taken_for_an_arm_without_sales(analyze):
+    lost = market.str.starts_with("c") & dated.is_between(DAYS[28], DAYS[34])
+    assert "no row for any control geo on 2026-02-02 to 2026-02-08" in refusal(analyze(PANEL.filter(~lost)))
+    sparse = PANEL.filter(~lost & (market.str.starts_with("t") | (pl.col("pair") <= 6)) | (dated == START))
+    assert warned(analyze(sparse).json(), "Absent geo-days")
+
+
+def test_the_spend_cannot_be_the_response(analyze):
+    assert "same as the spend" in refusal(analyze(PANEL, "--column", "response=spend"))
+
+
+@pytest.mark.parametrize("cell", [None, "-"])
+def test_a_spend_left_blank_asks_for_a_zero_and_not_for_the_row_to_go(analyze, cell):
+    said = refusal(analyze(PANEL.with_columns(cost.cast(pl.String).replace("0.0", cell))))
+    assert "with 0 if there was none" in said
+    assert "remove" not in said
+
+
+def test_arms_as_flags_and_pairs_as_ids(analyze):
+    flagged = PANEL.with_columns(pl.col("assignment") == "treatment").rename({"pair": "Pair ID"})
+    assert analyze(flagged).json() == analyze(PANEL).json()
+    assert "Did you mean 'asignment'?" in refusal(analyze(PANEL.rename({"assignment": "asignment"})))
+
+
+def test_too_few_pairs_for_the_confidence_are_named_as_the_cause(analyze):
+    found = analyze(experiment(5), "--confidence", 0.95).json()
+    assert warned(found, "5 pairs allow at most 93.75% confidence")
+    assert not warned(found, "borderline")

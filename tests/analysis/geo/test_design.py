@@ -92,7 +92,7 @@ def test_replacing_another_assignment_is_warned_of(tmp_path):
     (tmp_path / "design.json").write_bytes((FIXTURE / "design.json").read_bytes())
     outcome = bidlift(*command, "--target-iroas", 2)
     assert "replaces a different assignment" in outcome.err
-    assert "Detecting 2 takes a budget of" in outcome.out
+    assert "Detecting an iROAS of 2 takes a budget of" in outcome.out
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<svg") == 4
 
 
@@ -265,3 +265,8 @@ def test_a_real_export_with_typed_dates():
     found = design_experiment(path, budget=1e5, test_days=14, reading=ReadOptions({"response": "Y"}))
     assert (found.evaluation_start, len(found.history.dates)) == (date(2021, 6, 3), 105)
     assert len(found.assignment) == 40
+
+
+def test_geos_that_would_get_no_budget_are_named(design):
+    unfunded = PANEL.with_columns(pl.when(market >= "g20").then(0).otherwise("spend").alias("spend"))
+    assert says(design(unfunded, pairs=20), "20 of the 40 paired geos", "none of it")

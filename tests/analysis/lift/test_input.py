@@ -15,6 +15,7 @@ from tests.analysis.lift.support import figures, lift, warned
         (1, 0, {}),
         ("Yes", "no", {}),
         ("exposed", "Control", {}),
+        (True, False, {"treated": "Ja"}),
         ("mailed", "not mailed", {"treated": "Mailed"}),
         ("mailed", "not mailed", {"control": "not mailed"}),
         (1.0, 2.0, {"treated": "1"}),
@@ -135,3 +136,30 @@ def test_small_awkward_tables_give_finite_results_or_a_refusal(seed, rows, estim
         return
     assert np.isfinite([figures(effect) for effect in result.effects.values()]).all()
     assert "nan" not in repr(report.data(result))
+
+
+@pytest.mark.parametrize(("name", "code"), [("x", -999), ("x", 99), ("y", 9999)])
+def test_a_code_for_missing_is_pointed_out(study, name, code):
+    coded = study | {name: np.where(np.arange(1_500) % 50 == 0, code, study[name])}
+    assert f"is {code} in 30 of the rows" in warned(lift(coded))
+
+
+def test_99_among_its_neighbours_is_a_number(study):
+    assert not lift(study | {"age": 18.0 + np.arange(1_500) % 82}).warnings
+
+
+def test_empty_sales_may_be_zeros(study):
+    assert "write 0" in warned(lift(study | {"y": np.where(study["y"] < 20, np.nan, study["y"])}))
+
+
+def test_a_name_that_the_flag_cut_at_its_comma(study):
+    named = study | {"sales,2025": study["x"]}
+    expected = figures(lift(study, covariates=["x", "z"]))
+    assert figures(lift(named, covariates=["sales", "2025", "z"])) == expected
+
+
+def test_separation_by_a_misspelt_level_says_so(study):
+    region = study["region"].copy()
+    region[study["t"].argmax()] = "WEST"
+    with pytest.raises(InputError, match="another spelling of 'west'"):
+        lift(study | {"region": region})

@@ -161,3 +161,14 @@ def test_the_example_finds_the_effects_that_were_simulated():
     for (low, high), truth in [*truths, (geo["exact_interval"], 3), (lift["interval"], 5)]:
         assert low < truth < high
         assert low * high > 0
+
+
+def test_an_early_look_that_was_never_moved_on_is_pointed_out(tables):
+    dates = GEO.replace("03-14", "03-12") + "spend = 'spend.csv'\nplanned_end = 2026-03-14"
+    (tables / "stale.toml").write_text(entry("geo", "geo", "sales.csv", dates))
+    (experiment,) = run_readout(tables / "stale.toml").experiments
+    assert "still an early look" in experiment.warnings[-1]
+
+
+def test_a_quoted_bandwidth_is_told_that_numbers_go_bare(readout):
+    assert "'auto', or a number without quotation marks" in readout(SPLIT + "bandwidth = '0.2'").err
