@@ -141,8 +141,8 @@ def _locate(panel: Panel, arms: Assignment, window: Window) -> tuple[Integers, l
 
 def _require_both_arms(panel: Panel, geos: Integers, window: Window) -> None:
     """A table that lists only the geos with ads lacks a whole arm, whose sales would pass for the effect."""
-    present = panel.present[geos].mean(axis=1)
-    for name, own, other in (("treatment", *present), ("control", *present[::-1])):
+    treatment, control = panel.present[geos].mean(axis=1)
+    for name, own, other in (("treatment", treatment, control), ("control", control, treatment)):
         lost = np.zeros(len(own), dtype=np.bool_)
         lost[window.measured] = ((own == 0) & (other > 0))[window.measured]
         # In a sparse table, which leaves out its zeros, an arm can go without a sale by chance.

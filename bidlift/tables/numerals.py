@@ -30,7 +30,7 @@ _PARTS = (
 )
 # Excel's accounting format shows zero as a dash beside the currency sign.
 _ACCOUNTING_ZERO = rf"^((?:{CURRENCY}) *)-$|^-( +(?:{CURRENCY}))$"
-# In "12,-" and "Fr. 12.–" the dash stands for no cents, and is not a trailing minus.
+# In "12,-" and "Fr. 12.-" the dash stands for no cents, and is not a trailing minus.
 _NO_CENTS = r"([0-9][.,])-{1,2}([^0-9-]*)$"
 # What may stand around the digits, "#", once the currency and the spaces are gone.
 _DIVISORS = {
