@@ -76,7 +76,7 @@ class Notices:
         if now - ticket.time > NOTICE_LIFETIME:
             return _receipt(kind, Result.EXPIRED)
         macros = _macros(query)
-        if macros.get("price", "").upper() == "AUDIT":
+        if _is_audit(kind, macros):
             metrics.notices(kind, "audit").inc()
             return Receipt(Result.TAKEN)
         return self._outcome(kind, ticket, macros, now)
@@ -207,6 +207,17 @@ def _macros(query: str) -> dict[str, str]:
     # A player that does not unescape its VAST sends "&amp;" between the parameters.
     parts = (part.partition("=") for part in query[:_MAX_QUERY_LENGTH].replace("&amp;", "&").split("&"))
     return {name: unquote(value).strip() for name, _, value in parts}
+
+
+def _is_audit(kind: str, macros: dict[str, str]) -> bool:
+    """Whether this is a review of the ad and no outcome. A real loss code is one, whatever the price says."""
+    if kind == "loss":
+        code = macros.get("loss", "")
+        if _loss_code(code) is not None:
+            return False
+        if code.upper() == "AUDIT":
+            return True
+    return macros.get("price", "").upper() == "AUDIT"
 
 
 def _price(text: str, exchange: Exchange) -> float | None:

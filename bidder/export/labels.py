@@ -14,6 +14,7 @@ NOTICES = {
 
 _OUTBID, _LOST_TO_DEAL = 102, 103
 _UNDER_FLOOR = (100, 101)
+_EXCHANGES_OWN = 500  # the first of the loss codes that each exchange defines for itself
 # Exchanges round the minimum to win, so it may fall this share on the wrong side of the bid.
 _ROUNDING = 0.01
 _TICK = 1e-6
@@ -22,7 +23,7 @@ _TICK = 1e-6
 def label(bids: pl.DataFrame, notices: pl.DataFrame) -> pl.DataFrame:
     """The bids with their outcomes. ``by_price`` is false for a loss that price did not decide."""
     bid, lost_at = pl.col("bid"), pl.col("lost_at")
-    flags = ["billed", "passed_exchange", "header_loss", "outbid", "lost_to_deal", "filtered"]
+    flags = ["billed", "passed_exchange", "header_loss", "outbid", "lost_to_deal", "filtered", "own_code"]
     frame = bids.lazy().join(_by_bid(notices), on="bid_id", how="left")
     frame = frame.with_columns(
         pl.col(*flags).fill_null(False),
@@ -34,9 +35,12 @@ def label(bids: pl.DataFrame, notices: pl.DataFrame) -> pl.DataFrame:
     outbid_later = (pl.col("outbid") & (lost_at < bid * (1 - _ROUNDING))).fill_null(False)
     # A deal may win by priority. The exchange gives a minimum to win only where price decided.
     deal_by_priority = pl.col("lost_to_deal") & (lost_at >= bid).fill_null(False).not_()
+    # No standard code means "lost a later auction", so after a win notice the exchange's own code says that.
+    unexplained = pl.col("own_code") & ~pl.col("passed_exchange")
+    not_by_price = pl.col("filtered") | deal_by_priority | unexplained
     frame = frame.with_columns(
         won_exchange=pl.col("passed_exchange") | outbid_later,
-        by_price=pl.col("billed") | pl.col("header_loss") | ~(pl.col("filtered") | deal_by_priority),
+        by_price=pl.col("billed") | pl.col("header_loss") | ~not_by_price,
         reported=pl.when("passed_exchange").then(pl.coalesce("won_at", lost_at)).otherwise(lost_at),
     )
     return frame.with_columns(won=_won(), min_to_win=_min_to_win()).collect()
@@ -55,7 +59,8 @@ def _by_bid(notices: pl.DataFrame) -> pl.LazyFrame:
         header_loss=kind == "header_loss",
         outbid=loss & (code == _OUTBID),
         lost_to_deal=loss & (code == _LOST_TO_DEAL),
-        filtered=loss & ~code.is_in([_OUTBID, _LOST_TO_DEAL, *_UNDER_FLOOR]),
+        filtered=loss & ~code.is_in([_OUTBID, _LOST_TO_DEAL, *_UNDER_FLOOR]) & (code < _EXCHANGES_OWN),
+        own_code=loss & (code >= _EXCHANGES_OWN),
         clicks=(kind == "click").cast(pl.Int8),
         conversions=(kind == "conversion").cast(pl.Int8),
         bill_price=pl.when(kind == "bill").then("price"),

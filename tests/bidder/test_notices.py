@@ -72,6 +72,16 @@ def test_loss_codes_tell_the_two_auctions_apart(open_bidder):
     assert found == [("loss", 102, 3.25), ("header_loss", 501, 3.25), ("win", 0, 3.25), ("loss", None, 3.25)]
 
 
+@pytest.mark.parametrize(
+    ("price", "loss", "logged"), [("AUDIT", 201, [201]), ("", "AUDIT", []), ("AUDIT", "", [])]
+)
+def test_the_loss_code_tells_a_loss_from_an_audit(open_bidder, price, loss, logged):
+    bidder = open_bidder(settings(STEADY))
+    url = filled(bidder.bid(banner_request())["lurl"], price=price, loss=loss)
+    assert bidder.notify(url).result == Result.TAKEN
+    assert [record.loss_code for record in bidder.records(NoticeRecord)] == logged
+
+
 def test_a_click_leads_to_the_landing_page_and_its_url_cannot_bill(open_bidder):
     bidder = open_bidder(settings())
     click, conversion = re.findall(r"'(http[^']+)'", bidder.bid(banner_request())["adm"])

@@ -29,6 +29,8 @@ CASES = {
     "win without a bill": ({}, [WIN], (0, 1, 1.5)),
     "win, then outbid": ({}, [WIN, loss(102, 3.0)], (0, 1, 1.5)),
     "win, then filtered": ({}, [WIN, loss(2)], None),
+    "win, then the exchange's own code": ({}, [WIN, loss(1001)], (0, 1, 1.5)),
+    "the exchange's own code alone": ({}, [loss(1001)], None),
     "header code": ({}, [("header_loss", {"loss_code": 1001, "min_to_win": 1.0})], (0, 1, 1.0)),
     "outbid": ({}, [loss(102, 3.0)], (0, 0, 3.0)),
     "outbid, no price": ({}, [loss()], (0, 0, None)),
