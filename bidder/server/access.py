@@ -2,6 +2,9 @@
 
 import hmac
 import ipaddress
+from collections.abc import Mapping
+
+from bidder.config import Exchange
 
 PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-real-ip", "via")
 
@@ -12,6 +15,14 @@ def has_token(authorization: str | None, token: str | None) -> bool:
         return True
     scheme, _, given = (authorization or "").partition(" ")
     return scheme.lower() == "bearer" and hmac.compare_digest(given.strip().encode(), token.encode())
+
+
+def exchange_of(authorization: str | None, exchanges: Mapping[str, Exchange]) -> str:
+    """The exchange of a caller who names none: the only one, or the only one with its token. Else empty."""
+    names = list(exchanges)
+    if len(names) > 1:
+        names = [name for name, one in exchanges.items() if one.token and has_token(authorization, one.token)]
+    return names[0] if len(names) == 1 else ""
 
 
 def is_operator(authorization: str | None, admin_token: str | None, peer: str, *, proxied: bool) -> bool:

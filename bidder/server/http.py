@@ -30,6 +30,7 @@ MAX_WAITING = 256
 MAX_CONNECTIONS = 8192
 IDLE_SECONDS = 180
 _MAX_HEADER_BYTES = 64 * 1024
+_MAX_GZIP_MEMBERS = 64
 _GZIP_FROM_BYTES = 1400  # a smaller answer fits one packet as it is
 
 _VERSION = ("x-openrtb-version", "2.6")
@@ -183,16 +184,21 @@ def _decompress(body: bytes, encoding: str) -> bytes:
         return body
     if encoding not in ("gzip", "x-gzip"):
         raise _RefusalError(400, "the only content encoding is gzip")
-    inflater = zlib.decompressobj(wbits=31)
-    try:
-        plain = inflater.decompress(body, MAX_BODY_BYTES + 1)
-    except zlib.error:
-        raise _RefusalError(400, "the body is not gzip") from None
-    if len(plain) > MAX_BODY_BYTES:
-        raise _RefusalError(413, _TOO_LARGE)
-    if not inflater.eof:
-        raise _RefusalError(400, "the gzip body was cut short")
-    return plain
+    plain = b""
+    for _ in range(_MAX_GZIP_MEMBERS):
+        inflater = zlib.decompressobj(wbits=31)
+        try:
+            plain += inflater.decompress(body, MAX_BODY_BYTES + 1 - len(plain))
+        except zlib.error:
+            raise _RefusalError(400, "the body is not gzip") from None
+        if len(plain) > MAX_BODY_BYTES:
+            raise _RefusalError(413, _TOO_LARGE)
+        if not inflater.eof:
+            raise _RefusalError(400, "the gzip body was cut short")
+        body = inflater.unused_data
+        if not body.startswith(b"\x1f\x8b"):
+            return plain
+    raise _RefusalError(400, f"the gzip body has more than {_MAX_GZIP_MEMBERS} members")
 
 
 def _protobuf_type(content_type: str | None) -> str | None:

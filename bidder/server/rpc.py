@@ -19,7 +19,7 @@ from bidder.engine import Auction, Engine
 from bidder.generated import POOL, artf_pb2, bidder_pb2, openrtb_pb2
 from bidder.openrtb import MalformedRequest, decode_protobuf, encode_message
 from bidder.openrtb.artf import shade_bids
-from bidder.server.access import PROXY_HEADERS, has_token, is_operator
+from bidder.server.access import PROXY_HEADERS, exchange_of, has_token, is_operator
 from bidder.server.batching import ThreadBatcher
 from bidder.server.pool import CallPool
 from bidder.server.service import MAX_BODY_BYTES, Service, deadline_of
@@ -75,7 +75,7 @@ class _Methods:
         self._engine(context)
         arrival, metadata = self.pool.arrival, _metadata(context)
         exchanges = self._service.config.exchanges
-        name = metadata.get("x-exchange") or (next(iter(exchanges)) if len(exchanges) == 1 else "")
+        name = metadata.get("x-exchange") or exchange_of(metadata.get("authorization"), exchanges)
         exchange = exchanges.get(name)
         if exchange is None:
             _refuse(context, grpc.StatusCode.NOT_FOUND, "Name a known exchange in the metadata x-exchange.")

@@ -141,6 +141,23 @@ def test_odd_bytes_in_headers_and_a_caller_who_hangs_up_do_no_harm(server):
     assert server.bid(banner_request())
 
 
+def test_a_token_names_its_exchange_by_grpc(server, stub):
+    before = server.metric("bidlift_no_bids_total", ADMIN, exchange="locked")
+    stub.Bid(as_message(floor=50), metadata=bearer("exchange-secret"))
+    assert server.metric("bidlift_no_bids_total", ADMIN, exchange="locked") == before + 1
+    for token in (None, "wrong"):
+        assert refusal(stub.Bid, as_message(), metadata=bearer(token))[0] == "NOT_FOUND"
+
+
+def test_gzip_in_several_members_is_read_whole_and_limited_as_a_whole(server):
+    def packed(*pieces):
+        return post(server, b"".join(map(gzip.compress, pieces)), content_encoding="gzip").status_code
+
+    assert packed(as_json()[:9], as_json()[9:]) == 200
+    assert packed(as_json(), b" " * MAX_BODY_BYTES) == 413
+    assert packed(*[b""] * 100, as_json()) == 400
+
+
 def test_unknown_exchanges_and_methods(server, stub):
     assert post(server, as_json(), "elsewhere").status_code == 404
     assert server.client.get("/openrtb/demo").status_code == 405
