@@ -126,7 +126,7 @@ def read_markets(experiment: Experiment) -> Markets:
     rows = open_table(path).read([geo_column, Column("assignment", "text", synonyms=("group",))])
     markets: dict[str, Place] = {}
     for geo, word in rows.select("geo", "assignment").iter_rows():
-        arm = _ARMS_BY_ASSIGNMENT.get(word.casefold())
+        arm = _ARMS_BY_ASSIGNMENT.get(word.casefold().removesuffix(".0"))
         if arm is None:
             raise InputError(f"{path}: {geo!r} is assigned {word!r}. Use treatment, control or excluded.")
         if markets.setdefault(_request_name(experiment, geo), Place(arm, geo)).arm != arm:

@@ -6,14 +6,21 @@ from typing import Annotated, Literal
 import msgspec
 
 from bidder import names
-from bidder.config.fields import Format, Positive, Scheduled, Section, Share, require_unique
+from bidder.config.fields import Format, Positive, Scheduled, Section, Share, matching, require_unique
 from bidder.config.markup import banner_mimes, is_secure, read_native, read_vast
 from bidlift.errors import listing
 
 Budget = Annotated[float, msgspec.Meta(ge=0, le=1e15)]
 Text = Annotated[str, msgspec.Meta(min_length=1, max_length=names.LONGEST)]
 Code = Annotated[int, msgspec.Meta(ge=1, le=1_000_000)]
-Word = Annotated[str, msgspec.Meta(pattern=r"^[^\s,;]{1,256}\Z")]
+Word = Annotated[str, matching(r"^[^\s,;]{1,256}\Z", "one entry, with no space, comma or semicolon")]
+Url = Annotated[
+    str,
+    matching(
+        r"^[A-Za-z][A-Za-z0-9+.-]*://[!-~]{1,2000}\Z",
+        "a whole URL in ASCII with no space, like https://shoes.example/sale",
+    ),
+]
 
 _DOMAIN = re.compile(r"(?:[a-z0-9_-]+\.){1,9}[a-z0-9-]+")
 _USUAL_MIMES = {"video": ("video/mp4",), "audio": ("audio/mpeg",)}
@@ -63,9 +70,7 @@ class Creative(Section, frozen=True, kw_only=True):
     markup: Annotated[str, msgspec.Meta(min_length=1, max_length=100_000)]
     width: Code | None = None
     height: Code | None = None
-    landing_url: (
-        Annotated[str, msgspec.Meta(pattern=r"^[A-Za-z][A-Za-z0-9+.-]*://[!-~]{1,2000}\Z")] | None
-    ) = None
+    landing_url: Url | None = None
     """Where the signed click URL redirects to."""
     categories: Annotated[tuple[Word, ...], msgspec.Meta(max_length=20)] = ()
     category_taxonomy: Code = 1
@@ -74,7 +79,7 @@ class Creative(Section, frozen=True, kw_only=True):
     """The frameworks, such as MRAID, that it cannot run without."""
     bundle: Word | None = None
     """The app that it advertises."""
-    language: Annotated[str, msgspec.Meta(pattern=r"^[a-z]{2}\Z")] | None = None
+    language: Annotated[str, matching(r"^[a-z]{2}\Z", "two small letters, like en")] | None = None
     mimes: tuple[Text, ...] = ()
     duration: Code | None = None
     protocol: Code | None = None

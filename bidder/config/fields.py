@@ -9,10 +9,31 @@ import msgspec
 
 from bidlift.errors import listing
 
+_PATTERNS_IN_WORDS: dict[str, str] = {}
+
+
+def matching(pattern: str, words: str) -> msgspec.Meta:
+    """A rule for text, with the words that an error gives in place of the pattern."""
+    _PATTERNS_IN_WORDS[pattern] = words
+    return msgspec.Meta(pattern=pattern)
+
+
+def in_words(error: str) -> str:
+    for pattern, words in _PATTERNS_IN_WORDS.items():
+        error = error.replace(f"text that matches {pattern!r}", words)
+    return error
+
+
 Format = Literal["banner", "video", "audio", "native"]
 # Names travel in notice URLs and metric labels, so they are short and need no escaping.
-Name = Annotated[str, msgspec.Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}\Z")]
-Currency = Annotated[str, msgspec.Meta(pattern=r"^[A-Z]{3}\Z")]
+Name = Annotated[
+    str,
+    matching(
+        r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}\Z",
+        "up to 64 letters, digits and _ . - with no space, like shoes-1",
+    ),
+]
+Currency = Annotated[str, matching(r"^[A-Z]{3}\Z", "a currency code in capitals, like USD")]
 Positive = Annotated[float, msgspec.Meta(gt=0, le=1e15)]
 Share = Annotated[float, msgspec.Meta(gt=0, le=1)]
 

@@ -8,10 +8,10 @@ from msgspec.structs import replace
 
 from bidder.config.campaigns import Campaign
 from bidder.config.experiments import Experiment
-from bidder.config.fields import Name, Section, require_unique
+from bidder.config.fields import Name, Section, in_words, require_unique
 from bidder.config.retrain import Retrain
 from bidder.config.server import Exchange, Server
-from bidlift.errors import suggestion
+from bidlift.errors import InputError, suggestion
 from bidlift.settings import load_toml
 
 SectionT = TypeVar("SectionT", bound=Section)
@@ -49,7 +49,10 @@ class Config(Section, frozen=True, kw_only=True):
 
 def load_config(path: Path) -> Config:
     """Read and check the file, and make the paths in it absolute."""
-    config = load_toml(path, Config)
+    try:
+        config = load_toml(path, Config)
+    except InputError as error:
+        raise InputError(in_words(str(error))) from error
     folder = path.absolute().parent
     return replace(
         config,

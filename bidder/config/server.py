@@ -7,14 +7,20 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import msgspec
 
-from bidder.config.fields import Currency, Format, Positive, Section, Share
+from bidder.config.fields import Currency, Format, Positive, Section, Share, matching
 
 # Seconds from a bid to its bill, after the rules of thumb in OpenRTB's implementation notes.
 DEFAULT_HOLDS: dict[Format, float] = {"banner": 300, "native": 600, "video": 1800, "audio": 1800}
 
 Hold = Annotated[float, msgspec.Meta(ge=1, le=86_400)]
-Token = Annotated[str, msgspec.Meta(pattern=r"^[!-~]{1,512}\Z")]
-GoogleKey = Annotated[str, msgspec.Meta(pattern=r"^[A-Za-z0-9_+/-]{43}=?\Z")]
+Token = Annotated[str, matching(r"^[!-~]{1,512}\Z", "1 to 512 ASCII characters with no space")]
+GoogleKey = Annotated[str, matching(r"^[A-Za-z0-9_+/-]{43}=?\Z", "a key of 32 bytes in base64")]
+PublicUrl = Annotated[
+    str,
+    matching(
+        r"^https?://[A-Za-z0-9._~:/\[\]-]{1,100}\Z", "a short URL with no query, like https://bid.example"
+    ),
+]
 
 
 class Server(Section, frozen=True, kw_only=True):
@@ -22,9 +28,7 @@ class Server(Section, frozen=True, kw_only=True):
 
     grpc: str = "127.0.0.1:50051"
     http: str = "127.0.0.1:8080"
-    public_url: Annotated[str, msgspec.Meta(pattern=r"^https?://[A-Za-z0-9._~:/\[\]-]{1,100}\Z")] | None = (
-        None
-    )
+    public_url: PublicUrl | None = None
     workers: Annotated[int, msgspec.Meta(ge=1, le=256)] = 1
     state: str = "state"
     store: str | None = None

@@ -123,3 +123,9 @@ def test_a_bad_assignment_is_refused(open_bidder, tmp_path, rows, cause):
     (tmp_path / "assignment.csv").write_text(f"geo,assignment\n{rows}\n")
     with pytest.raises(InputError, match=cause):
         open_bidder(experiment("geo", "assignment = 'assignment.csv'\ngeo_level = 'country'"))
+
+
+def test_groups_may_be_numbers_as_a_data_frame_writes_them(open_bidder, tmp_path):
+    (tmp_path / "assignment.csv").write_text("geo,assignment\n501,1.0\n803,0.0\n602,-1.0\n")
+    bidder = open_bidder(experiment("geo", "assignment = 'assignment.csv'"))
+    assert [price_in(bidder, metro=metro) for metro in ("501", "803", "602")] == [4, 0, 4]

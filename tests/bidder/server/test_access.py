@@ -43,3 +43,19 @@ def test_names_that_would_make_notice_urls_too_long_are_refused(tmp_path):
         setup_of(
             tmp_path, settings(f"public_url = 'https://{'h' * 100}'", rest=experiment + campaign("c" * 60))
         )
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (settings("public_url = 'bid.example'"), "public_url .* like https://bid.example"),
+        (settings("currency = 'usd'"), "currency .* in capitals"),
+        (settings(exchange="token = 'a secret'"), "token .* with no space"),
+        (settings(rest=campaign("Winter sale")), "id .* letters, digits"),
+    ],
+    ids=range(4),
+)
+def test_badly_formed_text_is_explained_in_words(tmp_path, text, words):
+    with pytest.raises(InputError, match=words) as refusal:
+        setup_of(tmp_path, text)
+    assert "a secret" not in str(refusal.value)
