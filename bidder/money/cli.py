@@ -2,12 +2,18 @@
 
 import time
 from dataclasses import asdict
+from functools import partial
+from typing import TYPE_CHECKING
 
 from bidder.config import load_config
 from bidder.money.status import AccountStatus, read_status
 from bidlift.options import ConfigFlag, JsonFlag, ReportFlag
-from bidlift.report import Page, Table, emit
+from bidlift.report import Page, Plot, Table, emit
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_BARS = 20
 _NOTE = (
     "Held: by bids that await a notice. Leased: in workers' hands, not yet bid. Pace multiplies the value."
 )
@@ -38,13 +44,34 @@ def status(config: ConfigFlag, as_json: JsonFlag = False, report: ReportFlag = N
             _NOTE,
         ),
     ]
-    page = Page("Status", conclusion, result.warnings, tables=tables if accounts else [])
+    page = Page("Status", conclusion, result.warnings, _plots(campaigns), tables if accounts else [])
     emit(
         page,
         {"currency": currency, "campaigns": list(map(asdict, campaigns))},
         as_json=as_json,
         report=report,
     )
+
+
+def _plots(campaigns: list[AccountStatus]) -> list[Plot]:
+    funded = sorted((one for one in campaigns if one.budget), key=lambda one: -one.budget)
+    shown = funded[:_MOST_BARS]
+    caption = f"The {_MOST_BARS} largest budgets." if len(funded) > len(shown) else ""
+    return [Plot("Budgets used", partial(_draw, shown), caption, 1.2 + 0.25 * len(shown))] if shown else []
+
+
+def _draw(campaigns: list[AccountStatus], axes: "Axes") -> None:
+    rows = range(len(campaigns))
+    spent = [100 * one.spend / one.budget for one in campaigns]
+    axes.barh(rows, spent, label="Spend")
+    axes.barh(rows, [100 * one.held / one.budget for one in campaigns], left=spent, label="Held")
+    axes.set_yticks(
+        rows, [one.id if len(one.id) <= 24 else f"{one.id[:11]}…{one.id[-12:]}" for one in campaigns]
+    )
+    axes.invert_yaxis()
+    axes.set_xlim(0, max(100, *spent))
+    axes.set_xlabel("Percent of the budget")
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
 
 
 def _budget_row(one: AccountStatus) -> list[object]:

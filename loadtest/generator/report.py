@@ -60,12 +60,13 @@ def page(result: LoadResult, warnings: Sequence[str] = ()) -> Page:
 def _conclusion(result: LoadResult) -> str:
     p99, failed = result.latency["all"].p99, sum(result.errors.values())
     tail = f"p99 was {number(p99, 3)} ms" if math.isfinite(p99) else "over 1% had no answer"
-    caution = "The generator was a limit, so the server may do better. " if result.generator_limited else ""
+    with_bids = f"({result.late_bids:,} of them with a bid) " if result.late else ""
+    caution = " The generator was a limit, so the server may do better." if result.generator_limited else ""
     return (
-        f"{caution}At {number(result.rate, 3)} requests a second, the server answered "
+        f"At {number(result.rate, 3)} requests a second, the server answered "
         f"{number(result.answer_rate, 3)} a second, and {tail}. Of {result.requests:,} requests, "
-        f"{result.late:,} missed the deadline of {result.deadline_ms:,} ms ({result.late_bids:,} of them "
-        f"with a bid) and {failed:,} failed."
+        f"{result.late:,} missed the deadline of {result.deadline_ms:,} ms "
+        f"{with_bids}and {failed:,} failed.{caution}"
     )
 
 

@@ -1,14 +1,19 @@
 """What a run of the market says."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from bidlift.errors import listing
-from bidlift.report import Page, Table, number
+from bidlift.report import Page, Plot, Table, number
 from loadtest.market.exchange import MarketResult
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STAGES = {"bids": "Bids", "exchange_wins": "Won the exchange", "wins": "Won", "impressions": "Billed"}
 _TROUBLE = {
     "refused": "The bidder refused {:,} notices as forged or too old.",
     "foreign": "{:,} notices were not sent, because their URLs point away from the server under test. "
@@ -47,6 +52,7 @@ def page(result: MarketResult, warnings: Sequence[str] = ()) -> Page:
         conclusion=f"In {result.auctions:,} simulated auctions the bidder bid {figures['bids']:,} times, "
         f"won {figures['wins']:,} and was billed {number(figures['spend'])} USD.",
         warnings=[*warnings, *_warnings(result)],
+        plots=[Plot("From auctions to bills", partial(_draw, figures), height=2.2)],
         tables=[
             Table(
                 "The market's own books",
@@ -56,6 +62,15 @@ def page(result: MarketResult, warnings: Sequence[str] = ()) -> Page:
             )
         ],
     )
+
+
+def _draw(figures: dict[str, Any], axes: "Axes") -> None:
+    counts = [figures["auctions"], *(sum(row[stage] for row in figures["campaigns"]) for stage in _STAGES)]
+    bars = axes.barh(["Auctions", *_STAGES.values()], counts)
+    axes.bar_label(bars, [f"{count:,}" for count in counts], padding=3)
+    axes.invert_yaxis()
+    axes.set_xlim(0, 1.3 * max(1, *counts))
+    axes.set_xticks([])
 
 
 def _warnings(result: MarketResult) -> list[str]:

@@ -125,8 +125,10 @@ def test_the_command_replays_a_table(tmp_path):
     bidder = FixedBidder(70.0)
     with http_server(bidder) as bidder.base:
         flags = ["--address", bidder.base, "--replay", tmp_path / "prices.csv", "--missing", 0, "--delay", 0]
-        result = bidlift("market", *flags, "--out", tmp_path / "records.csv", "--json").json()
+        outputs = ["--out", tmp_path / "records.csv", "--report", tmp_path / "market.html"]
+        result = bidlift("market", *flags, *outputs, "--json").json()
 
+    assert "<svg" in (tmp_path / "market.html").read_text()
     assert result.keys() == {
         *("auctions", "bids", "wins", "spend", "seconds", "notices", "errors", "campaigns", "warnings")
     }

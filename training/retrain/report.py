@@ -61,7 +61,9 @@ def page(result: Retrained) -> Page:
             ["Incumbent", result.incumbent, comparison.incumbent],
         ]
         title = f"On the latest {comparison.rows:,} of {result.rows:,} labelled bids"
-        tables.append(Table(title, ["Policy", "Version", "Score"], rows, f"Score: {comparison.measure}."))
+        better = "Lower" if comparison.measure.startswith("loss") else "Higher"
+        note = f"Score: {comparison.measure}. {better} is better."
+        tables.append(Table(title, ["Policy", "Version", "Score"], rows, note))
     if drift:
         caption = "No change is both large and beyond chance."
         if any(one.drifted for one in drift):

@@ -44,7 +44,8 @@ def test_status_tells_spend_holds_and_unused_leases_apart(place):
     assert (hats["state"], hats["spend"]) == ("split", 0.004)
     copies = [(one["id"], one["budget"], one["spend"]) for one in hats["copies"]]
     assert copies == [("hats/trial/test", 25, 0.004), ("hats/trial/control", 75, 0)]
-    assert "0.0320" in bidlift("status", "--config", path).out
+    assert "0.0320" in bidlift("status", "--config", path, "--report", place.folder / "status.html").out
+    assert "<svg" in (place.folder / "status.html").read_text()
 
 
 def test_status_says_why_a_campaign_is_not_bidding(place):

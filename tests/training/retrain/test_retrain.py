@@ -60,7 +60,9 @@ def test_the_first_model_replaces_the_factor_and_really_earns_more(first_run):
     assert (result["outcome"], result["published"], result["incumbent"]) == ("published", True, "factor-0.95")
     assert first_run.serving() == result["candidate"] == model.version
     assert true_share(model, MARKET) > 0.9
-    assert "Published" in (first_run.folder / "report.html").read_text()
+    page = (first_run.folder / "report.html").read_text()
+    assert "Published" in page
+    assert "Higher is better" in page
     assert not (first_run.folder / "state" / ".retraining").exists()
 
 
