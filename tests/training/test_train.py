@@ -145,3 +145,12 @@ def test_no_bundle_is_written_if_onnx_disagrees_with_pytorch(past, tmp_path, mon
     with pytest.raises(BidliftError, match="differs from PyTorch"):
         fitted(past.log.head(200), tmp_path)
     assert not (tmp_path / "model").exists()
+
+
+@pytest.mark.parametrize("rise", [0.0, 1.0])
+def test_quoted_chances_allow_for_what_later_rows_showed(tmp_path, rise):
+    rivals = np.random.default_rng(0).lognormal(0, 0.5, 4_000) * np.exp(rise * (np.arange(4_000) >= 3_400))
+    fitted(pl.DataFrame({"value": 3.0, "min_to_win": rivals}), tmp_path)
+    optimism = json.loads((tmp_path / "model" / "manifest.json").read_text())["market"]["optimism"]
+    # A steady market needs no allowance, and a leap in prices is not written into the model whole.
+    assert (0.05 < optimism < 0.5) if rise else (optimism < 0.1)
