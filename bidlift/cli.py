@@ -90,7 +90,7 @@ def main(arguments: list[str] | None = None) -> NoReturn:
     except BidliftError as error:
         _fail(str(error), error.exit_code)
     except typer.TyperException as error:
-        _fail(f"{error.format_message() or 'A command is missing.'} See --help.", 2)
+        _fail(f"{error.format_message().rstrip('.') or 'A command is missing'}. See --help.", 2)
     except KeyboardInterrupt:
         _fail("Interrupted. No output was left half-written; run the command again to finish.", 1)
     except BrokenPipeError:
