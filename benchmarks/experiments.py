@@ -2,7 +2,8 @@
 
 Each run is a flight of evenly paced campaigns whose budgets bind, read by `export campaigns` and `ab`.
 The improvement is a trained model against a constant factor. Its true size comes from pairs of flights
-over the same auctions, in which each policy has all the traffic and the whole budget.
+over the same auctions, in which each policy has all the traffic and the whole budget. Small campaigns pace
+roughly, which changes that size, so the split design is held against flights as small as its copies.
 """
 
 import argparse
@@ -132,13 +133,13 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         model = trained(Path(folder), options.auctions)
-        effects = [true_effect(model, options.auctions, 10**5 + seed) for seed in range(3)]
-        print(f"Alone, the model changes the cost of an impression by {mean_text(effects)}.")
-        cases = [
-            (name, design, test, truth)
-            for name, test, truth in (("A/A", CONSTANT, 0), ("Model against factor", model, np.mean(effects)))
-            for design in ("shared", "split")
-        ]
+        cases = [("A/A", design, CONSTANT, 0.0) for design in ("shared", "split")]
+        for design, size in (("shared", options.auctions), ("split", options.auctions // 2)):
+            effects = [true_effect(model, size, 10**5 + seed) for seed in range(4)]
+            print(
+                f"Alone in {size:,} auctions, the model changes an impression's cost by {mean_text(effects)}."
+            )
+            cases.append(("Model against factor", design, model, np.mean(effects)))
         table(
             [
                 "Arms",

@@ -26,7 +26,7 @@ from loadtest.market.world import SIZES, Market
 from tests.bidder.running import RunningServer
 from tests.support import eventually, free_port
 
-SERVER_CORE, CLIENT_CORE = sorted(os.sched_getaffinity(0))[:2]
+SERVER_CORE, CLIENT_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
 _PINNED = ["taskset", "-c", str(SERVER_CORE)]
 MARKET = Market(sites=2000)
 

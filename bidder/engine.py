@@ -31,6 +31,7 @@ class Auction(msgspec.Struct):
     exchange: str
     deadline: float = math.inf
     """By ``time.monotonic``. Past it, no money is reserved and no bid is made."""
+    arrival: float = 0.0
     bids: list[Bid] = []
     reason: str = ""
     """Why there is no bid, if there is none."""

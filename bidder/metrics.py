@@ -24,7 +24,7 @@ faults = _counter("faults", "Failures that the server survived; its log has each
 
 dropped_records = Counter("bidlift_dropped_log_records", "Records lost to a full or slow disk.")
 bid_seconds = Histogram(
-    "bidlift_bid_seconds", "From a bid request's arrival to its answer.", buckets=_BUCKETS
+    "bidlift_bid_seconds", "For each batch, from its first request's arrival to its bids.", buckets=_BUCKETS
 )
 shade_seconds = Histogram(
     "bidlift_shade_seconds", "Time to score one batch of Shade calls.", buckets=_BUCKETS

@@ -28,7 +28,7 @@ FAMILIES = {
 }
 _OUTPUTS = ["outputs"]
 # The graph copies a row of its table for each field of each row, and onnxruntime keeps its peak memory.
-_GRAPH_ROWS = 128
+_GRAPH_ROWS = 64
 
 
 class Model:

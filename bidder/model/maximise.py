@@ -2,21 +2,17 @@
 
 F1 is the exchange's auction: a lognormal (mu, sigma) or a step function on a grid of prices. F2 is the
 header auction, sigmoid(alpha + beta ln b). A sigma or a beta of 0 leaves that layer out.
-
-Everything compiled is in this one file because numba's cache does not notice a change in another.
 """
 
 import math
-from collections.abc import Callable
-from typing import TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from bidder.compiled import compiled, compiled_allocating
+
 Floats = NDArray[np.float64]
 Outputs = NDArray[np.float32]
-_Function = TypeVar("_Function", bound=Callable[..., object])
 
 LOGNORMAL, GRID, LOGLOGISTIC = range(3)
 TICKS = 1e6
@@ -26,18 +22,12 @@ TOLERANCE = 1e-6
 NARROWINGS = 2
 LOG_SHAPE_LIMIT = 5.0
 """The network gives ln sigma and ln beta, which are held within this distance of 0."""
+_STRIDE, _ROUGH = 8, 0.25
 _SQRT_2 = math.sqrt(2)
 _SQRT_2_OVER_PI = math.sqrt(2 / math.pi)
 
 
-def _compiled(function: _Function) -> _Function:
-    try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
-    except RuntimeError:  # Neither the package's folder nor the user's can hold a cache.
-        return cast(_Function, numba.njit(error_model="numpy")(function))
-
-
-@_compiled
+@compiled
 def tick_above(price: float) -> float:
     """The lowest bid that is at least this price."""
     if price > 1e9:  # A float this large has no millionths to round.
@@ -46,7 +36,7 @@ def tick_above(price: float) -> float:
     return float((ticks if ticks / TICKS >= price else ticks + 1) / TICKS)
 
 
-@_compiled
+@compiled
 def on_tick(bid: float, value: float, floor: float) -> float:
     """The allowed bid nearest to this one, or 0 if floor and value allow none."""
     lowest = tick_above(max(floor, 1 / TICKS))
@@ -59,7 +49,7 @@ def on_tick(bid: float, value: float, floor: float) -> float:
     return float((ticks if ticks / TICKS <= value else ticks - 1) / TICKS)
 
 
-@_compiled
+@compiled
 def _density_over_cdf(z: float) -> float:
     if z > -25:
         return _SQRT_2_OVER_PI * math.exp(-0.5 * z * z) / math.erfc(-z / _SQRT_2)
@@ -68,7 +58,7 @@ def _density_over_cdf(z: float) -> float:
     return x + 1 / (x + 2 / (x + 3 / (x + 4 / (x + 5 / x))))
 
 
-@_compiled
+@compiled
 def _elasticity(log_bid: float, mu: float, sigma: float, alpha: float, beta: float) -> float:
     """d ln(F1 F2) / d ln b, the sum in the paper's Proposition 1. It falls as the bid rises."""
     total = 0.0
@@ -79,7 +69,7 @@ def _elasticity(log_bid: float, mu: float, sigma: float, alpha: float, beta: flo
     return total
 
 
-@_compiled
+@compiled
 def narrow(
     value: float, mu: float, sigma: float, alpha: float, beta: float, rounds: int
 ) -> tuple[float, float]:
@@ -91,33 +81,42 @@ def narrow(
     return low, high
 
 
-@_compiled
-def smooth_bid(value: float, mu: float, sigma: float, alpha: float, beta: float) -> float:
-    """The best bid under smooth layers, before floor and rounding."""
+@compiled
+def _bisect(
+    value: float, mu: float, sigma: float, alpha: float, beta: float, tolerance: float
+) -> tuple[float, float]:
+    """The logarithms of two bids on either side of the best one."""
     low, high = narrow(value, mu, sigma, alpha, beta, NARROWINGS)
     # Halving the logarithm takes about as many steps at any scale of prices.
     log_low, log_high = math.log(low), math.log(high)
-    while log_high - log_low > TOLERANCE:
+    while log_high - log_low > tolerance:
         log_bid = 0.5 * (log_low + log_high)
         bid = math.exp(log_bid)
         if (value - bid) * _elasticity(log_bid, mu, sigma, alpha, beta) > bid:
             log_low = log_bid
         else:
             log_high = log_bid
+    return log_low, log_high
+
+
+@compiled
+def smooth_bid(value: float, mu: float, sigma: float, alpha: float, beta: float) -> float:
+    """The best bid under smooth layers, before floor and rounding."""
+    log_low, log_high = _bisect(value, mu, sigma, alpha, beta, TOLERANCE)
     return min(math.exp(0.5 * (log_low + log_high)), value)
 
 
-@_compiled
+@compiled
 def _lognormal_cdf(bid: float, mu: float, sigma: float) -> float:
     return 0.5 * math.erfc((mu - math.log(bid)) / (sigma * _SQRT_2)) if sigma > 0 else 1.0
 
 
-@_compiled
+@compiled
 def _loglogistic_cdf(bid: float, alpha: float, beta: float) -> float:
     return 1 / (1 + math.exp(-alpha - beta * math.log(bid))) if beta > 0 else 1.0
 
 
-@_compiled
+@compiled
 def _points_up_to(grid: Floats, price: float) -> int:
     low, high = 0, len(grid)
     while low < high:
@@ -129,35 +128,73 @@ def _points_up_to(grid: Floats, price: float) -> int:
     return low
 
 
-@_compiled
+@compiled
+def _best_point(
+    value: float, low: float, grid: Floats, cdf: Floats, alpha: float, beta: float
+) -> tuple[float, float]:
+    """The grid's best point above low and its surplus, or zeros if none has any."""
+    best = most = 0.0
+    first, last = _points_up_to(grid, low), _points_up_to(grid, value)
+    # F2 is dear. A coarse pass sets a high bar, and then F2 at a higher point rules out most of the rest.
+    for stride in (_STRIDE, 1):
+        ceiling = 1.0
+        for point in range(last - 1, first - 1, -stride):
+            surplus = (value - grid[point]) * cdf[point + 1]
+            if surplus * ceiling > most:
+                ceiling = _loglogistic_cdf(grid[point], alpha, beta)
+                if surplus * ceiling > most:
+                    best, most = grid[point], surplus * ceiling
+    return best, most
+
+
+@compiled
 def grid_bid(value: float, floor: float, grid: Floats, cdf: Floats, alpha: float, beta: float) -> float:
     """The best allowed bid when F1 is cdf[k] at a bid that reaches k of the grid's points.
 
     F1 never falls, so nothing under the maximiser of (value - b) F2(b) can be best. Above it that
     product falls, so only the prices at which F1 steps up can be.
     """
-    best = on_tick(smooth_bid(value, 0.0, 0.0, alpha, beta) if beta > 0 else 0.0, value, floor)
-    if best == 0:
+    log_low, log_high = _bisect(value, 0.0, 0.0, alpha, beta, _ROUGH) if beta > 0 else (-math.inf, -math.inf)
+    low, high = on_tick(math.exp(log_low), value, floor), on_tick(math.exp(log_high), value, floor)
+    if low == 0:
         return 0.0
-    first = _points_up_to(grid, best)
-    header = _loglogistic_cdf(best, alpha, beta)
-    most = (value - best) * header * cdf[first]
-    ceiling = _loglogistic_cdf(value, alpha, beta)
-    for point in range(first, _points_up_to(grid, value)):
-        surplus = (value - grid[point]) * cdf[point + 1]
-        if surplus * ceiling > most:
-            surplus *= _loglogistic_cdf(grid[point], alpha, beta)
-            if surplus > most:
-                best, most = grid[point], surplus
+    best, most = _best_point(value, low, grid, cdf, alpha, beta)
+    # The maximiser lies between low and high. A point often beats all of that, and spares finding it.
+    if (value - low) * _loglogistic_cdf(high, alpha, beta) * cdf[_points_up_to(grid, high)] >= most:
+        bid = on_tick(smooth_bid(value, 0.0, 0.0, alpha, beta), value, floor) if beta > 0 else low
+        if (value - bid) * _loglogistic_cdf(bid, alpha, beta) * cdf[_points_up_to(grid, bid)] >= most:
+            return bid
     return best
 
 
-@_compiled
+@compiled
 def _shape(log_shape: float) -> float:
     return math.exp(min(max(np.float64(log_shape), -LOG_SHAPE_LIMIT), LOG_SHAPE_LIMIT))
 
 
-@_compiled
+@compiled
+def _cumulative_softmax(logits: Outputs, cdf: Floats) -> None:
+    # Two maxima side by side, since each comparison must wait for the last.
+    top, other, total = logits[0], logits[-1], 0.0
+    for index in range(len(logits) // 2):
+        top, other = max(top, logits[2 * index]), max(other, logits[2 * index + 1])
+    top = max(top, other)
+    # exp(x) as a series in x / 256, squared eight times: unlike math.exp, it runs on many numbers at once.
+    for index in range(len(cdf)):
+        x = max(np.float64(logits[index] - top), -100.0) * (1 / 256)
+        power = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+        for _ in range(8):
+            power *= power
+        cdf[index] = power
+    for index in range(len(cdf)):
+        total += cdf[index]
+        cdf[index] = total
+    scale = 1 / total
+    for index in range(len(cdf)):
+        cdf[index] = min(cdf[index] * scale, 1.0)
+
+
+@compiled
 def _read_row(
     kind: int, row: Outputs, log_scale: float, header: bool, cdf: Floats
 ) -> tuple[float, float, float, float]:
@@ -173,18 +210,11 @@ def _read_row(
     if kind == LOGNORMAL:
         mu, sigma = row[2] + log_scale, _shape(row[3])
     elif kind == GRID:
-        top, total = row[2], 0.0
-        for index in range(len(cdf)):
-            top = max(top, row[2 + index])
-        for index in range(len(cdf)):
-            total += math.exp(row[2 + index] - top)
-            cdf[index] = total
-        for index in range(len(cdf)):
-            cdf[index] /= total
+        _cumulative_softmax(row[2:], cdf)
     return mu, sigma, alpha, beta
 
 
-@_compiled
+@compiled_allocating
 def best_quotes(
     kind: int, grid: Floats, log_scale: float, header: bool, optimism: float, outputs: Outputs, prices: Floats
 ) -> Floats:
@@ -213,7 +243,7 @@ def best_quotes(
     return quotes
 
 
-@_compiled
+@compiled_allocating
 def layer_chances(
     kind: int, grid: Floats, log_scale: float, header: bool, outputs: Outputs, bids: Floats
 ) -> tuple[Floats, Floats]:
@@ -235,7 +265,7 @@ def layer_chances(
     return first, second
 
 
-@_compiled
+@compiled_allocating
 def price_inputs(
     prices: Floats, ranges: Floats, floor_edges: Floats, first_floor_code: int, codes: NDArray[np.int32]
 ) -> Outputs:

@@ -1,6 +1,7 @@
 """Score together the requests that are already waiting. None ever waits for another to arrive."""
 
 import asyncio
+import os
 import threading
 import time
 from collections import deque
@@ -16,14 +17,17 @@ _MAX_BATCH = 32
 class ThreadBatcher(Generic[Job]):
     """For gRPC's threads: whichever thread gets the turn does the jobs of all that are queued."""
 
-    def __init__(self, work: Callable[[list[Job]], None]) -> None:
-        self._work = work
+    def __init__(self, work: Callable[[list[Job]], None], crowded: Callable[[], bool]) -> None:
+        self._work, self._crowded = work, crowded
         self._waiting: deque[Job] = deque()
         self._turn = threading.Lock()
 
     def run(self, job: Job) -> None:
         """Return once ``work`` has seen the job."""
         self._waiting.append(job)
+        if self._crowded():
+            # Threads that are ready to run get to add their jobs. If none is, this returns at once.
+            os.sched_yield()
         with self._turn:
             if self._waiting:
                 self._work([self._waiting.popleft() for _ in range(len(self._waiting))])

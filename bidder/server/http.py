@@ -97,10 +97,9 @@ class Application:
             request = decode_protobuf(body) if binary_type else decode_json(body)
         except MalformedRequest as error:
             raise _RefusalError(400, str(error)) from None
-        auction = Auction(request, name, deadline_of(request, exchange, arrival))
+        auction = Auction(request, name, deadline_of(request, exchange, arrival), arrival)
         await self._batcher.run(auction)
         _answer(auction, binary_type, headers, protocol)
-        metrics.bid_seconds.observe(time.monotonic() - arrival)
 
     async def _operations(self, scope: Any, protocol: Any) -> None:
         service, headers = self._service, scope.headers

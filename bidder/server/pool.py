@@ -41,6 +41,7 @@ class CallPool(ThreadPoolExecutor):
         self._idle: list[None] = []
         self._calls: SimpleQueue[_Call] = SimpleQueue()
         self._running = threading.local()
+        self._under_way: list[None] = []
 
     @property
     def arrival(self) -> float:
@@ -48,9 +49,13 @@ class CallPool(ThreadPoolExecutor):
         arrival: float = self._running.arrival
         return arrival
 
+    def crowded(self) -> bool:
+        return len(self._under_way) > 1
+
     def submit(self, job: Callable[..., object], /, *arguments: object) -> Any:  # type: ignore[override]
         """Only grpcio's one serving thread calls this."""
         call = _Call(job, arguments)
+        self._under_way.append(None)
         self._calls.put(call)
         if self._unstarted and self._idle:
             self._idle.pop()
@@ -71,4 +76,5 @@ class CallPool(ThreadPoolExecutor):
             call.job(*call.arguments)
         except Exception:
             logger.exception("A gRPC call failed.")
+        self._under_way.pop()
         call.step()

@@ -23,7 +23,7 @@ from bidder.server.access import PROXY_HEADERS, exchange_of, has_token, is_opera
 from bidder.server.batching import ThreadBatcher
 from bidder.server.pool import CallPool
 from bidder.server.service import MAX_BODY_BYTES, Service, deadline_of
-from bidder.server.shading import ShadeJob, quote_jobs, read_job, response_of
+from bidder.server.shading import ShadeJob, quote_jobs
 from bidlift.errors import InputError
 
 M = TypeVar("M", bound=Message)
@@ -53,8 +53,8 @@ class _Methods:
     def __init__(self, service: Service) -> None:
         self.pool = CallPool(_QUICK_THREADS)
         self._service = service
-        self._shading = ThreadBatcher(self._quote)
-        self._bidding = ThreadBatcher(service.decide)
+        self._shading = ThreadBatcher(self._quote, self.pool.crowded)
+        self._bidding = ThreadBatcher(service.decide, self.pool.crowded)
         self._streams = threading.Semaphore(MAX_STREAMS)
 
     def shade(self, body: bytes, context: grpc.ServicerContext) -> bytes:
@@ -87,12 +87,13 @@ class _Methods:
         except MalformedRequest as error:
             _refuse(context, grpc.StatusCode.INVALID_ARGUMENT, str(error))
         callers_deadline = time.monotonic() + context.time_remaining()
-        auction = Auction(request, name, min(deadline_of(request, exchange, arrival), callers_deadline))
+        auction = Auction(
+            request, name, min(deadline_of(request, exchange, arrival), callers_deadline), arrival
+        )
         self._bidding.run(auction)
         response = (
             encode_message(request, auction.bids) if auction.bids else openrtb_pb2.BidResponse(id=request.id)
         )
-        metrics.bid_seconds.observe(time.monotonic() - arrival)
         return response.SerializeToString()
 
     def notify(self, body: bytes, context: grpc.ServicerContext) -> bytes:
@@ -127,15 +128,17 @@ class _Methods:
 
     def _shade(self, body: bytes, context: grpc.ServicerContext) -> bytes:
         try:
-            job = read_job(_parse(bidder_pb2.ShadeRequest, body, context))
+            job = self._service.shader.read(body)
         except InputError as error:
             _refuse(context, grpc.StatusCode.INVALID_ARGUMENT, str(error))
         self._shading.run(job)
-        return response_of(job).SerializeToString()
+        if job.answer is None:
+            raise RuntimeError("The model failed on the batch that held this call.")
+        return job.answer
 
     def _quote(self, jobs: list[ShadeJob]) -> None:
         started = time.monotonic()
-        metrics.opportunities("shade").inc(quote_jobs(self._service.policy, jobs))
+        metrics.opportunities("shade").inc(quote_jobs(jobs))
         metrics.shade_seconds.observe(time.monotonic() - started)
 
     def _admit_to_shading(self, context: grpc.ServicerContext) -> None:

@@ -14,6 +14,7 @@ from bidder.money import Wallet, open_store
 from bidder.openrtb import BidRequest
 from bidder.registry import ModelWatcher, configured_policy
 from bidder.server.setup import Setup, public_url
+from bidder.server.shading import Shader
 from bidder.tickets import Signer
 
 logger = logging.getLogger(__name__)
@@ -37,6 +38,7 @@ class Service:
         self._log: LogWriter | None = None
         self._dropped = 0
         self.policy: Policy = configured_policy(setup.config.server)
+        self.shader = Shader(self.policy)
         metrics.model_workers.labels(self.policy.version).set(1)
         if setup.signing_key is not None:
             self._open_engine(setup, setup.signing_key, resources)
@@ -78,11 +80,14 @@ class Service:
         except Exception:
             logger.exception("A batch of %d bid requests failed.", len(auctions))
             metrics.faults("engine").inc()
+        # Once a batch: for every request, the metrics would be a tenth of its cost.
+        endings: dict[tuple[str, str], int] = {}
         for auction in auctions:
-            if auction.bids:
-                metrics.answered(auction.exchange).inc()
-            else:
-                metrics.no_bids(auction.exchange, auction.reason or "fault").inc()
+            ending = (auction.exchange, "" if auction.bids else auction.reason or "fault")
+            endings[ending] = endings.get(ending, 0) + 1
+        for (exchange, reason), count in endings.items():
+            (metrics.no_bids(exchange, reason) if reason else metrics.answered(exchange)).inc(count)
+        metrics.bid_seconds.observe(time.monotonic() - auctions[0].arrival)
 
     def tidy(self) -> None:
         """Call about once a second."""
@@ -93,6 +98,7 @@ class Service:
             self._dropped = dropped
 
     def _adopt(self, policy: Policy) -> None:
+        self.shader = Shader(policy)
         old, self.policy = self.policy, policy
         if self.engine is not None:
             self.engine.policy = policy

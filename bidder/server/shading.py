@@ -1,67 +1,105 @@
 """The Shade messages: check the opportunities, and quote them."""
 
-import sys
+import itertools
+import math
 from collections.abc import Mapping
+from operator import attrgetter
 
 import msgspec
+import numpy as np
 
 from bidder.generated import bidder_pb2
-from bidder.model import Policy
+from bidder.model import Model, Policy
+from bidder.model.encoder import Codes
+from bidder.model.maximise import Floats
+from bidder.server import shade_scan
 from bidlift.errors import InputError
 
 MAX_OPPORTUNITIES = 10_000
-_LARGEST = sys.float_info.max
+_MALFORMED = "The message is not a ShadeRequest."
+# On the wire a quote is a tag, a length and three tagged doubles, so a whole batch is one array.
+_BLANK_QUOTE = np.frombuffer(
+    bidder_pb2.ShadeResponse(
+        quotes=[{"bid": 1, "win_probability": 1, "expected_surplus": 1}]
+    ).SerializeToString(),
+    [("head", "u2"), ("numbers", [("tag", "u1"), ("number", "<f8")], 3)],
+)
 
 
-class ShadeJob(msgspec.Struct):
-    features: list[Mapping[str, str]]
-    values: list[float]
-    floors: list[float]
-    quotes: list[list[float]] | None = None
-    model_version: str = ""
+class ShadeJob(msgspec.Struct, gc=False):
+    shader: "Shader"
+    """Whose codes these are. The server's may have changed since."""
+    prices: Floats
+    codes: Codes
+    answer: bytes | None = None
 
 
-def read_job(request: bidder_pb2.ShadeRequest) -> ShadeJob:
-    opportunities = request.opportunities
-    if len(opportunities) > MAX_OPPORTUNITIES:
-        raise InputError(
-            f"A call holds at most {MAX_OPPORTUNITIES:,} opportunities, not {len(opportunities):,}."
+class Shader:
+    """A policy, with its features' values in a table that the compiled scan can read."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self.ending = bidder_pb2.ShadeResponse(model_version=policy.version).SerializeToString()
+        named = policy.encoder.books if isinstance(policy, Model) else []
+        self._books = [book for _, book in named]
+        self._kinds = np.array(
+            [[b.unknown for b in self._books], [bool(b.edges) for b in self._books]], np.int32
         )
-    job = ShadeJob([], [], [])
-    for opportunity in opportunities:
-        value, floor = opportunity.value, opportunity.floor
-        if not (0 <= value <= _LARGEST and 0 <= floor <= _LARGEST):
-            name, number = ("floor", floor) if 0 <= value <= _LARGEST else ("value", value)
-            raise InputError(
-                f"Opportunity {len(job.values)}: {name} must be finite and not negative, not {number}."
-            )
-        job.features.append(opportunity.features)
-        job.values.append(value)
-        job.floors.append(floor)
-    return job
+        size = 2 << sum(1 + len(book) for book in self._books).bit_length()
+        self._hashes, self._entries = np.zeros(size, np.uint64), np.zeros(size, np.int32)
+        self._enter(shade_scan.NAMES, {name: index for index, (name, _) in enumerate(named)})
+        for index, book in enumerate(self._books):
+            self._enter(index, {text: code for text, code in book.items() if isinstance(text, str)})
+        self.read(b"")  # Compiled here, not by the first call.
+
+    def _enter(self, feature: int, codes: Mapping[str, int]) -> None:
+        texts = [text.encode() for text in codes]
+        lengths, numbers = (np.fromiter(each, np.int32) for each in (map(len, texts), codes.values()))
+        shade_scan.enter(self._hashes, self._entries, b"".join(texts), lengths, numbers, feature)
+
+    def read(self, body: bytes) -> ShadeJob:
+        count = shade_scan.count_opportunities(body)
+        if count == shade_scan.MALFORMED:
+            raise InputError(_MALFORMED)
+        if count > MAX_OPPORTUNITIES:
+            raise InputError(f"A call holds at most {MAX_OPPORTUNITIES:,} opportunities, not {count:,}.")
+        prices, planes = np.zeros((2, count)), np.zeros((2, count, len(self._books) + 1), np.int32)
+        left = shade_scan.scan(body, self._hashes, self._entries, self._kinds, prices.view(np.int64), planes)
+        if left == shade_scan.MALFORMED:
+            raise InputError(_MALFORMED)
+        if (row := shade_scan.first_bad_price(prices)) >= 0:
+            value, floor = prices[:, row].tolist()
+            name, number = ("floor", floor) if 0 <= value < math.inf else ("value", value)
+            raise InputError(f"Opportunity {row}: {name} must be finite and not negative, not {number}.")
+        if left:
+            self._respell(body, *planes)
+        return ShadeJob(self, prices, planes[0])
+
+    def _respell(self, body: bytes, codes: Codes, stops: Codes) -> None:
+        cells = np.nonzero(codes < 0)
+        spans = zip(cells[1].tolist(), (-1 - codes[cells]).tolist(), stops[cells].tolist(), strict=True)
+        codes[cells] = [
+            self._books[at][body[start:stop].decode(errors="replace")] for at, start, stop in spans
+        ]
+
+    def quote(self, prices: Floats, codes: Codes) -> Floats:
+        if isinstance(self.policy, Model):
+            return self.policy.best(self.policy.outputs(codes, prices), prices)
+        return self.policy.quote([{}] * len(codes), *prices.tolist())
 
 
-def quote_jobs(policy: Policy, jobs: list[ShadeJob]) -> int:
-    """Quote the opportunities of all the jobs in one run of the model, and count them."""
-    whole = ShadeJob([], [], [])
-    for job in jobs:
-        whole.features += job.features
-        whole.values += job.values
-        whole.floors += job.floors
-    quotes = policy.quote(whole.features, whole.values, whole.floors).tolist() if whole.values else []
-    start = 0
-    for job in jobs:
-        job.quotes, job.model_version = quotes[start : start + len(job.values)], policy.version
-        start += len(job.values)
-    return start
-
-
-def response_of(job: ShadeJob) -> bidder_pb2.ShadeResponse:
-    if job.quotes is None:
-        raise RuntimeError("The model failed on the batch that held this call.")
-    response = bidder_pb2.ShadeResponse(model_version=job.model_version)
-    add = response.quotes.add
-    for bid, win_probability, expected_surplus in job.quotes:
-        quote = add()
-        quote.bid, quote.win_probability, quote.expected_surplus = bid, win_probability, expected_surplus
-    return response
+def quote_jobs(jobs: list[ShadeJob]) -> int:
+    """Quote the opportunities of all the jobs in one run of their model, and count them."""
+    count = 0
+    for shader, same in itertools.groupby(jobs, attrgetter("shader")):
+        group = list(same)
+        codes = np.concatenate([job.codes for job in group])
+        prices = np.concatenate([job.prices for job in group], axis=1)
+        quotes, start = _BLANK_QUOTE.repeat(len(codes)), 0
+        if len(codes):
+            quotes["numbers"]["number"] = shader.quote(prices, codes)
+        for job in group:
+            job.answer = quotes[start : start + len(job.codes)].tobytes() + shader.ending
+            start += len(job.codes)
+        count += len(codes)
+    return count

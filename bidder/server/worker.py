@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import os
 import signal
 import sys
 import time
@@ -21,6 +22,7 @@ from bidlift.errors import BidliftError
 
 def run(setup: Setup, supervisor: Connection) -> None:
     log_to_stderr()
+    _take_long_turns()
     try:
         with ExitStack() as resources:
             compile_kernels()
@@ -29,6 +31,16 @@ def run(setup: Setup, supervisor: Connection) -> None:
     except BidliftError as error:
         with suppress(OSError):
             supervisor.send(Failed(error))
+
+
+def _take_long_turns() -> None:
+    """On Linux, let a thread that wakes wait for the running one, whose interpreter lock it needs anyway.
+
+    Otherwise each request makes the transport's threads and ours interrupt each other several times.
+    """
+    if sys.platform == "linux" and os.sched_getscheduler(0) == os.SCHED_OTHER:
+        with suppress(OSError):
+            os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 async def _serve(service: Service, supervisor: Connection) -> None:
