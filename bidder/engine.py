@@ -115,7 +115,8 @@ class Engine:
             self.notices.take_feedback(request, now)
         places = [trial.assigner.assign(request) for trial in lineup.running]
         values = lineup.values(places)
-        matches = lineup.matcher.match(request, auction.exchange, values, now)
+        leaders = None if places else lineup.leaders
+        matches = lineup.matcher.match(request, auction.exchange, values, now, None, leaders)
         if isinstance(matches, str):
             auction.reason = matches
             return []

@@ -53,6 +53,8 @@ class Lineup:
         self.running: list[Trial] = []
         self.trial_of: dict[int, int] = {}
         """For a campaign's index, the index in ``running`` of its experiment."""
+        self.leaders: dict[int, int] = {}
+        """The matcher's notes on the values of a request that is in no experiment."""
         self._wallet = wallet
         self._ids = [campaign.id for campaign in config.campaigns]
         self._full_values = np.array([campaign.value for campaign in config.campaigns], dtype=np.float64)
@@ -71,6 +73,7 @@ class Lineup:
             return
         self._generation = self._wallet.generation
         self._values = self._in_flight * self._paces(self._ids)
+        self.leaders = {}
         for trial in self.running:
             for arm, factor in trial.assigner.value_factors().items():
                 paces = self._paces([trial.account(self._ids[index], arm) for index in trial.campaigns])

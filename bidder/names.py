@@ -35,12 +35,14 @@ _MIME_SYNONYMS = {
 }
 
 
+@lru_cache(maxsize=1024)
 def country(text: str) -> str:
     """The three-letter code for a two- or three-letter one. Anything else is only put in capitals."""
     code = text.strip().upper()
     return COUNTRIES.get(code, code)
 
 
+@lru_cache(maxsize=4096)
 def region(text: str) -> str:
     """The subdivision without its country: MA for us-ma."""
     code = text.strip().upper()

@@ -5,6 +5,7 @@ import hashlib
 import hmac
 import os
 import secrets
+from binascii import b2a_base64
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,6 +20,7 @@ KEY_VARIABLE = "BIDLIFT_SIGNING_KEY"
 KINDS = ("win", "loss", "bill", "click", "conversion")
 MAX_URL_LENGTH = 499
 _TAG = 16  # characters, or 96 bits
+_URL_SAFE = bytes.maketrans(b"+/", b"-_")
 _PRICE = "price=${AUCTION_PRICE}"
 _MIN_TO_WIN = "min=${AUCTION_MIN_TO_WIN}"
 
@@ -58,7 +60,7 @@ class Signer:
         self._decode = msgspec.msgpack.Decoder(Ticket).decode
 
     def urls(self, ticket: Ticket) -> Urls:
-        payload = base64.urlsafe_b64encode(self._encode(ticket)).rstrip(b"=")
+        payload = b2a_base64(self._encode(ticket)).translate(_URL_SAFE, b"=\n")
         base, body, tags = self._base, payload.decode(), self._tags(payload)
         quantity = "" if ticket.multiplier == 1 else "&qty=${AUCTION_MULTIPLIER}"
         return Urls(
@@ -98,7 +100,7 @@ class Signer:
         # One keyed hash serves every kind: its slices are as good as independent hashes.
         mac = self._mac.copy()
         mac.update(payload)
-        return base64.urlsafe_b64encode(mac.digest()).decode()
+        return b2a_base64(mac.digest(), newline=False).translate(_URL_SAFE).decode()
 
 
 def signing_key(state: Path, *, shared_store: bool) -> bytes:

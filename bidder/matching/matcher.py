@@ -39,6 +39,7 @@ Values = NDArray[np.float64]
 
 # Up to this many, a loop is quicker than NumPy's calls.
 _FEW_ADS = 8
+_MOST_LEADERS = 4096
 
 
 class _Call(msgspec.Struct, gc=False):
@@ -96,11 +97,18 @@ class Matcher:
         self.warnings = warnings_about(config, self._ads)
 
     def match(
-        self, request: BidRequest, exchange: str, values: Values, now: float, only_imp: str | None = None
+        self,
+        request: BidRequest,
+        exchange: str,
+        values: Values,
+        now: float,
+        only_imp: str | None = None,
+        leaders: dict[int, int] | None = None,
     ) -> list[Match] | str:
         """At most one match for each impression, all in one currency, or else one of `REASONS`.
 
-        `values` holds each campaign's paced CPM value, and 0 for one that may not bid.
+        `values` holds each campaign's paced CPM value, and 0 for one that may not bid. A caller may keep
+        `leaders` from one request to the next for as long as the values stay the same.
         """
         if request.unreadable:
             return "unreadable"
@@ -111,7 +119,11 @@ class Matcher:
             return "currency"
         if not (ads := self._targeting.interested(request, exchange)):
             return "no_campaign"
-        call = _Call(request, values, seat, money[1], self._blocks.allowed(request, ads), {})
+        if leaders is None:
+            leaders = {}
+        elif len(leaders) > _MOST_LEADERS:
+            leaders.clear()
+        call = _Call(request, values, seat, money[1], self._blocks.allowed(request, ads), leaders)
         matches, reason = [], REASONS[0]
         for imp in request.imp:
             if only_imp is None or imp.id == only_imp:

@@ -51,6 +51,8 @@ async def _serve(service: Service, supervisor: Connection) -> None:
     # A full collection would walk every imported module, and stall the bids for tens of milliseconds.
     gc.collect()
     gc.freeze()
+    # The requests in flight would otherwise set off a collection, which finds nothing, for every batch.
+    gc.set_threshold(10_000)
     rpc = RpcServer(service)
     application = Application(service)
     http = http_server(application, service.config.server)
