@@ -1,33 +1,56 @@
-"""Driving a loopback port as fast as it answers, with h2load from nghttp2."""
+"""Driving a loopback port with h2load from nghttp2.
+
+One h2load repeats one body, so each body gets its own process.
+"""
 
 import re
 import shutil
 import subprocess
 import sys
 import tempfile
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
-_GRPC = ["-m", "4", "-H", "content-type: application/grpc", "-H", "te: trailers"]
-_HTTP = ["--h1", "-c", "4", "-H", "content-type: application/json"]
+import numpy as np
+
+_GRPC = ["-H", "content-type: application/grpc", "-H", "te: trailers"]
+_HTTP = ["--h1", "-H", "content-type: application/json"]
 
 
 def answers(address: str, path: str, bodies: Sequence[bytes], seconds: int, *, grpc: bool) -> int:
-    """Send for ``seconds``, and count the answers.
+    """Send as fast as it answers, with four requests in flight for each body, and count the answers."""
+    options = ["-D", seconds, "-m" if grpc else "-c", 4, f"http://{address}{path}"]
+    with tempfile.TemporaryDirectory() as folder:
+        return _send(Path(folder), options, bodies, grpc)
 
-    One h2load repeats one body, so each body gets its own process, with four requests in flight.
+
+def paced(
+    address: str, path: str, bodies: Sequence[bytes], rate: float, connections: int, *, grpc: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Send at a rate for ten seconds, and give each answer's status and milliseconds.
+
+    An HTTP connection has one request at a time, so a server that falls behind gets fewer than asked for.
     """
+    each = ["-c", connections // len(bodies), "--rps", rate / connections, *["-m", 100] * grpc]
+    with tempfile.TemporaryDirectory() as folder:
+        _send(Path(folder), ["-D", 10, *each, f"http://{address}{path}"], bodies, grpc, logged=True)
+        rows = np.concatenate([np.loadtxt(log) for log in Path(folder).glob("*.log")])
+    return rows[:, 1], rows[:, 2] / 1000
+
+
+def _send(folder: Path, options: list, bodies: Sequence[bytes], grpc: bool, logged: bool = False) -> int:
     if shutil.which("h2load") is None:
         sys.exit("h2load is not installed. Debian has it in nghttp2-client.")
-    command = ["h2load", "-D", str(seconds), *(_GRPC if grpc else _HTTP), f"http://{address}{path}"]
-    with tempfile.TemporaryDirectory() as folder:
-        files = [Path(folder, str(number)) for number in range(len(bodies))]
-        for file, body in zip(files, bodies, strict=True):
-            file.write_bytes(b"\0" + len(body).to_bytes(4) + body if grpc else body)
-        senders = [
-            subprocess.Popen([*command, "-d", file], stdout=subprocess.PIPE, text=True) for file in files
-        ]
-        return sum(_succeeded(sender.communicate()[0]) for sender in senders)
+    senders = []
+    for number, body in enumerate(bodies):
+        (file := folder / str(number)).write_bytes(b"\0" + len(body).to_bytes(4) + body if grpc else body)
+        command = ["h2load", *(_GRPC if grpc else _HTTP), *options, "-d", file]
+        command += [f"--log-file={file}.log"] * logged
+        senders.append(subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True))
+        # Each one's connections send in step, so the senders are started apart.
+        time.sleep(0.013 * logged)
+    return sum(_succeeded(sender.communicate()[0]) for sender in senders)
 
 
 def _succeeded(output: str) -> int:

@@ -86,9 +86,9 @@ def write_config(folder: Path, model: Path, *, campaigns: int = 10, store: str |
     return folder / "bidder.toml"
 
 
-def openrtb_bodies(count: int, seed: int) -> list[bytes]:
+def openrtb_bodies(count: int, seed: int, **fields: object) -> list[bytes]:
     rows = MARKET.auctions(count, rng=seed).iter_rows(named=True)
-    return [msgspec.json.encode(openrtb_request(row)) for row in rows]
+    return [msgspec.json.encode(openrtb_request(row) | fields) for row in rows]
 
 
 def shade_bodies(count: int, seed: int, *, batch: int) -> list[bytes]:

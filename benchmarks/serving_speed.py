@@ -11,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import numpy as np
 import redis
 
 from benchmarks import h2load
@@ -20,7 +21,7 @@ from loadtest import Target, run_load
 from tests.bidder.running import RunningServer
 from tests.redis_server import RedisServer
 
-ROUNDS, SECONDS, SENDERS = 5, 3, 16
+ROUNDS, SECONDS, SENDERS, TMAX = 5, 3, 16, 100
 SHADE, OPENRTB = "/bidlift.v1.Bidder/Shade", "/openrtb/demo"
 LATENCY_HEADINGS = [
     *("Load", "Sent a second", "Answers", "Bids", "p50 ms", "p99", "p99.9"),
@@ -78,8 +79,26 @@ def megabytes(server: RunningServer) -> str:
     return f"{server.workers()[0].memory_info().rss / 2**20:.0f}"
 
 
-def latency(name: str, server: RunningServer, protocol: str, rate: float, **options: object) -> Row:
-    target = Target(server.http if protocol == "http" else server.grpc, protocol)
+def by_h2load(name: str, server: RunningServer, rate: float, *, grpc: bool) -> Row:
+    """For rates beyond what `bidlift loadtest` can send from one core."""
+    before = megabytes(server)
+    if grpc:
+        sent = server.grpc, SHADE, setup.shade_bodies(SENDERS, 0, batch=1), rate, SENDERS
+    else:
+        sent = server.http, OPENRTB, setup.openrtb_bodies(SENDERS, 0, tmax=TMAX), rate, 1024
+    statuses, times = h2load.paced(*sent, grpc=grpc)
+    bids, late = statuses == 200, times > TMAX
+    return [
+        name,
+        *(f"{figure:,.0f}" for figure in (rate, len(times) / 10, bids.sum() / 10)),
+        *(f"{figure:.1f}" for figure in np.quantile(times, [0.5, 0.99, 0.999])),
+        f"{late.sum():,} / {(late & bids).sum():,} / {(statuses > 204).sum():,}",
+        f"{before} to {megabytes(server)}",
+    ]
+
+
+def latency(name: str, server: RunningServer, rate: float, **options: object) -> Row:
+    target = Target(server.http)
     before = megabytes(server)
     options = {"seconds": 10, "connections": 32, "max_in_flight": 2000, **options}
     result = run_load(target, rate=rate, billable=True, auctions=setup.MARKET.auctions(20_000), **options)
@@ -97,13 +116,14 @@ def latencies(
     server: RunningServer, config: Path, models: list[Path], rates: dict[str, float]
 ) -> Iterator[Row]:
     top = rates["OpenRTB, 10 campaigns"]
-    yield latency("Shade, half the top rate", server, "shade", rates["Shade, 1 a call"] / 2)
-    yield latency("OpenRTB, half the top rate", server, "http", top / 2)
-    with setup.publisher(config, [models[1], models[0]]) as start:
-        yield latency("The same, with two model swaps", server, "http", top / 2, on_start=start)
-    assert server.log().count("Now serving model") == 2, server.log()
+    yield by_h2load("Shade, half the top rate", server, rates["Shade, 1 a call"] / 2, grpc=True)
+    yield latency("OpenRTB, half the top rate", server, top / 2)
+    for name in ("The same, with a worker's first two model swaps", "The same, with two more"):
+        with setup.publisher(config, [models[1], models[0]]) as start:
+            yield latency(name, server, top / 2, on_start=start)
+    assert server.log().count("Now serving model") == 4, server.log()
     for name in ("OpenRTB, three times the top rate", "The same again"):
-        yield latency(name, server, "http", 3 * top)
+        yield by_h2load(name, server, 3 * top, grpc=False)
 
 
 def idle_share(server: RunningServer, seconds: int = 20) -> float:
@@ -131,7 +151,7 @@ def store_calls(folder: Path, model: Path) -> Iterator[Row]:
 
 def soak(server: RunningServer, rate: float) -> Iterator[Row]:
     for minute in range(1, 11):
-        yield latency(f"Minute {minute}", server, "http", rate, seconds=60, seed=minute)
+        yield latency(f"Minute {minute}", server, rate, seconds=60, seed=minute)
 
 
 def main() -> None:

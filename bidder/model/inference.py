@@ -83,7 +83,10 @@ class Model:
 
 def load_model(path: str | Path) -> Model:
     """Open a bundle that `bidlift train` wrote. The model is compiled and warm, and holds no file open."""
-    bundle = read_bundle(Path(path))
+    return model_of(read_bundle(Path(path)), path)
+
+
+def model_of(bundle: Bundle, path: str | Path) -> Model:
     if (family := bundle.manifest.market.family) not in FAMILIES:
         raise InputError(f"The model {path} is of the family {family!r}, which is newer. Upgrade bidlift.")
     compile_kernels()

@@ -12,6 +12,7 @@ import msgspec
 from bidder.config import Retrain, Server
 from bidder.model import ConstantFactor, Model, load_model
 from bidder.model.bundle import BUNDLE_FILES, damaged, read_bundle, write_files
+from bidder.model.inference import model_of
 from bidder.registry.backends import Backend, Change, Files, RedisBackend, SqliteBackend
 from bidder.registry.history import History, Release, decode_history
 from bidlift.errors import BidliftError, InputError, suggestion
@@ -30,6 +31,8 @@ class Registry:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
+        self.pause_seconds = 0.0
+        """Between the steps of loading a model, which otherwise take a worker's core for too long."""
 
     def __enter__(self) -> Self:
         return self
@@ -89,7 +92,11 @@ class Registry:
 
     def load(self, version: str) -> Model:
         with self._unpacked(version) as folder:
-            model = load_model(folder)
+            time.sleep(self.pause_seconds)
+            bundle = read_bundle(folder)
+            time.sleep(self.pause_seconds)
+            model = model_of(bundle, folder)
+            time.sleep(self.pause_seconds)
             if model.version != version:
                 raise damaged(folder, f"it holds the files of {model.version}")
         return model
@@ -121,6 +128,7 @@ class Registry:
         name = f"{version} in {self._backend.place}"
         if missing := [file for file in BUNDLE_FILES if file not in files]:
             raise InputError(f"The model {name} is damaged: it has no {missing[0]}. Publish it again.")
+        time.sleep(self.pause_seconds)
         with tempfile.TemporaryDirectory(prefix="bidlift-model-") as folder:
             for file in BUNDLE_FILES:
                 Path(folder, file).write_bytes(files[file])

@@ -8,6 +8,8 @@ from bidder.model import Model, Policy
 from bidder.registry.registry import Registry, configured_policy, open_registry
 from bidlift.errors import BidliftError, InputError
 
+_PAUSE_SECONDS = 0.04
+
 
 class ModelWatcher:
     """Polls the registry, and hands ``on_model`` each new policy, loaded and warm.
@@ -53,6 +55,7 @@ class ModelWatcher:
     def poll(self) -> None:
         try:
             self._registry = self._registry or open_registry(self.server)
+            self._registry.pause_seconds = _PAUSE_SECONDS if self._thread.is_alive() else 0
             revision = self._registry.revision()
             # An empty revision is a store that lost its data, which is no reason to give up a good model.
             if revision and revision != self._revision:

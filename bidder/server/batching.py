@@ -34,24 +34,26 @@ class ThreadBatcher(Generic[Job]):
 
 
 class LoopBatcher(Generic[Job]):
-    """For an event loop: the jobs that come up in one turn of the loop are done in the next."""
+    """For an event loop: the jobs that come up in one turn of the loop are done by the start of the next."""
 
     def __init__(self, work: Callable[[list[Job]], None]) -> None:
+        self.taken = 0
+        """The jobs of this turn."""
         self._work = work
         self._waiting: list[Job] = []
-        self._queued = self._done = 0
-
-    def __len__(self) -> int:
-        return len(self._waiting)
 
     async def run(self, job: Job) -> None:
         """Return once ``work`` has seen the job."""
-        self._waiting.append(job)
-        self._queued = position = self._queued + 1
-        await asyncio.sleep(0)
-        while self._done < position:
-            batch, self._waiting = self._waiting[:_MAX_BATCH], self._waiting[_MAX_BATCH:]
-            self._done += len(batch)
+        batch = self._waiting
+        batch.append(job)
+        self.taken += 1
+        if len(batch) < _MAX_BATCH:
+            try:
+                await asyncio.sleep(0)
+            finally:
+                self.taken = 0
+        if batch is self._waiting:
+            self._waiting = []
             self._work(batch)
 
 

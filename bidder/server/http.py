@@ -2,9 +2,11 @@
 
 import asyncio
 import gzip
+import logging
 import socket
 import time
 import zlib
+from collections import Counter
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
@@ -25,8 +27,12 @@ from bidder.server.access import PROXY_HEADERS, has_token, is_operator
 from bidder.server.batching import LoopBatcher, LoopLag
 from bidder.server.service import MAX_BODY_BYTES, Service, deadline_of
 
-# About 30 ms of work. Requests beyond it get a no-bid without being read.
+logger = logging.getLogger(__name__)
+
+# About 30 ms of work for one turn of the loop. Requests beyond it get a no-bid without being parsed.
 MAX_WAITING = 256
+# So do those beyond this many, once they have queued for this share of their exchange's latest tmax.
+_ALWAYS_TAKEN, _PATIENCE = 16, 1 / 4
 MAX_CONNECTIONS = 8192
 IDLE_SECONDS = 180
 _MAX_HEADER_BYTES = 64 * 1024
@@ -53,8 +59,10 @@ class Application:
         self.in_flight = 0
         self.started = asyncio.Event()
         self._service = service
-        self._batcher = LoopBatcher(service.decide)
+        self._batcher = LoopBatcher(self._decide)
         self._lag = LoopLag()
+        self._patience: dict[str, float] = {}
+        self._shed: Counter[str] = Counter()
 
     def __rsgi_init__(self, loop: asyncio.AbstractEventLoop) -> None:
         # Granian calls this just before it opens its socket.
@@ -86,8 +94,11 @@ class Application:
         if scope.method != "POST":
             raise _RefusalError(405, "send bid requests by POST", ("allow", "POST"))
         body = await _read_body(headers, protocol)
-        if len(self._batcher) >= MAX_WAITING:
-            metrics.no_bids(name, "overload").inc()
+        taken = self._batcher.taken
+        if taken >= _ALWAYS_TAKEN and (
+            taken >= MAX_WAITING or time.monotonic() - arrival > self._patience.get(name, 1)
+        ):
+            self._count_shed(name)
             protocol.response_empty(204, [])
             return
         if (encoding := headers.get("content-encoding")) is not None:
@@ -98,8 +109,29 @@ class Application:
         except MalformedRequest as error:
             raise _RefusalError(400, str(error)) from None
         auction = Auction(request, name, deadline_of(request, exchange, arrival), arrival)
-        await self._batcher.run(auction)
-        _answer(auction, binary_type, headers, protocol)
+        self._patience[name] = _PATIENCE * (auction.deadline - arrival)
+        await self._batcher.run((auction, binary_type, headers, protocol))
+
+    def _decide(self, calls: list[tuple[Auction, str | None, Any, Any]]) -> None:
+        """Answer here, not in each request's task, whose next turn may be behind many other requests."""
+        self._service.decide([call[0] for call in calls])
+        for call in calls:
+            try:
+                _answer(*call)
+            except Exception:
+                logger.exception("A bid could not be sent.")
+                metrics.faults("engine").inc()
+
+    def _count_shed(self, exchange: str) -> None:
+        """Once for each turn of the loop, because shedding must cost next to nothing."""
+        if not self._shed:
+            asyncio.get_running_loop().call_soon(self._report_shed)
+        self._shed[exchange] += 1
+
+    def _report_shed(self) -> None:
+        for exchange, count in self._shed.items():
+            metrics.no_bids(exchange, "overload").inc(count)
+        self._shed.clear()
 
     async def _operations(self, scope: Any, protocol: Any) -> None:
         service, headers = self._service, scope.headers

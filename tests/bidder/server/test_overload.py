@@ -1,0 +1,42 @@
+import http.client
+import json
+from collections import Counter
+from contextlib import ExitStack, closing
+
+from tests.bidder.running import RunningServer, banner_request, settings
+from tests.support import eventually
+
+
+def test_a_flood_is_shed_and_counted_and_its_connections_stay_open(tmp_path):
+    (tmp_path / "bidder.toml").write_text(settings())
+    body = json.dumps(banner_request(tmax=60_000))
+    with RunningServer("--config", tmp_path / "bidder.toml") as server, ExitStack() as stack:
+        links = [stack.enter_context(closing(http.client.HTTPConnection(server.http))) for _ in range(800)]
+
+        def statuses(some):
+            for link in some:
+                with link.getresponse() as response:
+                    response.read()
+                    yield response.status
+
+        def flood():
+            # A worker that is stopped finds all the requests waiting when it goes on.
+            worker.suspend()
+            for link in links:
+                link.request("POST", "/openrtb/demo", body)
+            worker.resume()
+            answers.update(statuses(links))
+            return answers[204]
+
+        for link in links:
+            link.request("GET", "/health/live")
+            assert list(statuses([link])) == [200]
+        (worker,), answers = server.workers(), Counter()
+        eventually(flood)
+
+        assert set(answers) == {200, 204}
+        eventually(lambda: server.metric("bidlift_no_bids_total", reason="overload") == answers[204])
+        assert server.metric("bidlift_answered_requests_total") == answers[200]
+        for link in links[-20:]:
+            link.request("POST", "/openrtb/demo", body)
+            assert list(statuses([link])) == [200]
