@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint proto install
+.PHONY: demo test lint examples proto install
 
 demo: $(INSTALLED)
 	$(BIN)/bidlift demo --out bidlift-demo
@@ -16,6 +16,9 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python proto/generate.py --check
+
+examples: $(INSTALLED)
+	$(BIN)/python -m tests.manual.run_examples
 
 proto: $(INSTALLED)
 	$(BIN)/python proto/generate.py
