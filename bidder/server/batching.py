@@ -53,6 +53,11 @@ class LoopBatcher(Generic[Job]):
             finally:
                 self.taken = 0
         if batch is self._waiting:
+            self.flush()
+
+    def flush(self) -> None:
+        """Do the waiting jobs now, for a caller that knows that no more will join them."""
+        if batch := self._waiting:
             self._waiting = []
             self._work(batch)
 

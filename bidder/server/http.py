@@ -98,6 +98,8 @@ class Application:
         if taken >= _ALWAYS_TAKEN and (
             taken >= MAX_WAITING or time.monotonic() - arrival > self._patience.get(name, 1)
         ):
+            # The requests already taken must not wait for all the others to be shed.
+            self._batcher.flush()
             self._count_shed(name)
             protocol.response_empty(204, [])
             return

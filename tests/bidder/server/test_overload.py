@@ -1,8 +1,10 @@
+import asyncio
 import http.client
 import json
 from collections import Counter
 from contextlib import ExitStack, closing
 
+from bidder.server.batching import LoopBatcher
 from tests.bidder.running import RunningServer, banner_request, settings
 from tests.support import eventually
 
@@ -40,3 +42,19 @@ def test_a_flood_is_shed_and_counted_and_its_connections_stay_open(tmp_path):
         for link in links[-20:]:
             link.request("POST", "/openrtb/demo", body)
             assert list(statuses([link])) == [200]
+
+
+def test_flushed_jobs_are_done_at_once_and_only_once():
+    batches, seen_at_the_flush = [], []
+    batcher = LoopBatcher(batches.append)
+
+    async def shed():
+        batcher.flush()
+        seen_at_the_flush.extend(batches)
+
+    async def one_turn():
+        await asyncio.gather(batcher.run(1), batcher.run(2), shed(), shed(), batcher.run(3))
+
+    asyncio.run(one_turn())
+    assert seen_at_the_flush == [[1, 2], [1, 2]]
+    assert batches == [[1, 2], [3]]
