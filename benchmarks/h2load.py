@@ -39,21 +39,36 @@ def paced(
     return rows[:, 1], rows[:, 2] / 1000
 
 
+def fetched(urls: Sequence[str], connections: int) -> int:
+    """Get each URL once, and count the answers."""
+    with tempfile.TemporaryDirectory() as folder:
+        senders = []
+        for number in range(connections):
+            share = urls[number::connections]
+            (file := Path(folder, str(number))).write_text("\n".join(share))
+            senders.append(_start(["--h1", "-n", len(share), "-i", file]))
+        return sum(map(_succeeded, senders))
+
+
 def _send(folder: Path, options: list, bodies: Sequence[bytes], grpc: bool, logged: bool = False) -> int:
-    if shutil.which("h2load") is None:
-        sys.exit("h2load is not installed. Debian has it in nghttp2-client.")
     senders = []
     for number, body in enumerate(bodies):
         (file := folder / str(number)).write_bytes(b"\0" + len(body).to_bytes(4) + body if grpc else body)
-        command = ["h2load", *(_GRPC if grpc else _HTTP), *options, "-d", file]
-        command += [f"--log-file={file}.log"] * logged
-        senders.append(subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True))
+        log = [f"--log-file={file}.log"] * logged
+        senders.append(_start([*(_GRPC if grpc else _HTTP), *options, "-d", file, *log]))
         # Each one's connections send in step, so the senders are started apart.
         time.sleep(0.013 * logged)
-    return sum(_succeeded(sender.communicate()[0]) for sender in senders)
+    return sum(map(_succeeded, senders))
 
 
-def _succeeded(output: str) -> int:
+def _start(options: list) -> subprocess.Popen[str]:
+    if shutil.which("h2load") is None:
+        sys.exit("h2load is not installed. Debian has it in nghttp2-client.")
+    return subprocess.Popen(["h2load", *map(str, options)], stdout=subprocess.PIPE, text=True)
+
+
+def _succeeded(sender: subprocess.Popen[str]) -> int:
+    output = sender.communicate()[0]
     found = re.search(r"(\d+) succeeded, 0 failed", output)
     if found is None:
         sys.exit(f"Some requests failed:\n{output}")

@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
+import psutil
 import redis
 
 from benchmarks import h2load
@@ -25,7 +26,7 @@ ROUNDS, SECONDS, SENDERS, TMAX = 5, 3, 16, 100
 SHADE, OPENRTB = "/bidlift.v1.Bidder/Shade", "/openrtb/demo"
 LATENCY_HEADINGS = [
     *("Load", "Sent a second", "Answers", "Bids", "p50 ms", "p99", "p99.9"),
-    *("Late / late bids / errors", "Worker MB"),
+    *("Late / late bids / errors", "Worker MB", "Stolen ms"),
 ]
 Row = list[object]
 
@@ -79,9 +80,14 @@ def megabytes(server: RunningServer) -> str:
     return f"{server.workers()[0].memory_info().rss / 2**20:.0f}"
 
 
+def stolen_ms() -> float:
+    """How long a virtual machine's host has kept its cores from it. Each such pause shows as latency."""
+    return 1000 * psutil.cpu_times().steal
+
+
 def by_h2load(name: str, server: RunningServer, rate: float, *, grpc: bool) -> Row:
     """For rates beyond what `bidlift loadtest` can send from one core."""
-    before = megabytes(server)
+    before, stolen = megabytes(server), stolen_ms()
     if grpc:
         sent = server.grpc, SHADE, setup.shade_bodies(SENDERS, 0, batch=1), rate, SENDERS
     else:
@@ -94,12 +100,13 @@ def by_h2load(name: str, server: RunningServer, rate: float, *, grpc: bool) -> R
         *(f"{figure:.1f}" for figure in np.quantile(times, [0.5, 0.99, 0.999])),
         f"{late.sum():,} / {(late & bids).sum():,} / {(statuses > 204).sum():,}",
         f"{before} to {megabytes(server)}",
+        f"{stolen_ms() - stolen:,.0f}",
     ]
 
 
 def latency(name: str, server: RunningServer, rate: float, **options: object) -> Row:
     target = Target(server.http)
-    before = megabytes(server)
+    before, stolen = megabytes(server), stolen_ms()
     options = {"seconds": 10, "connections": 32, "max_in_flight": 2000, **options}
     result = run_load(target, rate=rate, billable=True, auctions=setup.MARKET.auctions(20_000), **options)
     whole, bids = result.latency["all"], result.latency["bids"]
@@ -109,6 +116,7 @@ def latency(name: str, server: RunningServer, rate: float, **options: object) ->
         *(f"{figure:.1f}" for figure in (whole.p50, whole.p99, whole.p999)),
         f"{result.late:,} / {result.late_bids:,} / {sum(result.errors.values()):,}",
         f"{before} to {megabytes(server)}",
+        f"{stolen_ms() - stolen:,.0f}",
     ]
 
 
