@@ -42,6 +42,7 @@ def assert_labels_agree(records, exported):
         misled += list(told.values()) != list(truth.values())
         assert Decimal(row["cost"]) == Decimal(record["bid"]) / 1000 * told["won"]
         if heard(record, "win", "loss", "bill"):
+            assert row["min_to_win"], "the notice is not in the log"
             assert Decimal(row["min_to_win"]) == Decimal(record["min_to_win"])
         else:
             assert row["min_to_win"] == ""
