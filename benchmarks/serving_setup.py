@@ -29,6 +29,7 @@ from tests.support import eventually, free_port
 SERVER_CORE, CLIENT_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
 _PINNED = ["taskset", "-c", str(SERVER_CORE)]
 MARKET = Market(sites=2000)
+SHADE, OPENRTB = "/bidlift.v1.Bidder/Shade", "/openrtb/demo"
 
 
 def train_models(folder: Path) -> list[Path]:

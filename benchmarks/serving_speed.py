@@ -18,12 +18,12 @@ import redis
 from benchmarks import h2load
 from benchmarks import serving_setup as setup
 from benchmarks.measure import table
+from benchmarks.serving_setup import OPENRTB, SHADE
 from loadtest import Target, run_load
 from tests.bidder.running import RunningServer
 from tests.redis_server import RedisServer
 
 ROUNDS, SECONDS, SENDERS, TMAX = 5, 3, 16, 100
-SHADE, OPENRTB = "/bidlift.v1.Bidder/Shade", "/openrtb/demo"
 LATENCY_HEADINGS = [
     *("Load", "Sent a second", "Answers", "Bids", "p50 ms", "p99", "p99.9"),
     *("Late / late bids / errors", "Worker MB", "Stolen ms"),

@@ -4,41 +4,36 @@ A deployment is sized from these. Needs Linux and h2load.
 """
 
 import os
-import re
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-import httpx
-import psutil
-
 from benchmarks import h2load
 from benchmarks import serving_setup as setup
 from benchmarks.measure import table
-from tests.bidder.running import RunningServer
+from tests.bidder.running import RunningServer, filled
 from tests.redis_server import RedisServer
 
 NOTICES, CONNECTIONS, SECONDS = 20_000, 64, 5
-OPENRTB = "/openrtb/demo"
-MACROS = {"PRICE": "0.01", "LOSS": "102", "MIN_TO_WIN": "50"}
 
 
 def bids(server: RunningServer, seed: int) -> list[dict[str, str]]:
-    with httpx.Client(base_url=f"http://{server.http}", trust_env=False) as client:
-        answers = [client.post(OPENRTB, content=body) for body in setup.openrtb_bodies(NOTICES, seed)]
+    answers = [
+        server.client.post(setup.OPENRTB, content=body) for body in setup.openrtb_bodies(NOTICES, seed)
+    ]
     return [answer.json()["seatbid"][0]["bid"][0] for answer in answers if answer.status_code == 200]
 
 
 def notify(made: list[dict[str, str]], key: str) -> int:
-    urls = [re.sub(r"\$\{AUCTION_(\w+)\}", lambda macro: MACROS.get(macro[1], ""), bid[key]) for bid in made]
+    urls = [filled(bid[key], price=0.01, loss=102, min_to_win=50) for bid in made]
     return h2load.fetched(urls, CONNECTIONS)
 
 
 def calls(server: RunningServer) -> dict[str, Callable[[], int]]:
     """Each sends one kind of call, and counts them."""
     won, lost = bids(server, seed=1), bids(server, seed=2)
-    request = partial(h2load.answers, server.http, OPENRTB, seconds=SECONDS, grpc=False)
+    request = partial(h2load.answers, server.http, setup.OPENRTB, seconds=SECONDS, grpc=False)
     return {
         "Win notice": partial(notify, won, "nurl"),
         "Bill": partial(notify, won, "burl"),
@@ -49,12 +44,12 @@ def calls(server: RunningServer) -> dict[str, Callable[[], int]]:
 
 
 def rows(server: RunningServer, store: RedisServer) -> Iterator[list[str]]:
-    redis = psutil.Process(store.process.pid)
-    redis.cpu_affinity([setup.CLIENT_CORE])
+    os.sched_setaffinity(store.process.pid, {setup.CLIENT_CORE})
+    pids = server.process.pid, store.process.pid
     for name, send in calls(server).items():
-        before = [setup.cpu_seconds(pid) for pid in (server.process.pid, redis.pid)]
+        before = [setup.cpu_seconds(pid) for pid in pids]
         count = send()
-        after = [setup.cpu_seconds(pid) for pid in (server.process.pid, redis.pid)]
+        after = [setup.cpu_seconds(pid) for pid in pids]
         micros = [f"{1e6 * (end - start) / count:.0f}" for start, end in zip(before, after, strict=True)]
         yield [name, f"{count:,}", *micros]
     print(f"\n{server.metric('bidlift_no_bids_total'):,.0f} requests got no bid.")

@@ -13,6 +13,7 @@ from tests.bidder.legality import violations
 from tests.bidder.openrtb.bidding import GOLDEN, RATES, as_message
 from tests.bidder.openrtb.test_samples import NO_BIDS, NOT_JSON
 from tests.bidder.running import RunningServer
+from tests.manual.pages import blocks
 from tests.support import ROOT, reference_data
 
 # A loaded machine must not turn a bid into a missed deadline.
@@ -65,17 +66,13 @@ def test_protobuf_by_http_and_by_grpc(server):
     assert bids >= 29
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
-
-
 def test_the_manuals_artf_example(server, capsys):
-    [code] = blocks("openrtb.md", "python")
+    [code] = blocks((ROOT / "docs/openrtb.md").read_text(), "python")
     exec(code.replace("127.0.0.1:50051", server.grpc), {})
     assert re.search(r'path: "/seatbid/s/bid/b".*price: 2.8\n', capsys.readouterr().out, re.S)
 
 
 def test_the_manuals_campaign_loads(tmp_path):
-    (tmp_path / "bidder.toml").write_text("\n".join(blocks("campaigns.md", "toml")))
+    (tmp_path / "bidder.toml").write_text("\n".join(blocks((ROOT / "docs/campaigns.md").read_text(), "toml")))
     [campaign] = load_config(tmp_path / "bidder.toml").campaigns
     assert [creative.format for creative in campaign.creatives] == ["banner", "video", "native"]
