@@ -16,7 +16,7 @@ from bidder.engine import Auction, Engine
 from bidder.log import LogWriter
 from bidder.model import ConstantFactor
 from bidder.money import Settled, Settlement, Wallet, open_store
-from bidder.money.store import Store
+from bidder.money.store.base import Store
 from bidder.openrtb import decode_json
 from bidder.tickets import Signer
 from loadtest.market.requests import openrtb_request

@@ -16,7 +16,7 @@ from benchmarks.measure import best_seconds, table
 from benchmarks.surplus import fit
 from bidder.model import Model, load_model
 from bidder.model.maximise import LOGNORMAL, TOLERANCE, best_quotes
-from training.simulate import TwoLayerMarket
+from loadtest.market.two_layer import TwoLayerMarket
 
 ROWS = 2_000
 

@@ -23,8 +23,8 @@ from bidder.export.auctions import FEATURES
 from bidder.log import BidRecord, LogWriter, NoticeRecord, Record
 from bidder.model import ConstantFactor, Policy
 from bidder.registry import open_registry
+from loadtest.market.two_layer import Auctions, TwoLayerMarket
 from training.retrain import retrain_model
-from training.simulate import Auctions, TwoLayerMarket
 
 ROUNDS = 3
 

@@ -15,8 +15,8 @@ import polars as pl
 from benchmarks.measure import data, table
 from bidder.model import Model, load_model
 from bidder.model.maximise import Floats
+from loadtest.market.two_layer import Auctions, TwoLayerMarket
 from training import evaluate_model, train_model
-from training.simulate import Auctions, TwoLayerMarket
 
 SEEDS = range(3)
 SMALL_ROWS = 10_000

@@ -11,7 +11,7 @@ from pathlib import Path
 from benchmarks.measure import BIDLIFT, run, table
 from benchmarks.surplus import share
 from bidder.model import load_model
-from training.simulate import TwoLayerMarket
+from loadtest.market.two_layer import TwoLayerMarket
 
 MARKET = TwoLayerMarket(sites=50_000, popularity=1.0)
 SHARD_ROWS = 500_000

@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from training.compare import compare_policies
-    from training.evaluate import evaluate_model
+    from training.evaluation.compare import compare_policies
+    from training.evaluation.evaluate import evaluate_model
     from training.shade import shade_table
     from training.train import train_model
 
@@ -13,8 +13,8 @@ __all__ = ["compare_policies", "evaluate_model", "shade_table", "train_model"]
 
 # Only training needs PyTorch, and --help should wait for none of them.
 _MODULES = {
-    "compare_policies": "compare",
-    "evaluate_model": "evaluate",
+    "compare_policies": "evaluation.compare",
+    "evaluate_model": "evaluation.evaluate",
     "shade_table": "shade",
     "train_model": "train",
 }

@@ -54,7 +54,7 @@ def evaluate(
     reading: ReadOptions,
 ) -> None:
     """Score a model on auction logs: likelihood, calibration and surplus."""
-    from training.evaluate import evaluate_model
+    from training.evaluation.evaluate import evaluate_model
     from training.report import evaluation_data, evaluation_page
 
     result = evaluate_model(model, logs, by=None if by is None else split_names(by), reading=reading)

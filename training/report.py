@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from bidlift.errors import listing
 from bidlift.report import Page, Plot, Table, number, percent
-from training.evaluate import Evaluation
+from training.evaluation.evaluate import Evaluation
 from training.results import Trained
 from training.shade import Shaded
 

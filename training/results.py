@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from training.evaluate import Evaluation
+from training.evaluation.evaluate import Evaluation
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import polars as pl
 from bidder.model import Model, load_model
 from bidlift.errors import InputError, listing
 from bidlift.tables import ReadOptions, Table, open_table, write_table
-from training.logs import (
+from training.data.logs import (
     BATCH_ROWS,
     FLOOR,
     ROLES,
@@ -23,7 +23,7 @@ from training.logs import (
     feature_frame,
     price_column,
 )
-from training.rows import Floats
+from training.data.rows import Floats
 
 ADDED = ("bid", "win_probability", "expected_surplus")
 

@@ -15,22 +15,22 @@ from bidder.model.bundle import check_destination, write_bundle
 from bidlift.errors import InputError, listing
 from bidlift.report import progress
 from bidlift.tables import ReadOptions
-from training.compare import compare_models
-from training.evaluate import Evaluation, evaluate_rows
-from training.families import FAMILIES, Basics, price_scale
-from training.fit import Fit, Material
-from training.graph import export
-from training.history import History
-from training.logs import Logs, Paths
-from training.optimism import optimism
-from training.ranks import Ranks, joined
-from training.recipe import recipe_for
+from training.data.logs import Logs, Paths
+from training.data.profile import Survey, survey
+from training.data.rows import Rows
+from training.data.signals import MIN_BID_VARIATION, Signals, bid_variation, read_signals, value_matters
+from training.data.spool import Spool
+from training.evaluation.calibration import optimism
+from training.evaluation.compare import compare_models
+from training.evaluation.evaluate import Evaluation, evaluate_rows
+from training.evaluation.scores import Evidence, parts
+from training.fitting.distributed import Ranks, joined
+from training.fitting.families import FAMILIES, Basics, price_scale
+from training.fitting.fit import Fit, Material
+from training.fitting.hyperparameters import recipe_for
+from training.fitting.onnx_export import export
+from training.fitting.target_encoding import History
 from training.results import Trained
-from training.rows import Rows
-from training.scores import Evidence, parts
-from training.signals import MIN_BID_VARIATION, Signals, bid_variation, read_signals, value_matters
-from training.spool import Spool
-from training.survey import Survey, survey
 
 MIN_ROWS = 50
 FEW_ROWS = 1_000

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 
 from bidder.config import Config
 from bidder.money.accounts import NANOS, Account, Day, accounts_of, books_of
+from bidder.money.limits import NOTHING, standing_of
 from bidder.money.pacing import Pacer
-from bidder.money.sqlite_store import FILE_NAME
-from bidder.money.standing import NOTHING, standing_of
-from bidder.money.store import Books, Lease, open_store
+from bidder.money.store import open_store
+from bidder.money.store.base import Books, Lease
+from bidder.money.store.sqlite import FILE_NAME
 
 
 @dataclass(frozen=True)

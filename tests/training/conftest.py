@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from training import recipe, train_model
-from training.simulate import TwoLayerMarket
+from loadtest.market.two_layer import TwoLayerMarket
+from training import train_model
+from training.fitting import hyperparameters
 
 MARKET = TwoLayerMarket(sites=50)
 FEATURES = ["domain", "exchange", "format", "device_type"]
@@ -40,4 +41,4 @@ def future():
 @pytest.fixture
 def one_member(monkeypatch):
     """A single network in place of the ensemble, which takes a third of the time."""
-    monkeypatch.setattr(recipe, "MEMBERS", 1)
+    monkeypatch.setattr(hyperparameters, "MEMBERS", 1)

@@ -8,10 +8,11 @@ import pytest
 
 from bidder.model import load_model
 from bidlift.errors import BidliftError
+from loadtest.market.two_layer import TwoLayerMarket
 from tests.training.conftest import FEATURES, MARKET, fitted, quotes, written
-from training import spool, survey, train_model
-from training.network import Network
-from training.simulate import TwoLayerMarket
+from training import train_model
+from training.data import profile, spool
+from training.fitting.network import Network
 
 pytestmark = pytest.mark.usefixtures("one_member")
 
@@ -118,7 +119,7 @@ def test_the_latest_rows_validate_wherever_they_stand_in_the_file(past, tmp_path
 
 def test_shards_stream_through_many_scratch_files(past, future, tmp_path, monkeypatch):
     monkeypatch.setattr(spool, "FILE_ROWS", 1_000)
-    monkeypatch.setattr(survey, "SAMPLE_ROWS", 1_000)
+    monkeypatch.setattr(profile, "SAMPLE_ROWS", 1_000)
     (tmp_path / "shards").mkdir()
     for index, shard in enumerate(past.log.iter_slices(1_250)):
         written(shard, tmp_path / "shards", f"{9 - index}.parquet")
@@ -128,7 +129,7 @@ def test_shards_stream_through_many_scratch_files(past, future, tmp_path, monkey
 
 
 def test_values_past_the_limit_count_as_unknown_and_identifiers_are_left_out(past, tmp_path, monkeypatch):
-    monkeypatch.setattr(survey, "MAX_VALUES", 10)
+    monkeypatch.setattr(profile, "MAX_VALUES", 10)
     log = past.log.head(1_000).select("domain", "min_to_win", cost=1, cookie=pl.int_range(1_000))
     result = train_model(written(log, tmp_path), tmp_path / "model", family="lognormal")
     model = load_model(tmp_path / "model")

@@ -11,7 +11,7 @@ import polars as pl
 
 from bidder.export.auctions import FEATURES
 from bidder.model import Model
-from training.evaluate import evaluate_model
+from training.evaluation.evaluate import evaluate_model
 
 # A change is drift only if it is both too large to ignore and too large for chance.
 LARGE_RATE_CHANGE = 0.05

@@ -18,7 +18,7 @@ from bidder.model.bundle import read_bundle, write_bundle
 from bidder.registry import Registry, Superseded, configured_policy, open_registry
 from bidder.registry.registry import last_fitted
 from bidlift.errors import InputError, listing
-from training.compare import compare_policies
+from training.evaluation.compare import compare_policies
 from training.retrain.drift import Drift, market_drift, model_drift
 from training.retrain.result import Outcome, Retrained
 from training.retrain.window import MIN_HELD_OUT, Window

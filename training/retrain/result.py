@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from training.compare import Comparison
+from training.evaluation.compare import Comparison
 from training.retrain.drift import Drift
 
 Outcome = Literal["published", "would_publish", "kept", "too_little_data", "already_running", "superseded"]

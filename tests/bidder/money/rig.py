@@ -12,9 +12,9 @@ import redis
 from bidder.config import Config
 from bidder.money import Settlement, open_store
 from bidder.money.accounts import Day
-from bidder.money.leasing import Leaser
 from bidder.money.status import in_hand
-from bidder.money.store import Totals
+from bidder.money.store.base import Totals
+from bidder.money.worker.leasing import Leaser
 from bidder.stores import StoreUnavailable
 
 MIDNIGHT = datetime(2027, 3, 1, tzinfo=UTC).timestamp()

@@ -2,9 +2,9 @@ import time
 
 import pytest
 
+from loadtest.market.two_layer import TwoLayerMarket
 from tests.bidder.log.records import bid, notice, write_log
 from tests.support import bidlift
-from training.simulate import TwoLayerMarket
 
 MARKET = TwoLayerMarket(sites=20)
 _NOT_FEATURES = ("time", "value", "floor", "bid", "won", "won_exchange", "min_to_win")

@@ -1,0 +1,108 @@
+"""The money in one worker's hands. This is all of the package that the bid path runs."""
+
+import math
+import secrets
+import threading
+from collections import defaultdict
+from typing import NamedTuple
+
+from bidder.money.store.base import Lapse, lease_id
+
+SLOTS_A_SECOND = 4
+SLOTS_A_HOLD = 32
+
+
+class Slot(NamedTuple):
+    """Holds that expire together."""
+
+    lease: str
+    placed: defaultdict[str, int]
+    last_bid: float
+    """The time of the latest bid whose hold it covers."""
+
+
+class Holds:
+    """A worker's open holds on all accounts. Everything here and in its purses is guarded by `lock`."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.wake = threading.Event()
+        self.used: set[str] = set()
+        """The accounts that bids have asked for money since the last look."""
+        self.low: set[str] = set()
+        """Those of them that cannot wait."""
+        self.start_over()
+
+    def start_over(self) -> None:
+        self.worker = secrets.token_urlsafe(9)
+        self.expires = -math.inf
+        """No hold may outlast this, because the store then takes the leases back."""
+        self.swept = 0
+        self.current: dict[float, Slot] = {}
+        """By the length of the hold."""
+        self._placed: dict[int, defaultdict[str, int]] = {}
+
+    def open_slot(self, hold_seconds: float, now: float) -> Slot | None:
+        width = max(1, int(hold_seconds * SLOTS_A_SECOND / SLOTS_A_HOLD))
+        # Past the swept slots, even if the clock has been set back.
+        number = max(math.ceil((now + hold_seconds) * SLOTS_A_SECOND / width) * width, self.swept + 1)
+        end = number / SLOTS_A_SECOND
+        if end > self.expires:
+            return None
+        placed = self._placed.setdefault(number, defaultdict(int))
+        slot = self.current[hold_seconds] = Slot(lease_id(self.worker, number), placed, end - hold_seconds)
+        return slot
+
+    def sweep(self, now: float) -> list[Lapse]:
+        """Close the slots that have expired."""
+        over = [number for number in self._placed if number <= now * SLOTS_A_SECOND]
+        if over:
+            self.swept, self.current = max(over), {}
+        return [Lapse(number, *item) for number in over for item in self._placed.pop(number).items()]
+
+    def stop(self, now: float) -> float:
+        """Allow no more holds, and say when the last one ends."""
+        self.expires, self.current = -math.inf, {}
+        return max([now, *(number / SLOTS_A_SECOND for number in self._placed)])
+
+
+class Purse:
+    """What a worker may bid for one account."""
+
+    __slots__ = ("_holds", "free", "key", "low_water", "pace", "refused")
+
+    def __init__(self, key: str, holds: Holds) -> None:
+        self.key = key
+        self.pace = 0.0
+        """What to multiply the campaign's value by. Zero when there is no money."""
+        self.free = 0
+        self.low_water = 0
+        self.refused = 0
+        """The latest amount that it could not cover."""
+        self._holds = holds
+
+    def reserve(self, amount: int, hold_seconds: float, now: float) -> str | None:
+        """Hold an amount for a bid, and name the lease for its notices. None if it cannot. No I/O."""
+        holds = self._holds
+        with holds.lock:
+            holds.used.add(self.key)
+            if amount > self.free:
+                if not self.refused:
+                    self._call_for_money()
+                self.refused = amount
+                return None
+            slot = holds.current.get(hold_seconds)
+            if slot is None or now > slot.last_bid:
+                slot = holds.open_slot(hold_seconds, now)
+                if slot is None:
+                    return None
+            slot.placed[self.key] += amount
+            self.free -= amount
+            if self.free < self.low_water:
+                self._call_for_money()
+            return slot.lease
+
+    def _call_for_money(self) -> None:
+        self.low_water = 0
+        self._holds.low.add(self.key)
+        self._holds.wake.set()

@@ -1,0 +1,1 @@
+"""Scoring fitted models on auction logs. None of it needs PyTorch."""

@@ -1,0 +1,1 @@
+"""Fitting a model family in PyTorch, and exporting it to ONNX."""
