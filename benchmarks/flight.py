@@ -1,6 +1,6 @@
 """A flight of paced campaigns in the simulated market, with the real engine on a simulated clock.
 
-Only the transports and the wallet's two threads are left out: the store, pacing, notices and log are real.
+Only the transports and the banker's two threads are left out: the store, pacing, notices and log are real.
 """
 
 import random
@@ -15,7 +15,7 @@ from bidder.config import Config
 from bidder.engine import Auction, Engine
 from bidder.log import LogWriter
 from bidder.model import ConstantFactor
-from bidder.money import Settled, Settlement, Wallet, open_store
+from bidder.money import Banker, Settled, Settlement, open_store
 from bidder.money.store.base import Store
 from bidder.openrtb import decode_json
 from bidder.tickets import Signer
@@ -27,7 +27,7 @@ SECONDS = 400
 _FAULTS = Faults()
 
 
-class SteppedWallet(Wallet):
+class SteppedBanker(Banker):
     """Books and leases when told the time, where the server's does so in threads by the wall clock."""
 
     def __init__(self, store: Store) -> None:
@@ -53,14 +53,14 @@ def fly(config: Config, auctions: pl.DataFrame, seed: int) -> None:
     rows, rng, late = auctions.to_dicts(), random.Random(seed), []
     with (
         closing(LogWriter(config.server.state_folder / "log", on_error=print)) as log,
-        closing(SteppedWallet(open_store(config.server))) as wallet,
+        closing(SteppedBanker(open_store(config.server))) as banker,
     ):
-        wallet.configure(config)
+        banker.configure(config)
         policy, signer = ConstantFactor(config.server.factor), Signer(b"benchmark", "http://127.0.0.1")
-        engine = Engine(config, {}, policy, signer, wallet, log, seed)
+        engine = Engine(config, {}, policy, signer, banker, log, seed)
         for second in range(SECONDS + 1):
             now = START + second
-            wallet.step(now)
+            banker.step(now)
             offered = rows[second * len(rows) // SECONDS : (second + 1) * len(rows) // SECONDS]
             due, late = late, []
             for row, offer in _offers(engine, offered, now):
@@ -69,7 +69,7 @@ def fly(config: Config, auctions: pl.DataFrame, seed: int) -> None:
                 late += later
             for notice in due:
                 engine.notices.take(*notice.url.partition("?")[::2], now)
-        wallet.step(now)
+        banker.step(now)
         engine.tidy(now)
 
 

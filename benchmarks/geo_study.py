@@ -14,7 +14,7 @@ from analysis.geo import analyze_panel, design_experiment, sweep, trimmed_match
 from analysis.geo.alternatives import rank_estimate, sign_estimate
 from analysis.geo.arrays import Floats
 from analysis.geo.design.pairing import distances, optimal_pairs
-from analysis.geo.design.simulation import Trial, rmse
+from analysis.geo.design.simulation import PlannedExperiment, rmse
 from benchmarks.geo_simulation import SIZES, daily_pretest, injected, paired_experiments
 from benchmarks.measure import data, table
 
@@ -127,8 +127,8 @@ def design(rng: np.random.Generator) -> Rows:
         for pairs in optimal_pairs(distances(response[:, 2:6]), counts):
             for name, (week, rate) in cases.items():
                 totals = (weeks[:, week : week + 2].sum(axis=1)[pairs] for weeks in (response, spend))
-                trial = Trial(*totals, budget=1e6, max_trim_rate=rate)
-                found[name].append(rmse(trial.estimates(trial.draw(300, rng)))[0])
+                planned = PlannedExperiment(*totals, budget=1e6, max_trim_rate=rate)
+                found[name].append(rmse(planned.estimates(planned.draw(300, rng)))[0])
     for name, errors in found.items():
         columns = np.reshape(errors, (-1, len(counts))).T
         yield [name, *(f"{one.mean():.2f} ± {one.std() / np.sqrt(len(one)):.2f}" for one in columns)]

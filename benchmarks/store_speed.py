@@ -1,4 +1,4 @@
-"""What money costs: on the bid path, in the wallet's threads, and in SQLite and Redis.
+"""What money costs: on the bid path, in the banker's threads, and in SQLite and Redis.
 
 Both stores write every commit to disk, so the temporary folder must be on the disk that is to be measured.
 """
@@ -16,7 +16,7 @@ from typing import Any
 
 from benchmarks.measure import table
 from bidder.config import Config
-from bidder.money import Settled, Wallet, open_store
+from bidder.money import Banker, Settled, open_store
 from tests.bidder.money.rig import BID, Flaky, Fleet, Place, bill, campaign, configuration, reserve
 from tests.redis_server import RedisServer
 
@@ -33,12 +33,12 @@ def empty_store(url: str | None, campaigns: int, pacing: str = "asap") -> Iterat
 
 
 @contextmanager
-def running(config: Config) -> Iterator[tuple[Wallet, Flaky]]:
+def running(config: Config) -> Iterator[tuple[Banker, Flaky]]:
     store = Flaky(open_store(config.server))
-    with closing(Wallet(store)) as wallet:
-        wallet.configure(config)
-        wallet.start()
-        yield wallet, store
+    with closing(Banker(store)) as banker:
+        banker.configure(config)
+        banker.start()
+        yield banker, store
 
 
 class RedisMeter:
@@ -60,21 +60,21 @@ class RedisMeter:
 
 
 def bid_path() -> Iterator[list[str]]:
-    with empty_store(None, 1) as (_, config), running(config) as (wallet, store):
-        purse, now, bidder = wallet.purse("c0"), time.time(), threading.get_ident()
+    with empty_store(None, 1) as (_, config), running(config) as (banker, store):
+        local_budget, now, bidder = banker.local_budget("c0"), time.time(), threading.get_ident()
         calls, cpu = store.callers[bidder], time.thread_time()
-        assert all(purse.reserve(10, HOLD, now) for _ in range(1_000_000))
+        assert all(local_budget.reserve(10, HOLD, now) for _ in range(1_000_000))
         yield ["1,000,000", f"{time.thread_time() - cpu:.2f}", str(store.callers[bidder] - calls)]
 
 
 def notices(url: str | None, campaigns: int, in_flight: int, kind: str) -> list[str]:
-    with empty_store(url, campaigns) as (place, config), running(config) as (wallet, _):
-        purses = [wallet.purse(one.id) for one in config.campaigns]
+    with empty_store(url, campaigns) as (place, config), running(config) as (banker, _):
+        local_budgets = [banker.local_budget(one.id) for one in config.campaigns]
         waiting: deque[Future[Settled]] = deque()
         meter, count, start, cpu = url and RedisMeter(place), 0, time.time(), time.process_time()
         while (now := time.time()) < start + SECONDS:
-            bid = reserve(random.choice(purses), 10, HOLD, now)
-            waiting.append(wallet.settle(bill(bid) if kind == "bill" else bid))
+            bid = reserve(random.choice(local_budgets), 10, HOLD, now)
+            waiting.append(banker.settle(bill(bid) if kind == "bill" else bid))
             count += 1
             if len(waiting) >= in_flight:
                 assert waiting.popleft().result().first
@@ -90,13 +90,15 @@ def leasing_in_redis(url: str, campaigns: int, bids_a_second: int) -> list[str]:
     with empty_store(url, campaigns) as (place, config):
         fleet = Fleet(place.open(), config)
         worker = fleet.workers[0]
-        purses = list(worker.purses.values())
+        local_budgets = list(worker.local_budgets.values())
 
         def bid_for(seconds: int) -> None:
             for tick in range(seconds * BIDS_A_SECOND // _BIDS_AT_ONCE):
                 fleet.now += _BIDS_AT_ONCE / BIDS_A_SECOND
-                for purse in random.choices(purses, k=_BIDS_AT_ONCE * bids_a_second // BIDS_A_SECOND):
-                    assert purse.reserve(BID, HOLD, fleet.now)
+                for local_budget in random.choices(
+                    local_budgets, k=_BIDS_AT_ONCE * bids_a_second // BIDS_A_SECOND
+                ):
+                    assert local_budget.reserve(BID, HOLD, fleet.now)
                 if tick % 50 == 0 or worker.holds.wake.is_set():
                     fleet.step(worker)
 
@@ -112,15 +114,15 @@ def leasing_in_redis(url: str, campaigns: int, bids_a_second: int) -> list[str]:
         ]
 
 
-def wallet_load(url: str | None, campaigns: int) -> list[str]:
+def banker_load(url: str | None, campaigns: int) -> list[str]:
     """A burst from the first moment, and then rest. Every campaign is paced, which is the dearer kind."""
-    with empty_store(url, campaigns, "even") as (_, config), running(config) as (wallet, _):
-        purses: list[Any] = [wallet.purse(one.id) for one in config.campaigns]
+    with empty_store(url, campaigns, "even") as (_, config), running(config) as (banker, _):
+        local_budgets: list[Any] = [banker.local_budget(one.id) for one in config.campaigns]
         refused, start, cpu = 0, time.time(), _background_seconds()
         for tick in range(SECONDS * BIDS_A_SECOND // _BIDS_AT_ONCE):
             time.sleep(max(0, start + tick * _BIDS_AT_ONCE / BIDS_A_SECOND - time.time()))
-            chosen = random.choices(purses, k=_BIDS_AT_ONCE)
-            refused += sum(purse.reserve(BID, HOLD, time.time()) is None for purse in chosen)
+            chosen = random.choices(local_budgets, k=_BIDS_AT_ONCE)
+            refused += sum(local_budget.reserve(BID, HOLD, time.time()) is None for local_budget in chosen)
         busy = (_background_seconds() - cpu) / SECONDS
         time.sleep(3)
         cpu = _background_seconds()
@@ -163,7 +165,7 @@ def main() -> None:
                 f"CPU at {BIDS_A_SECOND:,} bids a second",
                 "CPU when idle",
             ],
-            (wallet_load(*case) for case in [(None, 1), (None, 1000), (redis.url, 1000)]),
+            (banker_load(*case) for case in [(None, 1), (None, 1000), (redis.url, 1000)]),
         )
 
 

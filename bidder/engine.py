@@ -8,13 +8,13 @@ from collections.abc import Mapping, Sequence
 
 import msgspec
 
+from bidder.active_campaigns import ActiveCampaigns, RunningExperiment, Values
 from bidder.config import Config
 from bidder.experiments import OUTSIDE, UNKNOWN, Markets, Place
-from bidder.lineup import Lineup, Trial, Values
 from bidder.log import BidRecord, LogWriter
 from bidder.matching import Match
 from bidder.model import Policy
-from bidder.money import Wallet, cost_of
+from bidder.money import Banker, cost_of
 from bidder.notices import Notices, creative_checksum
 from bidder.openrtb import Bid, BidRequest
 from bidder.tickets import Signer, Ticket
@@ -37,21 +37,21 @@ class Auction(msgspec.Struct):
     """Why there is no bid, if there is none."""
 
 
-class _Chance(msgspec.Struct):
+class _Candidate(msgspec.Struct):
     """One impression that a campaign could buy."""
 
     auction: Auction
     match: Match
     values: Values
     places: list[Place]
-    trial: Trial | None
+    running: RunningExperiment | None
     place: Place
     policy: Policy
     bid: float
 
 
 class Engine:
-    """The whole bidder behind one call. It does no I/O: the wallet and the log have threads for that."""
+    """The whole bidder behind one call. It does no I/O: the banker and the log have threads for that."""
 
     def __init__(
         self,
@@ -59,14 +59,14 @@ class Engine:
         markets: Mapping[str, Markets],
         policy: Policy,
         signer: Signer,
-        wallet: Wallet,
+        banker: Banker,
         log: LogWriter,
         seed: int | None = None,
     ) -> None:
         self.policy = policy
-        self.notices = Notices(config, signer, wallet, log)
-        self._signer, self._wallet, self._log = signer, wallet, log
-        self._lineup = Lineup(config, markets, wallet)
+        self.notices = Notices(config, signer, banker, log)
+        self._signer, self._banker, self._log = signer, banker, log
+        self._active = ActiveCampaigns(config, markets, banker)
         self._jitter = random.Random(seed)
         # Never seeded: two workers with the same ids would take each other's bills for repeats.
         self._id_bits = random.Random().getrandbits
@@ -75,16 +75,16 @@ class Engine:
     @property
     def warnings(self) -> list[str]:
         """What is allowed in the configuration, but will cost it bids."""
-        return self._lineup.matcher.warnings
+        return self._active.matcher.warnings
 
     def configure(self, config: Config, markets: Mapping[str, Markets]) -> None:
         """Switch to a new configuration. If it cannot be used, this raises and nothing has changed."""
-        lineup = Lineup(config, markets, self._wallet)
-        self._wallet.configure(config)
+        active = ActiveCampaigns(config, markets, self._banker)
+        self._banker.configure(config)
         self.notices.configure(config)
         with self._lock:
             self._log_traffic(time.time())
-            self._lineup = lineup
+            self._active = active
 
     def tidy(self, now: float) -> None:
         """Call about once a second, and once before closing the log."""
@@ -96,79 +96,83 @@ class Engine:
         """Fill in each auction's bids or reason. All their impressions are scored in one batch."""
         now = round(now, 3)
         with self._lock:
-            self._lineup.refresh(now)
-            chances = [chance for auction in auctions for chance in self._chances(auction, now)]
+            self._active.refresh(now)
+            candidates = [candidate for auction in auctions for candidate in self._candidates(auction, now)]
             for _ in range(_TRIES):
-                if not chances:
+                if not candidates:
                     break
-                self._shade(chances)
-                unfunded = [chance for chance in chances if not self._place(chance, now)]
-                chances = [again for chance in unfunded if (again := self._runner_up(chance, now))]
+                self._shade(candidates)
+                unfunded = [candidate for candidate in candidates if not self._place(candidate, now)]
+                candidates = [again for candidate in unfunded if (again := self._runner_up(candidate, now))]
 
-    def _chances(self, auction: Auction, now: float) -> list[_Chance]:
-        lineup, request = self._lineup, auction.request
-        exchange = lineup.config.exchanges.get(auction.exchange)
+    def _candidates(self, auction: Auction, now: float) -> list[_Candidate]:
+        active, request = self._active, auction.request
+        exchange = active.config.exchanges.get(auction.exchange)
         if exchange is None:
             auction.reason = "exchange_removed"
             return []
         if exchange.google_feedback:
             self.notices.take_feedback(request, now)
-        places = [trial.assigner.assign(request) for trial in lineup.running]
-        values = lineup.values(places)
-        leaders = None if places else lineup.leaders
-        matches = lineup.matcher.match(request, auction.exchange, values, now, None, leaders)
+        places = [running.assigner.assign(request) for running in active.running]
+        values = active.values(places)
+        leaders = None if places else active.leaders
+        matches = active.matcher.match(request, auction.exchange, values, now, None, leaders)
         if isinstance(matches, str):
             auction.reason = matches
             return []
-        return [self._chance(auction, match, values, places) for match in matches]
+        return [self._candidate(auction, match, values, places) for match in matches]
 
-    def _chance(self, auction: Auction, match: Match, values: Values, places: list[Place]) -> _Chance:
-        trial, place, policy = None, _NO_PLACE, self.policy
-        index = self._lineup.trial_of.get(match.campaign)
+    def _candidate(self, auction: Auction, match: Match, values: Values, places: list[Place]) -> _Candidate:
+        running, place, policy = None, _NO_PLACE, self.policy
+        index = self._active.experiment_of.get(match.campaign)
         if index is not None and places[index].arm != UNKNOWN:
-            trial, place = self._lineup.running[index], places[index]
-            policy = trial.policies.get(place.arm) or policy
+            running, place = self._active.running[index], places[index]
+            policy = running.policies.get(place.arm) or policy
         unshaded = match.floor if match.auction == "fixed" else match.value
-        return _Chance(auction, match, values, places, trial, place, policy, unshaded)
+        return _Candidate(auction, match, values, places, running, place, policy, unshaded)
 
-    def _runner_up(self, chance: _Chance, now: float) -> _Chance | None:
-        auction, values = chance.auction, chance.values.copy()
-        values[chance.match.campaign] = 0
-        matches = self._lineup.matcher.match(
-            auction.request, auction.exchange, values, now, chance.match.imp_id
+    def _runner_up(self, candidate: _Candidate, now: float) -> _Candidate | None:
+        auction, values = candidate.auction, candidate.values.copy()
+        values[candidate.match.campaign] = 0
+        matches = self._active.matcher.match(
+            auction.request, auction.exchange, values, now, candidate.match.imp_id
         )
         # A response has one currency, which the request's other bids have already fixed.
-        if isinstance(matches, str) or matches[0].currency != chance.match.currency:
+        if isinstance(matches, str) or matches[0].currency != candidate.match.currency:
             return None
-        return self._chance(auction, matches[0], values, chance.places)
+        return self._candidate(auction, matches[0], values, candidate.places)
 
-    def _shade(self, chances: list[_Chance]) -> None:
-        by_policy: dict[int, list[_Chance]] = {}
-        for chance in chances:
-            if chance.match.auction == "first":
-                by_policy.setdefault(id(chance.policy), []).append(chance)
-        exploring = self._lineup.config.server.exploration
+    def _shade(self, candidates: list[_Candidate]) -> None:
+        by_policy: dict[int, list[_Candidate]] = {}
+        for candidate in candidates:
+            if candidate.match.auction == "first":
+                by_policy.setdefault(id(candidate.policy), []).append(candidate)
+        exploring = self._active.config.server.exploration
         for group in by_policy.values():
-            policy, matches = group[0].policy, [chance.match for chance in group]
+            policy, matches = group[0].policy, [candidate.match for candidate in group]
             values, floors = [match.value for match in matches], [match.floor for match in matches]
             quotes = policy.quote([match.features for match in matches], values, floors)
-            for chance, bid, value, floor in zip(group, quotes[:, 0].tolist(), values, floors, strict=True):
-                chance.bid = policy.explore(bid, value, floor, self._jitter) if bid and exploring else bid
+            for candidate, bid, value, floor in zip(
+                group, quotes[:, 0].tolist(), values, floors, strict=True
+            ):
+                candidate.bid = policy.explore(bid, value, floor, self._jitter) if bid and exploring else bid
 
-    def _place(self, chance: _Chance, now: float) -> bool:
+    def _place(self, candidate: _Candidate, now: float) -> bool:
         """Reserve the money and make the bid. False means that another campaign should be tried."""
-        auction, match, trial = chance.auction, chance.match, chance.trial
-        price = _price(chance.bid, match)
+        auction, match, running = candidate.auction, candidate.match, candidate.running
+        price = _price(candidate.bid, match)
         if not price or time.monotonic() > auction.deadline:
             auction.reason = "deadline" if price else "no_surplus"
             return True
-        config = self._lineup.config
+        config = self._active.config
         campaign, exchange = config.campaigns[match.campaign].id, config.exchanges[auction.exchange]
         hold, reserved = exchange.hold(match.media), cost_of(price * match.rate, match.multiplier)
         lease: str | None = ""
         if not auction.request.test:
-            purse = self._wallet.purse(trial.account(campaign, chance.place.arm) if trial else campaign)
-            lease = purse.reserve(reserved, hold, now) if purse else None
+            local_budget = self._banker.local_budget(
+                running.account(campaign, candidate.place.arm) if running else campaign
+            )
+            lease = local_budget.reserve(reserved, hold, now) if local_budget else None
         if lease is None:
             auction.reason = "budget"
             return False
@@ -184,19 +188,19 @@ class Engine:
             lease=lease,
             reserved=reserved,
             bill_on_win=exchange.bill_on == "win",
-            experiment=trial.assigner.experiment.id if trial else "",
-            arm=chance.place.arm,
-            geo=chance.place.geo,
-            split=trial is not None and trial.split,
+            experiment=running.assigner.experiment.id if running else "",
+            arm=candidate.place.arm,
+            geo=candidate.place.geo,
+            split=running is not None and running.split,
         )
         token = self._signer.feedback_token(ticket.bid_id, now) if exchange.google_feedback else None
         auction.bids.append(Bid(match, ticket.bid_id, price, hold, self._signer.urls(ticket), token))
-        self._log.add(_bid_record(chance, ticket, hold))
+        self._log.add(_bid_record(candidate, ticket, hold))
         return True
 
     def _log_traffic(self, now: float) -> None:
-        for trial in self._lineup.trials:
-            if record := trial.assigner.take_counts(now):
+        for running in self._active.experiments:
+            if record := running.assigner.take_counts(now):
                 self._log.add(record)
 
 
@@ -208,8 +212,8 @@ def _price(bid: float, match: Match) -> float:
     return bid and max(math.floor(bid / match.rate * 1e6 + 1e-3) / 1e6, match.floor_in_currency)
 
 
-def _bid_record(chance: _Chance, ticket: Ticket, hold: float) -> BidRecord:
-    request, match = chance.auction.request, chance.match
+def _bid_record(candidate: _Candidate, ticket: Ticket, hold: float) -> BidRecord:
+    request, match = candidate.auction.request, candidate.match
     return BidRecord(
         time=ticket.time,
         bid_id=ticket.bid_id,
@@ -222,7 +226,7 @@ def _bid_record(chance: _Chance, ticket: Ticket, hold: float) -> BidRecord:
         arm=ticket.arm,
         geo=ticket.geo,
         metro=request.metro or "",
-        model_version=chance.policy.version,
+        model_version=candidate.policy.version,
         auction=match.auction,
         test=not ticket.lease,
         value=match.value,

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from bidder import metrics
 from bidder.config import Config, Exchange
 from bidder.log import LogWriter, NoticeRecord
-from bidder.money import NOTICE_LIFETIME, Settled, Settlement, Wallet, cost_of
+from bidder.money import NOTICE_LIFETIME, Banker, Settled, Settlement, cost_of
 from bidder.openrtb import BidRequest
 from bidder.openrtb.google import decrypt_price
 from bidder.tickets import KINDS, Signer, Ticket
@@ -46,8 +46,8 @@ def creative_checksum(creative_id: str) -> int:
 class Notices:
     """Takes notices from any thread. A bill's receipt comes only once the bill is durable."""
 
-    def __init__(self, config: Config, signer: Signer, wallet: Wallet, log: LogWriter) -> None:
-        self._signer, self._wallet, self._log = signer, wallet, log
+    def __init__(self, config: Config, signer: Signer, banker: Banker, log: LogWriter) -> None:
+        self._signer, self._banker, self._log = signer, banker, log
         self._unbooked: deque[tuple[Settlement, NoticeRecord]] = deque(maxlen=_MAX_UNBOOKED_BILLS)
         self._exchanges: dict[str, Exchange] = {}
         self._landing_pages: dict[tuple[str, int], str] = {}
@@ -156,7 +156,7 @@ class Notices:
             else:
                 answer(Result.TAKEN)
 
-        self._wallet.settle(settlement).add_done_callback(finish)
+        self._banker.settle(settlement).add_done_callback(finish)
         return receipt
 
 

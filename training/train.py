@@ -16,7 +16,7 @@ from bidlift.errors import InputError, listing
 from bidlift.report import progress
 from bidlift.tables import ReadOptions
 from training.data.logs import Logs, Paths
-from training.data.profile import Survey, survey
+from training.data.profile import LogProfile, profile_logs
 from training.data.rows import Rows
 from training.data.signals import MIN_BID_VARIATION, Signals, bid_variation, read_signals, value_matters
 from training.data.spool import Spool
@@ -24,12 +24,12 @@ from training.evaluation.calibration import optimism
 from training.evaluation.compare import compare_models
 from training.evaluation.evaluate import Evaluation, evaluate_rows
 from training.evaluation.scores import Evidence, parts
-from training.fitting.distributed import Ranks, joined
+from training.fitting.distributed import ProcessGroup, joined
 from training.fitting.families import FAMILIES, Basics, price_scale
-from training.fitting.fit import Fit, Material
-from training.fitting.hyperparameters import recipe_for
+from training.fitting.fit import Fit, TrainingData
+from training.fitting.hyperparameters import hyperparameters_for
 from training.fitting.onnx_export import export
-from training.fitting.target_encoding import History
+from training.fitting.target_encoding import TargetEncoding
 from training.results import Trained
 
 MIN_ROWS = 50
@@ -60,7 +60,7 @@ def train_model(
         raise InputError(f"There is no family {family!r}. Choose from {listing(['auto', *FAMILIES])}.")
     check_destination(Path(out))
     source, rng = Logs(logs, reading), np.random.default_rng(seed)
-    found = survey(source, source.feature_names(features), rng)
+    found = profile_logs(source, source.feature_names(features), rng)
     if found.rows < MIN_ROWS:
         raise InputError(f"{source.name} has {found.rows} usable rows. Training needs at least {MIN_ROWS}.")
     signals = read_signals(found.sample, source.name)
@@ -71,18 +71,18 @@ def train_model(
 
     with joined() as ranks, tempfile.TemporaryDirectory(prefix="bidlift-") as scratch:
         spool = Spool(source, found, signals.losses_reached, Path(scratch), rng)
-        material = _material(spool, found, signals, ranks, seed)
+        data = _data(spool, found, signals, ranks, seed)
         ranks.require_same((found.rows, family, seed, hashlib.sha256(spool.late.tobytes()).digest()))
         evidence = Evidence.of(spool.late)
-        candidates = [_fitted(name, material) for name in _families(family, signals)]
+        candidates = [_fitted(name, data) for name in _families(family, signals)]
         index, reason = ranks.first(_choose(candidates, spool.late, evidence, asked=family != "auto"))
         fit, model = candidates[index]
         market = msgspec.structs.replace(fit.market, optimism=optimism(model, spool.late, evidence))
-        _, model = export(fit, market, material.inputs, spool.late, {})
+        _, model = export(fit, market, data.inputs, spool.late, {})
         validation = evaluate_rows(model, parts(spool.late), evidence)
         fit.take_in_late_rows()
-        metrics = _metrics(found, material, reason, validation)
-        bundle, _ = export(fit, market, material.inputs, spool.late, metrics)
+        metrics = _metrics(found, data, reason, validation)
+        bundle, _ = export(fit, market, data.inputs, spool.late, metrics)
         if ranks.rank == 0:
             write_bundle(bundle, Path(out))
         return Trained(
@@ -94,21 +94,23 @@ def train_model(
             contradictory_rows=source.tally.contradictory,
             reason=reason,
             validation=validation,
-            warnings=(*found.warnings, *signals.warnings, *_warnings(found, material, model)),
+            warnings=(*found.warnings, *signals.warnings, *_warnings(found, data, model)),
         )
 
 
-def _material(spool: Spool, found: Survey, signals: Signals, ranks: Ranks, seed: int) -> Material:
+def _data(spool: Spool, found: LogProfile, signals: Signals, ranks: ProcessGroup, seed: int) -> TrainingData:
     rng = np.random.default_rng(seed)
     sample = next(spool.early(rng))[:_SAMPLE_ROWS].copy()
     inputs = found.inputs
     if not (with_value := value_matters(sample)):
         inputs = msgspec.structs.replace(inputs, value_range=(1.0, 1.0))
-    scale, recipe = price_scale(sample, signals), recipe_for(spool.early_rows, ranks.count)
-    history = History(inputs.sizes, sample, scale, spool.split)
-    history.add(part for rows in spool.early(rng) for part in parts(rows))
-    history.add(parts(spool.late))
-    return Material(spool, Basics(sample, signals, scale, with_value), inputs, history, recipe, ranks, seed)
+    scale, settings = price_scale(sample, signals), hyperparameters_for(spool.early_rows, ranks.count)
+    encoding = TargetEncoding(inputs.sizes, sample, scale, spool.split)
+    encoding.add(part for rows in spool.early(rng) for part in parts(rows))
+    encoding.add(parts(spool.late))
+    return TrainingData(
+        spool, Basics(sample, signals, scale, with_value), inputs, encoding, settings, ranks, seed
+    )
 
 
 def _families(asked: str, signals: Signals) -> list[str]:
@@ -122,11 +124,11 @@ def _families(asked: str, signals: Signals) -> list[str]:
     return ["lognormal", "binary"] if signals.header else ["binary", "lognormal"]
 
 
-def _fitted(family: str, material: Material) -> _Candidate:
-    fit = Fit(family, material)
-    with progress(f"Fitting the {family} family", material.recipe.rounds) as advance:
+def _fitted(family: str, data: TrainingData) -> _Candidate:
+    fit = Fit(family, data)
+    with progress(f"Fitting the {family} family", data.settings.rounds) as advance:
         fit.run(advance)
-    return _Candidate(fit, export(fit, fit.market, material.inputs, material.spool.late, {})[1])
+    return _Candidate(fit, export(fit, fit.market, data.inputs, data.spool.late, {})[1])
 
 
 def _choose(candidates: list[_Candidate], late: Rows, evidence: Evidence, *, asked: bool) -> tuple[int, str]:
@@ -141,29 +143,29 @@ def _choose(candidates: list[_Candidate], late: Rows, evidence: Evidence, *, ask
     return int(result.better), reason
 
 
-def _metrics(found: Survey, material: Material, reason: str, validation: Evaluation) -> dict[str, object]:
+def _metrics(found: LogProfile, data: TrainingData, reason: str, validation: Evaluation) -> dict[str, object]:
     names = ("rows", "basis", "surplus_share", "win_rate", "predicted_win_rate", "likelihood")
     return {
         "rows": found.rows,
         "fitted_until": found.latest,
-        "seed": material.seed,
-        "ranks": material.ranks.count,
+        "seed": data.seed,
+        "ranks": data.ranks.count,
         "reason": reason,
         "validation": {name: getattr(validation, name) for name in names},
     }
 
 
-def _warnings(found: Survey, material: Material, model: Model) -> list[str]:
+def _warnings(found: LogProfile, data: TrainingData, model: Model) -> list[str]:
     warnings = []
     if found.rows < FEW_ROWS:
         warnings.append(f"{found.rows} rows are few. The model is rough, and so are its validation figures.")
-    if model.family == "grid" and not material.basics.signals.low_prices:
+    if model.family == "grid" and not data.basics.signals.low_prices:
         warnings.append(
             "Hardly a winning bid has a min_to_win, so the grid has little to show what lower bids would "
             "win. The lognormal family is safer on this log."
         )
-    rests_on_bids = model.header or model.family == "binary" or not material.basics.signals.all_priced
-    if rests_on_bids and (variation := bid_variation(material.basics.sample)) < MIN_BID_VARIATION:
+    rests_on_bids = model.header or model.family == "binary" or not data.basics.signals.all_priced
+    if rests_on_bids and (variation := bid_variation(data.basics.sample)) < MIN_BID_VARIATION:
         warnings.append(
             f"The log has too little variation in its bids: {variation:.1%} once features and value are "
             "allowed for. How the chance of winning rises with the bid is then partly a guess. Log bids with "

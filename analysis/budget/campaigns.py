@@ -17,7 +17,7 @@ TIE = 1e-12
 
 
 @dataclass(frozen=True)
-class Totals:
+class ArmTotals:
     """Sums over every campaign, dropped ones included (Table 2 of Si et al.)."""
 
     spend_test: float
@@ -44,7 +44,7 @@ class Campaigns:
     """Z in the paper, taken per unit of traffic, so that 0 is balance at any test share."""
     spend: Floats
     """W in the paper: both arms together."""
-    totals: Totals
+    totals: ArmTotals
     dropped: Share
     small_count_bias: float
     """What taking logs of small Poisson counts adds to Y, to first order. It cancels at equal shares."""
@@ -90,7 +90,7 @@ def check_campaigns(
         log_cost_ratio=np.where(np.abs(log_cost_ratio) > TIE, log_cost_ratio, 0.0),
         log_spend_ratio=logs[0] - logs[1] - math.log(test_share / (1 - test_share)),
         spend=spend[usable],
-        totals=Totals(*amounts.sum(axis=1).tolist()),
+        totals=ArmTotals(*amounts.sum(axis=1).tolist()),
         dropped=Share(int((~usable).sum()), float(spend[~usable].sum() / spend.sum())),
         small_count_bias=_small_count_bias(amounts[2:, usable], spend[usable], test_share),
     )

@@ -28,7 +28,7 @@ _DENSE = 0.8
 
 
 @dataclass(frozen=True)
-class Totals:
+class Increments:
     """What the treatment changed, over all pairs. A go-dark test has negative spend and lift."""
 
     incremental_spend: float
@@ -44,7 +44,7 @@ class GeoAnalysis:
     fit: TrimmedMatch
     exact_interval: Interval
     p_value: float
-    totals: Totals
+    totals: Increments
     alternatives: dict[str, Estimate]
     checks: Checks
     window: Window
@@ -223,7 +223,7 @@ def _placebo(panel: Panel, sales: Floats, window: Window, fit: TrimmedMatch, see
     return Placebo(first, last, run.estimate, run.exact_interval(seed), run.p_value(0.0, seed))
 
 
-def _totals(spend: float, treated_response: float, iroas: float, interval: Interval) -> Totals:
+def _totals(spend: float, treated_response: float, iroas: float, interval: Interval) -> Increments:
     def share(response: float) -> float:
         if treated_response <= 0:
             return math.nan
@@ -233,7 +233,7 @@ def _totals(spend: float, treated_response: float, iroas: float, interval: Inter
 
     low, high = sorted(end * spend for end in interval)
     response = Estimate(iroas * spend, Interval(low, high))
-    return Totals(spend, response, Estimate(share(iroas * spend), Interval(share(low), share(high))))
+    return Increments(spend, response, Estimate(share(iroas * spend), Interval(share(low), share(high))))
 
 
 def _timing_warnings(gaps: Floats, window: Window, calendar: Calendar) -> list[str]:

@@ -16,7 +16,7 @@ from analysis.lift.effect import MATCHING_METHODS, Effect, Method, MethodOrAll
 from analysis.lift.matching import Matching, MatchingOptions
 from analysis.lift.overlap import (
     ArmOverlap,
-    Balance,
+    CovariateBalance,
     Histogram,
     balance_warnings,
     hardly_overlap,
@@ -55,7 +55,7 @@ class LiftResult:
     means: tuple[float, ...]
     overlap: tuple[ArmOverlap, ...] = field(repr=False)
     histograms: tuple[Histogram, ...] = field(repr=False)
-    balance: tuple[Balance, ...] = field(repr=False)
+    balance: tuple[CovariateBalance, ...] = field(repr=False)
     sensitivity: Sensitivity = field(repr=False)
     missing: dict[str, int]
     dropped_covariates: dict[str, str]

@@ -43,7 +43,7 @@ class ArmOverlap:
 
 
 @dataclass(frozen=True)
-class Balance:
+class CovariateBalance:
     """One term's difference in means, treated less control, in standard deviations."""
 
     covariate: str
@@ -97,18 +97,18 @@ def hardly_overlap(overlap: Sequence[ArmOverlap], estimand: Estimand) -> bool:
     return any(overlap[arm].thin_share > 0.5 for arm in target_arms(estimand))
 
 
-def measure_balance(terms: Terms, weighted: Sequence[Weighted]) -> tuple[Balance, ...]:
+def measure_balance(terms: Terms, weighted: Sequence[Weighted]) -> tuple[CovariateBalance, ...]:
     plain = [gram[CONSTANT] / gram[CONSTANT, CONSTANT] for gram in terms.grams]
     before, after = plain[TREATED] - plain[CONTROL], weighted[TREATED].means - weighted[CONTROL].means
     spread = terms.spread()
     return tuple(
-        Balance(label, float(before[term] / spread[term]), float(after[term] / spread[term]))
+        CovariateBalance(label, float(before[term] / spread[term]), float(after[term] / spread[term]))
         for term, label in terms.labels.items()
         if spread[term] > 0
     )
 
 
-def balance_warnings(balance: Sequence[Balance]) -> list[str]:
+def balance_warnings(balance: Sequence[CovariateBalance]) -> list[str]:
     worst = sorted((one for one in balance if abs(one.after) > BALANCED), key=lambda one: -abs(one.after))
     if not worst:
         return []

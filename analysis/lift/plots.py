@@ -10,7 +10,7 @@ from scipy.special import expit
 
 from analysis.forest import Row, draw_forest, short_label
 from analysis.lift.effect import Effect
-from analysis.lift.overlap import BALANCED, LOG_ODDS_EDGES, Balance, Histogram
+from analysis.lift.overlap import BALANCED, LOG_ODDS_EDGES, CovariateBalance, Histogram
 from analysis.lift.terms import ARM_NAMES
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def draw_overlap(histograms: Sequence[Histogram], axes: Axes) -> None:
     axes.legend()
 
 
-def draw_balance(balance: Sequence[Balance], axes: Axes) -> None:
+def draw_balance(balance: Sequence[CovariateBalance], axes: Axes) -> None:
     worst = sorted(balance, key=lambda one: -max(abs(one.before), abs(one.after)))[:MOST_BALANCE_ROWS]
     places = range(len(worst))
     axes.axvspan(-BALANCED, BALANCED, color="C2", alpha=0.1, lw=0)

@@ -15,7 +15,7 @@ from bidlift.tables import Column, ReadOptions, open_table
 Columns = Mapping[str, ArrayLike] | pl.DataFrame
 
 
-class Source(Protocol):
+class StudyColumns(Protocol):
     """As much of a table as a study needs."""
 
     @property
@@ -26,7 +26,7 @@ class Source(Protocol):
     def batches(self, columns: Sequence[Column], rows: int = ...) -> Iterator[pl.DataFrame]: ...
 
 
-def open_source(table: Path | str | Columns, reading: ReadOptions | None) -> Source:
+def open_source(table: Path | str | Columns, reading: ReadOptions | None) -> StudyColumns:
     if isinstance(table, Path | str):
         if reading is not None and reading.columns:
             raise InputError(

@@ -9,7 +9,7 @@ import polars as pl
 
 from bidder.config import Config
 from bidder.export.labels import NOTICES, label
-from bidder.export.source import Exported, Source
+from bidder.export.source import Exported, PeriodLogs
 from bidlift.tables import write_table
 
 FEATURES = (
@@ -40,7 +40,7 @@ def export_auctions(
     include_pending: bool = False,
 ) -> Exported:
     """Write the labelled bids in time order. ``logs`` are other nodes' folders; times are Unix seconds."""
-    source = Source(config, logs, since, until)
+    source = PeriodLogs(config, logs, since, until)
     counts = Counter(dict.fromkeys([*OUTCOMES, *LEFT_OUT], 0))
     oddities: Counter[str] = Counter()
 
@@ -64,7 +64,7 @@ def export_auctions(
     return Exported(rows, dict(counts), warnings, max(unexplained, 0) / max(oddities["noticed"], 1))
 
 
-def _fate(source: Source, include_pending: bool) -> pl.Expr:
+def _fate(source: PeriodLogs, include_pending: bool) -> pl.Expr:
     """The first reason to leave a bid out, or else its outcome. Only "not_by_price" looks at notices."""
     time = pl.col("time")
     unheard = [(time <= end) & (time + pl.col("hold") >= start) for start, end in _deaf_periods(source)]
@@ -82,7 +82,7 @@ def _fate(source: Source, include_pending: bool) -> pl.Expr:
     )
 
 
-def _deaf_periods(source: Source) -> list[tuple[float, float]]:
+def _deaf_periods(source: PeriodLogs) -> list[tuple[float, float]]:
     """When some worker dropped notices. Periods less than a minute apart are joined, to keep them few."""
     periods: list[tuple[float, float]] = []
     for start, end in sorted((gap.start, gap.time) for gap in source.gaps if gap.stream == "notices"):

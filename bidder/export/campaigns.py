@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from bidder.config import Config
-from bidder.export.source import Exported, Source
+from bidder.export.source import Exported, PeriodLogs
 from bidder.export.spend import daily_totals, in_currency
 from bidder.log import TrafficRecord
 from bidlift.errors import InputError, listing, suggestion
@@ -39,7 +39,7 @@ def export_campaigns(
     experiment: str | None = None,
 ) -> Exported:
     """Write one row for each campaign that spent in a shared or split experiment."""
-    source = Source(config, logs, since, until)
+    source = PeriodLogs(config, logs, since, until)
     experiment, traffic = _choose(config, _logged_traffic(source), experiment)
     totals = daily_totals(config, source, Path(out).parent).filter(pl.col("experiment") == experiment)
     goals = {campaign.id: campaign.goal for campaign in config.campaigns}
@@ -77,7 +77,7 @@ def _by_campaign(totals: pl.DataFrame, goals: pl.DataFrame) -> pl.DataFrame:
     return in_currency(table.sort("campaign"), "spend_test", "spend_control")
 
 
-def _logged_traffic(source: Source) -> dict[str, list[_Traffic]]:
+def _logged_traffic(source: PeriodLogs) -> dict[str, list[_Traffic]]:
     """For each experiment in the period, its traffic under each of the settings that it ran with."""
     found: dict[str, dict[tuple[str, float], _Traffic]] = {}
     for record in source.reader.records(TrafficRecord, source.since, source.until):

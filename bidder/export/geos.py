@@ -8,7 +8,7 @@ import polars as pl
 
 from bidder.config import Config, Experiment
 from bidder.experiments import Markets, read_markets
-from bidder.export.source import Exported, Source
+from bidder.export.source import Exported, PeriodLogs
 from bidder.export.spend import AMOUNTS, daily_totals, in_currency, summed
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables import write_table
@@ -30,7 +30,7 @@ def export_geos(
     """Write daily spend: a geo experiment's, in its markets' names, or else all of it by ``geo_level``."""
     chosen = _choose(config, experiment, geo_level)
     markets = read_markets(chosen) if chosen else {}
-    source = Source(config, logs, since, until)
+    source = PeriodLogs(config, logs, since, until)
     totals = daily_totals(
         config, source, Path(out).parent, chosen.geo_level if chosen else geo_level or "metro"
     )
@@ -75,7 +75,7 @@ def _in_markets(totals: pl.DataFrame, experiment: Experiment, markets: Markets) 
     return totals.filter(inside | covered).with_columns(place=named)
 
 
-def _logged_days(source: Source, config: Config) -> list[date]:
+def _logged_days(source: PeriodLogs, config: Config) -> list[date]:
     """Every day from the period's first logged bid to its last: on these, no bill means no spend."""
     first, last = source.until, source.since
     for block in source.reader.spans("bids", source.since, source.until):
@@ -94,7 +94,7 @@ def _zeros(days: list[date], markets: Markets) -> pl.DataFrame:
 
 
 def _warnings(
-    table: pl.DataFrame, days: list[date], experiment: Experiment | None, source: Source, config: Config
+    table: pl.DataFrame, days: list[date], experiment: Experiment | None, source: PeriodLogs, config: Config
 ) -> Iterator[str]:
     if nanos := table.filter(pl.col("geo") == _UNKNOWN)["spend"].sum():
         yield (

@@ -44,7 +44,7 @@ class Exported:
     """For auctions: of the bids that have notices, the share whose own record is in none of the logs."""
 
 
-class Source:
+class PeriodLogs:
     """The records of the bids made from ``since`` up to, but not including, ``until``."""
 
     def __init__(

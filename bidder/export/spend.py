@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from bidder.config import Config
-from bidder.export.source import Exported, Source
+from bidder.export.source import Exported, PeriodLogs
 from bidlift.tables import write_table
 
 KEYS = ("date", "campaign", "experiment", "arm", "geo")
@@ -30,13 +30,15 @@ def export_spend(
     until: float | None = None,
 ) -> Exported:
     """Write spend, impressions, clicks and conversions for each day, campaign, arm and experiment's geo."""
-    source = Source(config, logs, since, until)
+    source = PeriodLogs(config, logs, since, until)
     table = in_currency(summed(daily_totals(config, source, Path(out).parent), KEYS), "spend")
     write_table(table, out)
     return Exported(table.height, warnings=source.warnings())
 
 
-def daily_totals(config: Config, source: Source, scratch: Path, geo_level: str | None = None) -> pl.DataFrame:
+def daily_totals(
+    config: Config, source: PeriodLogs, scratch: Path, geo_level: str | None = None
+) -> pl.DataFrame:
     """AMOUNTS by KEYS, on the day of the bid and with spend in nano-units. Each event counts once a bid.
 
     With ``geo_level``, also by "place": the request's metro, region or country, if its record survived.

@@ -1,18 +1,18 @@
-"""Budgets: the store that keeps the books, and the wallet that a worker bids from."""
+"""Budgets: the store that keeps the books, and the banker that a worker bids from."""
 
 from bidder.money.accounts import Account, accounts_of, cost_of
 from bidder.money.store import open_store
 from bidder.money.store.base import NOTICE_LIFETIME, Settled, Settlement
-from bidder.money.worker.banker import Wallet
-from bidder.money.worker.local_budget import Purse
+from bidder.money.worker.banker import Banker
+from bidder.money.worker.local_budget import LocalBudget
 
 __all__ = [
     "NOTICE_LIFETIME",
     "Account",
-    "Purse",
+    "Banker",
+    "LocalBudget",
     "Settled",
     "Settlement",
-    "Wallet",
     "accounts_of",
     "cost_of",
     "open_store",

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 from bidder.money.accounts import Account, Day
 from bidder.money.pacing import Control, Goal, Pacer
-from bidder.money.store.base import Limit, Totals
+from bidder.money.store.base import AccountTotals, Limit
 
-NOTHING = Totals()
+NOTHING = AccountTotals()
 _PARTS = 10**9
 # However small its budget, a paced account that is on schedule may have this many bids out.
 _FEWEST_PACED_BIDS = 8
 
 
-class Standing(NamedTuple):
+class AccountLimits(NamedTuple):
     limits: list[Limit]
     room: int
     control: Control
@@ -22,7 +22,7 @@ class Standing(NamedTuple):
     """A pacing schedule that the store should have."""
 
 
-def budget_limits(account: Account, books: Mapping[str, Totals], day: int) -> list[Limit]:
+def budget_limits(account: Account, books: Mapping[str, AccountTotals], day: int) -> list[Limit]:
     """The account's own limit, then, for a copy, its campaign's."""
     whole = Limit(account.campaign, account.budget, account.daily_budget)
     if account.twin is None:
@@ -36,9 +36,9 @@ def budget_limits(account: Account, books: Mapping[str, Totals], day: int) -> li
     return [Limit(account.key, total, _part(account, account.daily_budget - outside)), whole]
 
 
-def standing_of(
-    account: Account, books: Mapping[str, Totals], pacer: Pacer, day: Day, now: float
-) -> Standing:
+def limits_of(
+    account: Account, books: Mapping[str, AccountTotals], pacer: Pacer, day: Day, now: float
+) -> AccountLimits:
     limits = budget_limits(account, books, day.number)
     control, plan = Control(), None
     if account.even:
@@ -47,14 +47,14 @@ def standing_of(
         if control.headroom < math.inf:
             limits.append(Limit(account.key, totals.spent + _most_out(account, totals, control), None))
     room = min(limit.room(books.get(limit.account, NOTHING), day.number) for limit in limits)
-    return Standing(limits, room, control, plan)
+    return AccountLimits(limits, room, control, plan)
 
 
 def _part(account: Account, amount: int) -> int:
     return max(0, amount * round(account.share * _PARTS) // _PARTS)
 
 
-def _goals(account: Account, limit: Limit, totals: Totals, day: Day, now: float) -> list[Goal]:
+def _goals(account: Account, limit: Limit, totals: AccountTotals, day: Day, now: float) -> list[Goal]:
     remaining, end = limit.total - totals.spent, account.flight[1]
     goals = []
     if end < math.inf:
@@ -69,7 +69,7 @@ def _goals(account: Account, limit: Limit, totals: Totals, day: Day, now: float)
     return [goal for goal in goals if now < goal.end]
 
 
-def _most_out(account: Account, totals: Totals, control: Control) -> int:
+def _most_out(account: Account, totals: AccountTotals, control: Control) -> int:
     """What bids may hold, so that the part likely to be billed fits the headroom."""
     if control.headroom <= 0:
         return 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from bidder.config import Config
 from bidder.money.accounts import NANOS, Account, Day, accounts_of, books_of
-from bidder.money.limits import NOTHING, standing_of
+from bidder.money.limits import NOTHING, limits_of
 from bidder.money.pacing import Pacer
 from bidder.money.store import open_store
 from bidder.money.store.base import Books, Lease
@@ -86,11 +86,15 @@ def _account_status(
     account: Account, books: Books, held: int, leased: int, copied: bool, day: Day, now: float
 ) -> AccountStatus:
     totals = books.totals.get(account.key, NOTHING)
-    standing = standing_of(account, books.totals, Pacer(), day, now)
-    limit, today = standing.limits[0], totals.days.get(day.number, 0)
+    account_limits = limits_of(account, books.totals, Pacer(), day, now)
+    limit, today = account_limits.limits[0], totals.days.get(day.number, 0)
     left_today = None if limit.daily is None else limit.daily - today
     state = _state(account, limit.total - totals.spent, left_today, held, copied, now)
-    pace = standing.control.pace if state in ("running", "split") and standing.control.headroom else 0.0
+    pace = (
+        account_limits.control.pace
+        if state in ("running", "split") and account_limits.control.headroom
+        else 0.0
+    )
     return AccountStatus(
         id=account.key,
         state=state,

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bidder.config import Server, load_config
-from bidder.registry import History, open_registry
+from bidder.registry import ReleaseHistory, open_registry
 from bidder.registry.registry import CONFIGURED
 from bidlift.errors import InputError
 from bidlift.options import ConfigFlag, JsonFlag
@@ -77,7 +77,7 @@ def fetch(
     )
 
 
-def _show(history: History, server: Server, as_json: bool) -> None:
+def _show(history: ReleaseHistory, server: Server, as_json: bool) -> None:
     versions = [
         {
             "version": release.version,

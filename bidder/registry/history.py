@@ -27,7 +27,7 @@ class _Stamp(msgspec.Struct):
     format_version: int
 
 
-class History(msgspec.Struct, frozen=True, kw_only=True):
+class ReleaseHistory(msgspec.Struct, frozen=True, kw_only=True):
     format_version: int = FORMAT_VERSION
     revision: str = ""
     """New with every change. Random, so that a store that lost its data never repeats one."""
@@ -47,28 +47,28 @@ class History(msgspec.Struct, frozen=True, kw_only=True):
             seen.add(release.version)
             release = self.find(release.previous)
 
-    def after_publishing(self, release: Release, keep: int) -> "History":
+    def after_publishing(self, release: Release, keep: int) -> "ReleaseHistory":
         again = self.find(release.version) if release.version == self.current else None
         release = replace(release, previous=again.previous if again else self.current)
         releases = [*(one for one in self.releases if one.version != release.version), release]
         kept = (one for one in releases if one in releases[-keep:] or one.version == release.previous)
-        return History(revision=secrets.token_hex(8), current=release.version, releases=tuple(kept))
+        return ReleaseHistory(revision=secrets.token_hex(8), current=release.version, releases=tuple(kept))
 
-    def after_rollback(self, version: str | None) -> "History":
+    def after_rollback(self, version: str | None) -> "ReleaseHistory":
         marks = {self.current: True, version: False}
         releases = (
             replace(one, rolled_back=marks.get(one.version, one.rolled_back)) for one in self.releases
         )
-        return History(revision=secrets.token_hex(8), current=version, releases=tuple(releases))
+        return ReleaseHistory(revision=secrets.token_hex(8), current=version, releases=tuple(releases))
 
 
-def decode_history(document: bytes | None, place: str) -> History:
+def decode_history(document: bytes | None, place: str) -> ReleaseHistory:
     if document is None:
-        return History()
+        return ReleaseHistory()
     try:
         version = msgspec.json.decode(document, type=_Stamp).format_version
         if version <= FORMAT_VERSION:
-            return msgspec.json.decode(document, type=History)
+            return msgspec.json.decode(document, type=ReleaseHistory)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise InputError(f"The list of models in {place} is damaged: {error}. Restore a backup.") from None
     raise InputError(

@@ -14,7 +14,7 @@ from bidder.model import ConstantFactor, Model, load_model
 from bidder.model.bundle import BUNDLE_FILES, damaged, read_bundle, write_files
 from bidder.model.inference import model_of
 from bidder.registry.backends import Backend, Change, Files, RedisBackend, SqliteBackend
-from bidder.registry.history import History, Release, decode_history
+from bidder.registry.history import Release, ReleaseHistory, decode_history
 from bidlift.errors import BidliftError, InputError, suggestion
 
 CONFIGURED = "configured"
@@ -46,7 +46,7 @@ class Registry:
     def revision(self) -> str:
         return self._backend.revision()
 
-    def history(self) -> History:
+    def history(self) -> ReleaseHistory:
         return decode_history(self._backend.document(), self._backend.place)
 
     def publish(
@@ -55,7 +55,7 @@ class Registry:
         *,
         note: str = "",
         fitted_until: float | None = None,
-        after: History | None = None,
+        after: ReleaseHistory | None = None,
         keep: int = _KEPT,
     ) -> Release:
         """Make the bundle in ``folder`` the serving model, and drop all but the ``keep`` latest versions.
@@ -76,7 +76,7 @@ class Registry:
         self._commit(before, history, {model.version: files})
         return history.releases[-1]
 
-    def roll_back(self, to: str | None = None) -> History:
+    def roll_back(self, to: str | None = None) -> ReleaseHistory:
         """Serve an earlier version: by default, the one that the current version replaced."""
         before = self.history()
         current = before.find(before.current)
@@ -110,7 +110,7 @@ class Registry:
             write_files({name: (folder / name).read_bytes() for name in BUNDLE_FILES}, out)
 
     def first_sound(
-        self, history: History, on_damage: Callable[[str], None], in_hand: Model | None = None
+        self, history: ReleaseHistory, on_damage: Callable[[str], None], in_hand: Model | None = None
     ) -> Model | None:
         """The current model or, if that is damaged, the latest sound one that served before it."""
         for release in history.lineage():
@@ -137,7 +137,7 @@ class Registry:
             except InputError as error:
                 raise InputError(str(error).replace(folder, name)) from None
 
-    def _commit(self, before: History, after: History, added: Mapping[str, Files]) -> None:
+    def _commit(self, before: ReleaseHistory, after: ReleaseHistory, added: Mapping[str, Files]) -> None:
         removed = [release.version for release in before.releases if after.find(release.version) is None]
         change = Change(after.revision, msgspec.json.encode(after), added, removed)
         if not self._backend.commit(before.revision, change):
@@ -164,7 +164,7 @@ def last_fitted(model: Model, folder: Path) -> float:
     return float(recorded) if isinstance(recorded, int | float) and 0 <= recorded <= time.time() else written
 
 
-def _require_kept(version: str, history: History) -> None:
+def _require_kept(version: str, history: ReleaseHistory) -> None:
     if history.find(version) is None:
         near = suggestion(version, (release.version for release in history.releases))
         raise InputError(

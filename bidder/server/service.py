@@ -10,7 +10,7 @@ from bidder.config import Exchange
 from bidder.engine import Auction, Engine
 from bidder.log import LogWriter
 from bidder.model import Policy
-from bidder.money import Wallet, open_store
+from bidder.money import Banker, open_store
 from bidder.openrtb import BidRequest
 from bidder.registry import ModelWatcher, configured_policy
 from bidder.server.setup import Setup, public_url
@@ -48,17 +48,17 @@ class Service:
         log = self._log = LogWriter(server.state_folder / "log", on_error=partial(report_fault, "log"))
         resources.callback(log.close)
         store = open_store(server)
-        wallet = Wallet(store)
-        resources.callback(wallet.close)
-        wallet.configure(setup.config)
+        banker = Banker(store)
+        resources.callback(banker.close)
+        banker.configure(setup.config)
         signer = Signer(key, public_url(server))
-        self.engine = Engine(setup.config, setup.markets, self.policy, signer, wallet, log)
+        self.engine = Engine(setup.config, setup.markets, self.policy, signer, banker, log)
         self.warnings = [*store.warnings, *self.engine.warnings]
         resources.callback(self.tidy)
         self._watcher = ModelWatcher(server, self._adopt, partial(report_fault, "model"))
         resources.callback(self._watcher.close)
         self._watcher.start()
-        wallet.start()
+        banker.start()
 
     def reload(self, setup: Setup) -> list[str]:
         """Switch to a changed configuration and give its warnings, or raise with nothing changed."""

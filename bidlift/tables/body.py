@@ -10,7 +10,7 @@ from bidlift.tables import numerals
 from bidlift.tables.cells import quoted
 from bidlift.tables.header import is_value
 from bidlift.tables.rows import RAGGED, SAMPLE_ROWS, Row, rows_of
-from bidlift.tables.totals import REPORT_TOTAL, Totals
+from bidlift.tables.totals import REPORT_TOTAL, TotalsRowJudge
 
 _EDGE_ROWS = 30
 _LABEL_COLUMNS = 4
@@ -32,7 +32,7 @@ class Body:
     ) -> None:
         self._path, self._read, self._warn = path, read, warn
         self._header = {str(at): name.strip() for at, name in enumerate(header) if name and name.strip()}
-        self._totals: Totals | None = None
+        self._totals: TotalsRowJudge | None = None
         self._told: set[str] = set()
 
     def frames(self) -> Iterator[pl.DataFrame]:
@@ -85,7 +85,7 @@ class Body:
         return frame
 
     def _without_top(self, frame: pl.DataFrame) -> pl.DataFrame:
-        self._totals = self._totals or Totals(rows_of(frame.head(SAMPLE_ROWS)), self._candidates)
+        self._totals = self._totals or TotalsRowJudge(rows_of(frame.head(SAMPLE_ROWS)), self._candidates)
         count = 0
         for row in rows_of(frame.head(max(0, min(_EDGE_ROWS, frame.height - 1)))):
             if count == 0 and _is_units(row):

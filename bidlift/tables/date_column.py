@@ -37,14 +37,14 @@ class DateColumn:
         self._context, self._with_time = context, with_time
         self._order = context.options.date_order
         self._scale: Scale | None = None
-        self._doubted_zone = False
+        self._warned_of_zone = False
 
     def read(self, cells: pl.Series) -> pl.Series:
         """Null where a cell is not a date."""
         if isinstance(cells.dtype, pl.Datetime) and (zone := cells.dtype.time_zone):
             cells = cells.dt.convert_time_zone("UTC") if self._with_time else cells
             moments = within_range(cells.dt.replace_time_zone(None).cast(MOMENT))
-            self._doubt_zone(moments if zone == "UTC" else moments.clear())
+            self._warn_of_zone(moments if zone == "UTC" else moments.clear())
         elif cells.dtype in (pl.Date, pl.Datetime):
             moments = within_range(cells.cast(MOMENT, strict=False))
         else:
@@ -72,16 +72,16 @@ class DateColumn:
                 moments = moments.scatter(rest, read(text.gather(rest)))
         if self._order:
             self._refuse_half_converted(text, moments)
-        self._doubt_zone(moments if self._scale in date_numbers.UNIX else text)
+        self._warn_of_zone(moments if self._scale in date_numbers.UNIX else text)
         return moments
 
-    def _doubt_zone(self, cells: pl.Series) -> None:
+    def _warn_of_zone(self, cells: pl.Series) -> None:
         """Midnight east of Greenwich, stored in UTC, falls on the day before."""
-        if self._with_time or self._doubted_zone:
+        if self._with_time or self._warned_of_zone:
             return
         text = cells if cells.dtype == pl.String else cells.unique().sort().dt.to_string("%F %T UTC")
         if (evenings := text.filter(text.str.contains(_EVENING_IN_UTC))).len():
-            self._doubted_zone = True
+            self._warned_of_zone = True
             self._context.warn(
                 f"{self._context.place}: {quoted(evenings[0])} was read as that day in UTC. If it stands for "
                 "midnight in your time zone, every date is a day early: export dates without a time."

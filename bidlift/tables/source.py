@@ -22,7 +22,7 @@ _UNSUPPORTED = {
 }
 
 
-class Source(Protocol):
+class FileFormat(Protocol):
     names: list[str]
 
     @property
@@ -32,7 +32,7 @@ class Source(Protocol):
         """The data rows from the start: the cells of these columns, each named by its index, and ROW."""
 
 
-def open_source(path: Path, options: ReadOptions, warn: Callable[[str], None]) -> Source:
+def open_source(path: Path, options: ReadOptions, warn: Callable[[str], None]) -> FileFormat:
     start = _first_bytes(path)
     for signature, fault in _UNSUPPORTED.items():
         if start.startswith(signature):

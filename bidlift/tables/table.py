@@ -11,12 +11,12 @@ from bidlift.errors import InputError
 from bidlift.tables import limits
 from bidlift.tables.cells import MISSING, NAN, SHEET_CELL, UNCALCULATED, as_text, is_missing, quoted
 from bidlift.tables.context import Context
-from bidlift.tables.doubts import Doubts, currency_column
 from bidlift.tables.kinds import KindSurvey, Reader, reader_for
 from bidlift.tables.names import Names
 from bidlift.tables.parquet import Parquet
 from bidlift.tables.source import open_source
 from bidlift.tables.spec import ROW, Column, Kind, ReadOptions
+from bidlift.tables.suspect_cells import SuspectCells, currency_column
 
 BATCH_ROWS = 250_000
 _NEIGHBOUR_ROWS = 5_000
@@ -92,14 +92,14 @@ class Table:
         indices = {index for _, index in found}
         has_amounts = any(column.kind in ("number", "auto") for column, _ in found)
         currency = currency_column(self.names) if has_amounts else None
-        doubts = Doubts({column.role: self._place(index) for column, index in found}, self._warn)
+        suspect_cells = SuspectCells({column.role: self._place(index) for column, index in found}, self._warn)
         for cells in self._cells(indices if currency is None else indices | {currency}, rows):
             if currency is not None:
-                doubts.see_currencies(self._place(currency), as_text(self._plain(cells, currency)))
+                suspect_cells.see_currencies(self._place(currency), as_text(self._plain(cells, currency)))
             batch = pl.DataFrame([*(self._convert(cells, *one) for one in found), cells[ROW]])
-            doubts.see(batch)
+            suspect_cells.see(batch)
             yield batch
-        doubts.finish()
+        suspect_cells.finish()
 
     def _place(self, index: int, row: int | None = None) -> str:
         return f"{self.path}, {'' if row is None else f'row {row}, '}column {quoted(self.names[index])}"

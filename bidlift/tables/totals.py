@@ -31,7 +31,7 @@ ROUNDING = 2e-3
 Verdict = Literal["data", "total", "sum"]
 
 
-class Totals:
+class TotalsRowJudge:
     def __init__(self, sample: list[Row], read: Callable[[], Iterator[pl.DataFrame]]) -> None:
         self._sample, self._read = sample, read
         self._verdicts: dict[int, Verdict] = {}

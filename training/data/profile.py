@@ -42,7 +42,7 @@ class Timeline:
 
 
 @dataclass(frozen=True)
-class Survey:
+class LogProfile:
     rows: int
     sample: Rows
     timeline: Timeline
@@ -52,7 +52,7 @@ class Survey:
     warnings: list[str]
 
 
-def survey(logs: Logs, names: Sequence[str], rng: np.random.Generator) -> Survey:
+def profile_logs(logs: Logs, names: Sequence[str], rng: np.random.Generator) -> LogProfile:
     counts = {name: pl.DataFrame(schema={"value": pl.String, "count": pl.Int64}) for name in names}
     sample, order, lots = np.empty(0, row_type()), np.empty((0, 2), np.int64), np.empty(0)
     rows, latest = 0, -math.inf
@@ -71,7 +71,7 @@ def survey(logs: Logs, names: Sequence[str], rng: np.random.Generator) -> Survey
     inputs = Inputs(features, _floor_edges(sample["floor"]), _range(sample["value"]), _range(sample["floor"]))
     timeline = Timeline(order[:, 0], order[:, 1], rows)
     warnings = [*logs.tally.warnings, *warnings]
-    return Survey(rows, sample, timeline, inputs, latest if logs.timed else None, warnings)
+    return LogProfile(rows, sample, timeline, inputs, latest if logs.timed else None, warnings)
 
 
 def _count(counts: pl.DataFrame, cells: pl.Series) -> pl.DataFrame:

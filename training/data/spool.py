@@ -9,7 +9,7 @@ import numpy as np
 from bidder.model.encoder import Encoder
 from bidlift.errors import InputError
 from training.data.logs import Logs, encode
-from training.data.profile import Survey
+from training.data.profile import LogProfile
 from training.data.rows import Rows, prices_of, row_type, unexplained_losses, with_codes
 
 FILE_ROWS = 200_000
@@ -21,20 +21,20 @@ class Spool:
     """The latest rows are in memory, for validation. The earlier ones are dealt at random into files."""
 
     def __init__(
-        self, logs: Logs, survey: Survey, losses_reached: int, folder: Path, rng: np.random.Generator
+        self, logs: Logs, profile: LogProfile, losses_reached: int, folder: Path, rng: np.random.Generator
     ) -> None:
         """``losses_reached`` is taken as the exchange's outcome in losses that do not give it."""
-        self.split = 1 - min(VALIDATION_SHARE, MAX_VALIDATION_ROWS / survey.rows)
-        self._files = [folder / f"{index}.rows" for index in range(math.ceil(survey.rows / FILE_ROWS))]
-        self._type = row_type(len(survey.inputs.sizes))
+        self.split = 1 - min(VALIDATION_SHARE, MAX_VALIDATION_ROWS / profile.rows)
+        self._files = [folder / f"{index}.rows" for index in range(math.ceil(profile.rows / FILE_ROWS))]
+        self._type = row_type(len(profile.inputs.sizes))
         late = []
-        for rows in _encoded(logs, survey):
+        for rows in _encoded(logs, profile):
             rows["exchange"][unexplained_losses(rows)] = losses_reached
             is_late = rows["position"] >= self.split
             late.append(rows[is_late])
             self._deal(rows[~is_late], rng)
         self.late: Rows = shuffled(np.concatenate(late), rng)
-        self.early_rows = survey.rows - len(self.late)
+        self.early_rows = profile.rows - len(self.late)
 
     def early(self, rng: np.random.Generator) -> Iterator[Rows]:
         """Every early row once, in a new random order."""
@@ -53,15 +53,15 @@ def shuffled(rows: Rows, rng: np.random.Generator) -> Rows:
     return rows.take(rng.permutation(len(rows)))
 
 
-def _encoded(logs: Logs, survey: Survey) -> Iterator[Rows]:
-    encoder = Encoder(survey.inputs)
+def _encoded(logs: Logs, profile: LogProfile) -> Iterator[Rows]:
+    encoder = Encoder(profile.inputs)
     seen = 0
-    for batch in logs.batches([feature.name for feature in survey.inputs.features], timed=True):
+    for batch in logs.batches([feature.name for feature in profile.inputs.features], timed=True):
         count = len(batch.rows)
-        batch.rows["position"] = survey.timeline.positions(batch.times, seen, count)
+        batch.rows["position"] = profile.timeline.positions(batch.times, seen, count)
         codes = encode(encoder, batch.features, count)
         encoder.numbers(prices_of(batch.rows), codes)
         seen += count
         yield with_codes(batch.rows, codes)
-    if seen != survey.rows:
+    if seen != profile.rows:
         raise InputError(f"{logs.name} changed while it was being read. Train on files that are complete.")

@@ -15,7 +15,7 @@ _Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
-class Ranks:
+class ProcessGroup:
     rank: int = 0
     count: int = 1
 
@@ -39,7 +39,7 @@ class Ranks:
 
 
 @contextmanager
-def joined() -> Iterator[Ranks]:
+def joined() -> Iterator[ProcessGroup]:
     """Join torchrun's other processes, if there are any, and compute on one thread.
 
     The matrices are too small for more threads to help, and their number would change the model.
@@ -52,7 +52,11 @@ def joined() -> Iterator[Ranks]:
     try:
         with torch.random.fork_rng(devices=[]):
             together = distributed.is_available() and distributed.is_initialized()
-            yield Ranks(distributed.get_rank(), distributed.get_world_size()) if together else Ranks()
+            yield (
+                ProcessGroup(distributed.get_rank(), distributed.get_world_size())
+                if together
+                else ProcessGroup()
+            )
     finally:
         torch.set_num_threads(threads)
         if joining:

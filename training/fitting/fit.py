@@ -15,12 +15,12 @@ from bidder.model.bundle import Market
 from bidder.model.encoder import Encoder, Inputs
 from training.data.rows import Rows, prices_of
 from training.data.spool import Spool, shuffled
-from training.fitting.distributed import Ranks
+from training.fitting.distributed import ProcessGroup
 from training.fitting.families import Basics
-from training.fitting.hyperparameters import Recipe
+from training.fitting.hyperparameters import Hyperparameters
 from training.fitting.likelihood import Likelihood, Targets
 from training.fitting.network import Features, Network
-from training.fitting.target_encoding import History
+from training.fitting.target_encoding import TargetEncoding
 
 _CHECKED_ROWS = 20_000
 _PATIENCE = 3
@@ -29,15 +29,15 @@ _RECENCY = 1.5
 
 
 @dataclass(frozen=True)
-class Material:
+class TrainingData:
     """What every family is fitted from."""
 
     spool: Spool
     basics: Basics
     inputs: Inputs
-    history: History
-    recipe: Recipe
-    ranks: Ranks
+    encoding: TargetEncoding
+    settings: Hyperparameters
+    ranks: ProcessGroup
     seed: int
 
 
@@ -50,9 +50,9 @@ class _Step(NamedTuple):
 class _AdamW:
     """PyTorch's AdamW by its functional form. The class imports the compiler, which takes seconds."""
 
-    def __init__(self, weights: list[Tensor], recipe: Recipe) -> None:
+    def __init__(self, weights: list[Tensor], settings: Hyperparameters) -> None:
         self._weights = [each for each in weights if each.numel()]
-        self._recipe = recipe
+        self._settings = settings
         self._moments = [[torch.zeros_like(each) for each in self._weights] for _ in range(2)]
         self._counts = [torch.zeros(()) for _ in self._weights]
 
@@ -70,8 +70,8 @@ class _AdamW:
             amsgrad=False,
             beta1=0.9,
             beta2=0.99,
-            lr=self._recipe.learning_rate,
-            weight_decay=self._recipe.weight_decay,
+            lr=self._settings.learning_rate,
+            weight_decay=self._settings.weight_decay,
             eps=1e-8,
             maximize=False,
         )
@@ -82,46 +82,46 @@ class _AdamW:
 class Fit:
     """`network` is a running average of the weights being stepped, which is steadier than any one step."""
 
-    def __init__(self, family: str, material: Material) -> None:
-        self._material, recipe = material, material.recipe
-        self._rng = np.random.default_rng(material.seed)
-        self._encoder = Encoder(material.inputs)
-        likelihood = Likelihood(family, material.basics)
+    def __init__(self, family: str, data: TrainingData) -> None:
+        self._data, settings = data, data.settings
+        self._rng = np.random.default_rng(data.seed)
+        self._encoder = Encoder(data.inputs)
+        likelihood = Likelihood(family, data.basics)
         self._likelihood = likelihood
         self.market = Market(
-            family, likelihood.header, material.basics.scale, tuple(likelihood.family.grid.tolist())
+            family, likelihood.header, data.basics.scale, tuple(likelihood.family.grid.tolist())
         )
-        torch.manual_seed(material.seed)
+        torch.manual_seed(data.seed)
         self._live = Network(
-            material.inputs.sizes, material.history, likelihood.start, likelihood.basis, recipe.members
+            data.inputs.sizes, data.encoding, likelihood.start, likelihood.basis, settings.members
         )
         self.network = copy.deepcopy(self._live, {id(self._live.past): self._live.past}).eval()
-        self._shared = material.ranks.shared(self._live)
-        torch.manual_seed(material.seed + 1 + material.ranks.rank)
-        self._optimiser = _AdamW(list(self._live.parameters()), recipe)
+        self._shared = data.ranks.shared(self._live)
+        torch.manual_seed(data.seed + 1 + data.ranks.rank)
+        self._optimiser = _AdamW(list(self._live.parameters()), settings)
         self._steps_taken = self.best_round = 0
 
     def run(self, advance: Callable[[float], None]) -> None:
         """Fit to the early rows until the loss on the late ones stops falling, and keep the best weights."""
-        spool, recipe = self._material.spool, self._material.recipe
+        spool, settings = self._data.spool, self._data.settings
         late = self._prepare(spool.late[:_CHECKED_ROWS])
         steps = self._steps(rows for _ in itertools.count() for rows in spool.early(self._rng))
         lowest, best = self._loss(late), copy.deepcopy(self.network.state_dict())
-        for round_ in range(1, recipe.rounds + 1):
-            self._take(itertools.islice(steps, recipe.round_steps))
+        for round_ in range(1, settings.rounds + 1):
+            self._take(itertools.islice(steps, settings.round_steps))
             advance(1)
             if (loss := self._loss(late)) < lowest - 1e-4:
                 lowest, best, self.best_round = loss, copy.deepcopy(self.network.state_dict()), round_
             elif round_ - self.best_round >= _PATIENCE:
-                advance(recipe.rounds - round_)
+                advance(settings.rounds - round_)
                 break
         self.network.load_state_dict(best)
         self._live.load_state_dict(best)
 
     def take_in_late_rows(self) -> None:
         """The latest rows are the likeliest to resemble tomorrow's, so the model does not go without them."""
-        spool = self._material.spool
-        self.network.past = self._live.past = self._material.history.table(with_late=True)
+        spool = self._data.spool
+        self.network.past = self._live.past = self._data.encoding.table(with_late=True)
         for _ in range(min(self.best_round, 2)):
             earlier = next(spool.early(self._rng))[: 2 * len(spool.late)]
             self._take(self._steps([shuffled(np.concatenate([spool.late, earlier]), self._rng)]))
@@ -129,7 +129,7 @@ class Fit:
     def features(self, rows: Rows) -> Features:
         codes = rows["codes"].astype(np.int32)
         numbers = self._encoder.numbers(prices_of(rows), codes)
-        periods = self._material.history.periods(rows)
+        periods = self._data.encoding.periods(rows)
         return Features(torch.from_numpy(codes), torch.from_numpy(numbers), torch.from_numpy(periods))
 
     def _prepare(self, rows: Rows) -> _Step:
@@ -138,9 +138,9 @@ class Fit:
 
     def _steps(self, parts: Iterable[Rows]) -> Iterator[_Step]:
         """This rank's share of each batch. Every rank gets the same number of steps."""
-        ranks = self._material.ranks
+        ranks = self._data.ranks
         for rows in parts:
-            count = max(1, len(rows) // self._material.recipe.batch)
+            count = max(1, len(rows) // self._data.settings.batch)
             features, targets, weights = self._prepare(rows[ranks.rank :: ranks.count])
             bounds = np.linspace(0, len(weights), count + 1).astype(int).tolist()
             for batch in itertools.starmap(slice, itertools.pairwise(bounds)):
@@ -152,13 +152,13 @@ class Fit:
 
     def _take(self, steps: Iterable[_Step]) -> None:
         live, averaged = list(self._live.parameters()), list(self.network.parameters())
-        recipe = self._material.recipe
+        settings = self._data.settings
         for features, targets, weights in steps:
             losses = self._likelihood.losses(self._shared(features), targets)
             torch.autograd.backward((losses * weights).mean())
             self._optimiser.step()
             self._steps_taken += 1
-            share = max(1 / min(recipe.round_steps, 500), 4 / (3 + self._steps_taken))
+            share = max(1 / min(settings.round_steps, 500), 4 / (3 + self._steps_taken))
             with torch.no_grad():
                 for average, weight in zip(averaged, live, strict=True):
                     average.lerp_(weight, share)
@@ -166,4 +166,4 @@ class Fit:
     @torch.no_grad()
     def _loss(self, step: _Step) -> float:
         outputs = self.network(step.features).mean(dim=0, keepdim=True)
-        return self._material.ranks.first(float(self._likelihood.losses(outputs, step.targets).mean()))
+        return self._data.ranks.first(float(self._likelihood.losses(outputs, step.targets).mean()))

@@ -6,7 +6,7 @@ MEMBERS = 4
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Hyperparameters:
     members: int
     """Networks trained side by side. Averaging them helps a small log, and only slows a large one."""
     batch: int
@@ -17,11 +17,11 @@ class Recipe:
     weight_decay: float
 
 
-def recipe_for(rows: int, ranks: int) -> Recipe:
+def hyperparameters_for(rows: int, ranks: int) -> Hyperparameters:
     """A small log gets up to 30 passes. A large one gets two, so that time grows in step with its size."""
     batch = min(max(rows // 100, 64), 1024 * ranks)
     round_rows = min(rows, max(100_000, rows // 5))
-    return Recipe(
+    return Hyperparameters(
         members=min(MEMBERS, max(1, 240_000 // rows)),
         batch=batch,
         round_steps=max(20, round_rows // batch),

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from training.fitting.target_encoding import SERVING, History
+from training.fitting.target_encoding import SERVING, TargetEncoding
 
 MAX_EMBEDDINGS = 20_000
 _EMBEDDING, _HIDDEN, _LINEAR = 8, 64, 8
@@ -41,12 +41,12 @@ class Network(nn.Module):
     """
 
     def __init__(
-        self, sizes: Sequence[int], history: History, start: Tensor, basis: Tensor, members: int
+        self, sizes: Sequence[int], encoding: TargetEncoding, start: Tensor, basis: Tensor, members: int
     ) -> None:
         super().__init__()
         self.members, self.sizes, self.start, self.basis = members, list(sizes), start, basis
-        self.remembered, self.past = history.fields, history.table(with_late=False)
-        self.slots, count = _embedding_slots(sizes, history)
+        self.remembered, self.past = encoding.fields, encoding.table(with_late=False)
+        self.slots, count = _embedding_slots(sizes, encoding)
         self.first_slots = torch.arange(members).view(-1, 1, 1) * count
         self.lowest = torch.zeros(_HIDDEN).index_fill(0, torch.arange(_LINEAR), _UNRECTIFIED)
 
@@ -103,12 +103,12 @@ def _random(members: int, inputs: int, outputs: int) -> nn.Parameter:
     return nn.Parameter(torch.randn(members, inputs, outputs) / max(inputs, 1) ** 0.5)
 
 
-def _embedding_slots(sizes: Sequence[int], history: History) -> tuple[Tensor, int]:
+def _embedding_slots(sizes: Sequence[int], encoding: TargetEncoding) -> tuple[Tensor, int]:
     """Each code's embedding, and how many there are. A field's rare values share that of "unknown"."""
-    counts = history.counts
+    counts = encoding.counts
     unknown = np.repeat(np.cumsum([0, *sizes[:-1]]), sizes)
     least = [
-        _EMBED_WITH_HISTORY_FROM if field in history.fields else _EMBED_FROM for field in range(len(sizes))
+        _EMBED_WITH_HISTORY_FROM if field in encoding.fields else _EMBED_FROM for field in range(len(sizes))
     ]
     own = counts >= np.repeat(least, sizes)
     own[np.argsort(-counts, kind="stable")[MAX_EMBEDDINGS:]] = False

@@ -24,7 +24,7 @@ _SHRINKAGE = 2.0
 """The log's own means count as this many rows of each value."""
 
 
-class History:
+class TargetEncoding:
     def __init__(self, sizes: Sequence[int], sample: Rows, scale: float, split: float) -> None:
         largest = np.argsort(sizes, kind="stable")[::-1][:MAX_FIELDS]
         self.fields = sorted(int(field) for field in largest if sizes[field] > MIN_VALUES)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from analysis.geo.arrays import Flags
-from analysis.geo.design.simulation import Trial
-from analysis.geo.design.stored import Balance
+from analysis.geo.design.simulation import PlannedExperiment
+from analysis.geo.design.stored import AssignmentBalance
 from bidlift.errors import InputError
 
 _DRAWS = 1_000
@@ -14,7 +14,9 @@ _MIDDLE_HALF = 0.675
 """Half of a normal distribution is within this many standard deviations."""
 
 
-def assign(evaluation: Trial, latest: Trial, rng: np.random.Generator) -> tuple[Flags, Balance]:
+def assign(
+    evaluation: PlannedExperiment, latest: PlannedExperiment, rng: np.random.Generator
+) -> tuple[Flags, AssignmentBalance]:
     """The first random assignment that passes the checks: whether each pair's first geo is treated.
 
     Each check keeps about the better half of the draws that reach it. A fixed tolerance could leave a small
@@ -31,4 +33,4 @@ def assign(evaluation: Trial, latest: Trial, rng: np.random.Generator) -> tuple[
         passed &= np.abs(estimates) <= np.median(np.abs(estimates[passed]))
     first = int(passed.argmax())
     signs = int((larger[first] > 0).sum()), int((larger[first] < 0).sum())
-    return draws[first], Balance(first + 1, *signs, float(found[0][first]), float(found[1][first]))
+    return draws[first], AssignmentBalance(first + 1, *signs, float(found[0][first]), float(found[1][first]))

@@ -10,7 +10,7 @@ import numpy as np
 from analysis.geo.arrays import Flags, Integers
 from analysis.geo.design.pairing import distances, optimal_pairs, rank_pairs
 from analysis.geo.design.pretest import Pretest
-from analysis.geo.design.simulation import Trial, detection_factor, rmse
+from analysis.geo.design.simulation import PlannedExperiment, detection_factor, rmse
 from analysis.geo.design.stored import Candidate, Settings
 from analysis.geo.limits import ADVISED_PAIRS
 from bidlift.errors import InputError
@@ -48,9 +48,11 @@ def evaluate_candidates(pretest: Pretest, settings: Settings) -> dict[Candidate,
         pool.shutdown(cancel_futures=True)
 
 
-def draws_for(trial: Trial, settings: Settings) -> Flags:
+def draws_for(planned: PlannedExperiment, settings: Settings) -> Flags:
     """Seeded by the pair count, so that a candidate's figures do not depend on which others are tried."""
-    return trial.draw(settings.simulations, np.random.default_rng([settings.seed, trial.response.shape[1]]))
+    return planned.draw(
+        settings.simulations, np.random.default_rng([settings.seed, planned.response.shape[1]])
+    )
 
 
 def _cores() -> int:
@@ -65,10 +67,10 @@ def _pairings(pretest: Pretest, settings: Settings, counts: list[int]) -> Iterat
 
 
 def _evaluate(pretest: Pretest, pairs: Integers, settings: Settings) -> Candidate:
-    trial = pretest.trial(pairs, settings)
-    error, monte_carlo = rmse(trial.estimates(draws_for(trial, settings)))
+    planned = pretest.planned(pairs, settings)
+    error, monte_carlo = rmse(planned.estimates(draws_for(planned, settings)))
     known = math.isfinite(error) and math.isfinite(monte_carlo)
-    baseline, sizes = float(trial.response.sum()) / 2, np.abs(pretest.blocks.sum(axis=1))
+    baseline, sizes = float(planned.response.sum()) / 2, np.abs(pretest.blocks.sum(axis=1))
     return Candidate(
         pairs=pairs.shape[1],
         rmse=error if known else None,
@@ -79,5 +81,5 @@ def _evaluate(pretest: Pretest, pairs: Integers, settings: Settings) -> Candidat
         budget_share=settings.budget / baseline if baseline > 0 else None,
         # Summed exactly, so that all the geos cover 1 and not a rounding error less.
         coverage=math.fsum(sizes[pairs.ravel()]) / (math.fsum(sizes) or 1),
-        usual_spend=None if pretest.spend is None else float(trial.spend.sum()) / 2,
+        usual_spend=None if pretest.spend is None else float(planned.spend.sum()) / 2,
     )

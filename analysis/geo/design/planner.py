@@ -16,15 +16,21 @@ from analysis.geo.design.balance import assign
 from analysis.geo.design.candidates import draws_for, evaluate_candidates
 from analysis.geo.design.choice import choose
 from analysis.geo.design.pretest import Pretest, split_panel
-from analysis.geo.design.simulation import Trial, budget_needed, detection_factor, rmse, simulated_power
+from analysis.geo.design.simulation import (
+    PlannedExperiment,
+    budget_needed,
+    detection_factor,
+    rmse,
+    simulated_power,
+)
 from analysis.geo.design.stored import (
     AssignedGeo,
     Candidate,
     Design,
-    History,
     Kind,
     Pairing,
     PairingPeriod,
+    PretestResponse,
     Settings,
     Target,
 )
@@ -115,9 +121,9 @@ def _design(panel: Panel, pretest: Pretest, settings: Settings) -> Design:
     candidates = evaluate_candidates(pretest, settings)
     chosen, choice_warnings = choose(list(candidates), settings)
     pairs, detectable = candidates[chosen], chosen.minimum_detectable_iroas or 0.0
-    trial = pretest.trial(pairs, settings)
-    latest, draws = replace(trial, response=pretest.latest[pairs]), draws_for(trial, settings)
-    first_treated, balance = assign(trial, latest, np.random.default_rng([settings.seed, chosen.pairs, 1]))
+    planned = pretest.planned(pairs, settings)
+    latest, draws = replace(planned, response=pretest.latest[pairs]), draws_for(planned, settings)
+    first_treated, balance = assign(planned, latest, np.random.default_rng([settings.seed, chosen.pairs, 1]))
     arms = pretest.geos[np.where(first_treated, pairs, pairs[::-1])]
     start, end = panel.calendar.span(pretest.evaluation)
     return Design(
@@ -127,8 +133,8 @@ def _design(panel: Panel, pretest: Pretest, settings: Settings) -> Design:
         spend_proxy="response" if pretest.spend is None else "spend",
         candidates=tuple(candidates),
         chosen=chosen,
-        simulated_power=simulated_power(trial, draws, detectable, settings.confidence),
-        target=_target(trial, draws, settings),
+        simulated_power=simulated_power(planned, draws, detectable, settings.confidence),
+        target=_target(planned, draws, settings),
         balance=balance,
         assignment=_assignment(panel, pretest.evaluation, arms),
         history=_history(panel, arms),
@@ -136,18 +142,18 @@ def _design(panel: Panel, pretest: Pretest, settings: Settings) -> Design:
             *pretest.warnings,
             *choice_warnings,
             *_size_warnings(chosen, settings),
-            *_unfunded_warnings(panel, pretest.geos[pairs], trial),
+            *_unfunded_warnings(panel, pretest.geos[pairs], planned),
             *_precision_warnings(chosen, rmse(latest.estimates(draws))[0]),
         ),
     )
 
 
-def _target(trial: Trial, draws: Flags, settings: Settings) -> Target | None:
+def _target(planned: PlannedExperiment, draws: Flags, settings: Settings) -> Target | None:
     if (iroas := settings.target_iroas) is None:
         return None
     wanted_rmse = iroas / detection_factor(settings.confidence, settings.power)
-    power = simulated_power(trial, draws, iroas, settings.confidence)
-    return Target(iroas, power, budget_needed(trial, draws, wanted_rmse))
+    power = simulated_power(planned, draws, iroas, settings.confidence)
+    return Target(iroas, power, budget_needed(planned, draws, wanted_rmse))
 
 
 def _assignment(panel: Panel, evaluation: slice, arms: Integers) -> tuple[AssignedGeo, ...]:
@@ -160,11 +166,11 @@ def _assignment(panel: Panel, evaluation: slice, arms: Integers) -> tuple[Assign
     return (*assigned, *(AssignedGeo(panel.geos[at], None, "excluded", response[at]) for at in others))
 
 
-def _history(panel: Panel, arms: Integers) -> History:
+def _history(panel: Panel, arms: Integers) -> PretestResponse:
     observed = panel.observed
     treatment, control = panel.response[arms].sum(axis=1)[:, observed].tolist()
     dates = panel.calendar.dates[observed].tolist()
-    return History(panel.calendar.unit, tuple(dates), tuple(treatment), tuple(control))
+    return PretestResponse(panel.calendar.unit, tuple(dates), tuple(treatment), tuple(control))
 
 
 def _size_warnings(chosen: Candidate, settings: Settings) -> list[str]:
@@ -190,9 +196,9 @@ def _size_warnings(chosen: Candidate, settings: Settings) -> list[str]:
     return found
 
 
-def _unfunded_warnings(panel: Panel, geos: Integers, trial: Trial) -> list[str]:
+def _unfunded_warnings(panel: Panel, geos: Integers, planned: PlannedExperiment) -> list[str]:
     """Pairs that get none of the budget measure nothing, so the test is smaller than its pair count."""
-    idle = geos[trial.spend == 0]
+    idle = geos[planned.spend == 0]
     if len(idle) <= 0.2 * geos.size:
         return []
     return [

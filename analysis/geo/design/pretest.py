@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from analysis.geo.arrays import Floats, Integers
-from analysis.geo.design.simulation import Trial
+from analysis.geo.design.simulation import PlannedExperiment
 from analysis.geo.design.stored import Settings
 from analysis.geo.limits import MAX_DESIGN_GEOS, MIN_PAIRS
 from analysis.geo.panel import Panel
@@ -36,12 +36,14 @@ class Pretest:
     spend: Floats | None
     warnings: tuple[str, ...]
 
-    def trial(self, pairs: Integers, settings: Settings) -> Trial:
+    def planned(self, pairs: Integers, settings: Settings) -> PlannedExperiment:
         if self.spend is not None:
-            return Trial(self.response[pairs], self.spend[pairs], settings.budget, settings.kind)
+            return PlannedExperiment(self.response[pairs], self.spend[pairs], settings.budget, settings.kind)
         # A proxy says how the budget is shared out, but not how much is spent already.
         kind = "holdback" if settings.kind == "heavy-up" else settings.kind
-        return Trial(self.response[pairs], self.response[pairs].clip(min=0), settings.budget, kind)
+        return PlannedExperiment(
+            self.response[pairs], self.response[pairs].clip(min=0), settings.budget, kind
+        )
 
 
 def split_panel(panel: Panel, settings: Settings, evaluation_start: date | None) -> Pretest:

@@ -15,7 +15,7 @@ _BATCH_CELLS = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class PlannedExperiment:
     """A planned experiment. The arrays have a column for each pair, and totals over a test's length."""
 
     response: Floats
@@ -65,23 +65,23 @@ def detection_factor(confidence: float, power: float) -> float:
     return NormalDist().inv_cdf((1 + confidence) / 2) + NormalDist().inv_cdf(power)
 
 
-def simulated_power(trial: Trial, draws: Flags, iroas: float, confidence: float) -> float:
+def simulated_power(planned: PlannedExperiment, draws: Flags, iroas: float, confidence: float) -> float:
     """The share of estimates at this iROAS that pass the critical value of those at zero (Remark 2)."""
-    critical = np.quantile(trial.estimates(draws), (1 + confidence) / 2)
-    return float(np.mean(trial.estimates(draws, iroas) > critical))
+    critical = np.quantile(planned.estimates(draws), (1 + confidence) / 2)
+    return float(np.mean(planned.estimates(draws, iroas) > critical))
 
 
-def budget_needed(trial: Trial, draws: Flags, wanted_rmse: float) -> float | None:
+def budget_needed(planned: PlannedExperiment, draws: Flags, wanted_rmse: float) -> float | None:
     """The budget at which these pairs have the wanted RMSE."""
 
-    def error(budget: float, kind: Kind = trial.kind) -> float:
-        return rmse(replace(trial, budget=budget, kind=kind).estimates(draws))[0]
+    def error(budget: float, kind: Kind = planned.kind) -> float:
+        return rmse(replace(planned, budget=budget, kind=kind).estimates(draws))[0]
 
-    if trial.kind != "heavy-up":
-        return trial.budget * error(trial.budget) / wanted_rmse
+    if planned.kind != "heavy-up":
+        return planned.budget * error(planned.budget) / wanted_rmse
     # Here the usual spend blurs the spend difference, so the error is not simply inverse to the budget.
-    guess = trial.budget * error(trial.budget, "holdback") / wanted_rmse
-    low, high = guess / 4, max(4 * guess, float(trial.spend.sum()))
+    guess = planned.budget * error(planned.budget, "holdback") / wanted_rmse
+    low, high = guess / 4, max(4 * guess, float(planned.spend.sum()))
     if not (guess > 0 and error(high) <= wanted_rmse):
         return None
     while high > 1.005 * low:

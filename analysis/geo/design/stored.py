@@ -60,7 +60,7 @@ class AssignedGeo(msgspec.Struct, frozen=True):
     """Over the evaluation period."""
 
 
-class Balance(msgspec.Struct, frozen=True):
+class AssignmentBalance(msgspec.Struct, frozen=True):
     """How the assignment passed its checks. The latest period is as long as the test, and ends the panel."""
 
     draws: int
@@ -78,7 +78,7 @@ class Target(msgspec.Struct, frozen=True):
     budget_needed: float | None
 
 
-class History(msgspec.Struct, frozen=True):
+class PretestResponse(msgspec.Struct, frozen=True):
     """Each arm's total response in every period of the panel that has rows."""
 
     unit: str
@@ -98,9 +98,9 @@ class Design(msgspec.Struct, frozen=True, kw_only=True):
     simulated_power: float
     """The chance of detecting the minimum detectable iROAS, by simulation instead of the normal curve."""
     target: Target | None
-    balance: Balance
+    balance: AssignmentBalance
     assignment: tuple[AssignedGeo, ...]
-    history: History
+    history: PretestResponse
     warnings: tuple[str, ...]
 
     def pairs(self) -> list[tuple[AssignedGeo, AssignedGeo]]:

@@ -41,7 +41,7 @@ class Settled(NamedTuple):
     """Of a bill, as it was first booked."""
 
 
-class Totals(msgspec.Struct, gc=False):
+class AccountTotals(msgspec.Struct, gc=False):
     """One account's books."""
 
     spent: int = 0
@@ -61,7 +61,7 @@ class Limit(NamedTuple):
     total: int
     daily: int | None
 
-    def room(self, totals: Totals, day: int) -> int:
+    def room(self, totals: AccountTotals, day: int) -> int:
         """What may still be leased. Negative after a late bill or a cut in the budget."""
         left = self.total - totals.spent
         if self.daily is not None:
@@ -111,7 +111,7 @@ class Renewal(msgspec.Struct, kw_only=True):
 
 class Renewed(NamedTuple):
     grants: dict[str, int]
-    totals: dict[str, Totals]
+    totals: dict[str, AccountTotals]
     version: int
     workers: int
 
@@ -127,7 +127,7 @@ class Lease(NamedTuple):
 
 
 class Books(NamedTuple):
-    totals: dict[str, Totals]
+    totals: dict[str, AccountTotals]
     leases: list[Lease]
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import msgspec
 
 from bidder.money.accounts import books_of
-from bidder.money.store.base import DAYS_KEPT, Renewal, Settled, Settlement, Totals, worker_and_slot
+from bidder.money.store.base import DAYS_KEPT, AccountTotals, Renewal, Settled, Settlement, worker_and_slot
 
 
-class Balance(msgspec.Struct, array_like=True, gc=False):
+class LeaseBalance(msgspec.Struct, array_like=True, gc=False):
     granted: int = 0
     released: int = 0
 
@@ -18,8 +18,10 @@ class Balance(msgspec.Struct, array_like=True, gc=False):
 class Ledger:
     """The rows that one transaction needs. A row that is absent here is absent from the store."""
 
-    totals: defaultdict[str, Totals] = field(default_factory=lambda: defaultdict(Totals))
-    leases: defaultdict[tuple[str, str], Balance] = field(default_factory=lambda: defaultdict(Balance))
+    totals: defaultdict[str, AccountTotals] = field(default_factory=lambda: defaultdict(AccountTotals))
+    leases: defaultdict[tuple[str, str], LeaseBalance] = field(
+        default_factory=lambda: defaultdict(LeaseBalance)
+    )
     """By worker and account."""
     settled: dict[tuple[str, int, str], int] = field(default_factory=dict)
     """The holds that notices have released, by worker, slot and account."""
@@ -45,7 +47,7 @@ class Ledger:
             self._grant(worker, account, grants[account])
         return grants
 
-    def reap(self, account: str, lease: Balance) -> None:
+    def reap(self, account: str, lease: LeaseBalance) -> None:
         for key in books_of(account):
             self.totals[key].out -= lease.granted - lease.released
 
@@ -83,7 +85,7 @@ class Ledger:
             self.totals[key].released += amount
 
 
-def _spend(totals: Totals, cost: int, day: int) -> None:
+def _spend(totals: AccountTotals, cost: int, day: int) -> None:
     totals.spent += cost
     totals.impressions += 1
     if day not in totals.days:

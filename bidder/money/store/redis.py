@@ -14,6 +14,7 @@ from bidder.money.store.base import (
     FORMAT_VERSION,
     NOTICE_LIFETIME,
     REAPED_AT_ONCE,
+    AccountTotals,
     Books,
     Lease,
     Limit,
@@ -21,7 +22,6 @@ from bidder.money.store.base import (
     Renewed,
     Settled,
     Settlement,
-    Totals,
     require_currency,
     require_format,
     worker_and_slot,
@@ -199,7 +199,7 @@ def _settled(settlement: Settlement, answer: int | bytes) -> Settled:
     return Settled(answer == 1, settlement.cost if settlement.kind == "bill" else 0)
 
 
-def _totals(text: bytes) -> Totals:
+def _totals(text: bytes) -> AccountTotals:
     row = _row(text)
     days = {day: int(spent) for day, spent in row.days.items()}
-    return Totals(int(row.spent), row.impressions, int(row.out), int(row.released), days, row.plan)
+    return AccountTotals(int(row.spent), row.impressions, int(row.out), int(row.released), days, row.plan)

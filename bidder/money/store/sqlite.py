@@ -17,18 +17,18 @@ from bidder.money.store.base import (
     BILL_MEMORY,
     FORMAT_VERSION,
     REAPED_AT_ONCE,
+    AccountTotals,
     Books,
     Lease,
     Renewal,
     Renewed,
     Settled,
     Settlement,
-    Totals,
     require_currency,
     require_format,
     worker_and_slot,
 )
-from bidder.money.store.ledger import Balance, Ledger
+from bidder.money.store.ledger import LeaseBalance, Ledger
 from bidder.stores import connect_sqlite, sqlite_errors
 
 FILE_NAME = "money.sqlite"
@@ -49,7 +49,7 @@ _TABLES = {
 }
 _KEYS = {table: [column.split()[0] for column in keys] for table, (keys, _) in _TABLES.items()}
 _COLUMNS = {table: [column.split()[0] for column in keys + rest] for table, (keys, rest) in _TABLES.items()}
-_totals = msgspec.json.Decoder(Totals).decode
+_totals = msgspec.json.Decoder(AccountTotals).decode
 
 Row = Sequence[Any]
 
@@ -133,7 +133,7 @@ class SqliteStore:
         self._db.execute("INSERT INTO settings VALUES (?)", [currency])
         self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
-    def _renew(self, renewal: Renewal) -> tuple[dict[str, int], dict[str, Totals]]:
+    def _renew(self, renewal: Renewal) -> tuple[dict[str, int], dict[str, AccountTotals]]:
         worker, ledger = renewal.worker, Ledger()
         if renewal.reap:
             self._reap(renewal)
@@ -165,7 +165,7 @@ class SqliteStore:
             ledger, leases = Ledger(), self._select("leases", "WHERE worker = ?", worker)
             self._load_totals(ledger, [account for _, account, _, _ in leases])
             for _, account, granted, released in leases:
-                ledger.reap(account, Balance(int(granted), int(released)))
+                ledger.reap(account, LeaseBalance(int(granted), int(released)))
             self._save(ledger)
             for table in ("workers", "placed", "leases", "settled", "losses"):
                 self._db.execute(f"DELETE FROM {table} WHERE worker = ?", [worker])
@@ -180,7 +180,7 @@ class SqliteStore:
     def _load(self, ledger: Ledger, leases: set[tuple[str, str]]) -> None:
         self._load_totals(ledger, [account for _, account in leases])
         for worker, account, granted, released in self._fetch("leases", leases):
-            ledger.leases[worker, account] = Balance(int(granted), int(released))
+            ledger.leases[worker, account] = LeaseBalance(int(granted), int(released))
 
     def _load_totals(self, ledger: Ledger, accounts: Iterable[str]) -> None:
         keys = {(key,) for account in accounts for key in books_of(account)}
@@ -198,7 +198,7 @@ class SqliteStore:
             "leases", [(*key, str(one.granted), str(one.released)) for key, one in ledger.leases.items()]
         )
 
-    def _accounts(self, clause: str = "", *values: object) -> dict[str, Totals]:
+    def _accounts(self, clause: str = "", *values: object) -> dict[str, AccountTotals]:
         return {key: _totals(totals) for key, totals, _ in self._select("accounts", clause, *values)}
 
     def _fetch(self, table: str, keys: Iterable[Row]) -> list[Row]:

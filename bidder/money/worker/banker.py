@@ -1,4 +1,4 @@
-"""A worker's money: purses to bid from, and two threads that do all the talking to the store."""
+"""A worker's money: local budgets to bid from, and two threads that do all the talking to the store."""
 
 import logging
 import threading
@@ -12,7 +12,7 @@ from bidder.money.accounts import Day
 from bidder.money.store.base import Settled, Settlement, Store
 from bidder.money.worker.booking import Booker
 from bidder.money.worker.leasing import TICK_SECONDS, Leaser
-from bidder.money.worker.local_budget import Purse
+from bidder.money.worker.local_budget import LocalBudget
 from bidder.stores import StoreUnavailable
 
 logger = logging.getLogger(__name__)
@@ -23,7 +23,7 @@ _PAUSE_SECONDS = 0.002
 _STALL_SECONDS = 1.5
 
 
-class Wallet:
+class Banker:
     """Configure it, start it, and close it, which closes the store too. Any thread may use it."""
 
     def __init__(self, store: Store) -> None:
@@ -36,7 +36,7 @@ class Wallet:
 
     @property
     def generation(self) -> int:
-        """Changes whenever any purse's pace does."""
+        """Changes whenever any local budget's pace does."""
         return self._leaser.generation
 
     def configure(self, config: Config) -> None:
@@ -49,8 +49,8 @@ class Wallet:
             self._leaser.step(time.time())
         self._thread.start()
 
-    def purse(self, key: str) -> Purse | None:
-        return self._leaser.purses.get(key)
+    def local_budget(self, key: str) -> LocalBudget | None:
+        return self._leaser.local_budgets.get(key)
 
     def settle(self, settlement: Settlement) -> Future[Settled]:
         """Resolves once the settlement is durable. After StoreUnavailable it is safe to offer it again."""
@@ -105,7 +105,10 @@ class Wallet:
             raise
         self._report("Booking", None)
         freed = {one.account for one in settlements if one.cost < one.reserved}
-        if any(purse is not None and not purse.pace for purse in map(self.purse, freed)):
+        if any(
+            local_budget is not None and not local_budget.pace
+            for local_budget in map(self.local_budget, freed)
+        ):
             self._leaser.hurry()
         return results
 

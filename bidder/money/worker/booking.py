@@ -38,7 +38,7 @@ class Booker:
                 self._waiting.append((settlement, future))
                 self._arrival.notify()
                 return future
-        future.set_exception(StoreUnavailable("The wallet is closed, or the store is too far behind."))
+        future.set_exception(StoreUnavailable("The banker is closed, or the store is too far behind."))
         return future
 
     def close(self) -> None:

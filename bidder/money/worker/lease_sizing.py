@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 
 from bidder.money.accounts import Account, Day
-from bidder.money.limits import standing_of
+from bidder.money.limits import limits_of
 from bidder.money.pacing import Pacer
-from bidder.money.store.base import Ask, Totals
-from bidder.money.worker.local_budget import Holds, Purse
+from bidder.money.store.base import AccountTotals, Ask
+from bidder.money.worker.local_budget import Holds, LocalBudget
 
 # An idle worker keeps enough for a burst at its top speed, until a refill can arrive.
 _STANDBY_BIDS = 5000
@@ -23,12 +23,12 @@ _NOTICE_SECONDS = 2.0
 _LONGEST_REST = 30.0
 
 
-class Allowance:
-    """The leasing thread's side of a purse."""
+class LeaseSizer:
+    """The leasing thread's side of a local budget."""
 
     def __init__(self, account: Account, holds: Holds) -> None:
         self.account = account
-        self.purse = Purse(account.key, holds)
+        self.local_budget = LocalBudget(account.key, holds)
         self.due = -math.inf
         """When to review it even if nothing happens."""
         self.ask: Ask | None = None
@@ -44,27 +44,27 @@ class Allowance:
 
     def receive(self, amount: int) -> None:
         with self._holds.lock:
-            self.purse.free += amount
+            self.local_budget.free += amount
         self._taken += amount
 
     def start_over(self) -> None:
         """Forget a lease that the store no longer knows. The caller has the lock."""
-        self.purse.free = self.returning = self.placed = self._taken = 0
+        self.local_budget.free = self.returning = self.placed = self._taken = 0
         self.ask, self.due = None, -math.inf
 
     def give_up(self) -> None:
         self._keep(0)
-        self.ask, self.purse.pace = None, 0.0
+        self.ask, self.local_budget.pace = None, 0.0
 
-    def review(self, books: Mapping[str, Totals], workers: int, day: Day, now: float) -> None:
+    def review(self, books: Mapping[str, AccountTotals], workers: int, day: Day, now: float) -> None:
         """Set the pace, and decide what to ask for or to return."""
-        account, purse = self.account, self.purse
+        account, local_budget = self.account, self.local_budget
         free = self._note_use(now)
         self.due = min(now + _LONGEST_REST, day.end, _next_edge(account, now))
         if not account.runs(now, _NOTICE_SECONDS):
             self.give_up()
             return
-        limits, room, control, self.plan = standing_of(account, books, self._pacer, day, now)
+        limits, room, control, self.plan = limits_of(account, books, self._pacer, day, now)
         room += self.returning
         pool = max(0, room + free)
         busy = now < self._last_use + _IDLE_SECONDS
@@ -73,16 +73,16 @@ class Allowance:
         self.ask = Ask(account.key, target - free, limits) if short and room > 0 else None
         if free > min(pool, target * 3 // 2):
             self._keep(target)
-        purse.low_water = target // 2 if room > 0 else 0
+        local_budget.low_water = target // 2 if room > 0 else 0
         # What is left may be too little for any bid, which only a refusal can show.
         funded = pool >= max(1, min(self._refused, account.full_bid))
-        purse.pace = round(control.pace, 4) if funded else 0.0
+        local_budget.pace = round(control.pace, 4) if funded else 0.0
         self.due = min(self.due, now + control.steady, self._last_use + _IDLE_SECONDS if busy else math.inf)
 
     def _note_use(self, now: float) -> int:
         with self._holds.lock:
-            free, refused = self.purse.free, self.purse.refused
-            self.purse.refused = 0
+            free, refused = self.local_budget.free, self.local_budget.refused
+            self.local_budget.refused = 0
         placed = self._taken - free
         if placed > self.placed or refused:
             fading = math.exp(min(0.0, self._last_use - now) / _MEMORY_SECONDS)
@@ -105,9 +105,9 @@ class Allowance:
 
     def _keep(self, amount: int) -> None:
         with self._holds.lock:
-            excess = max(0, self.purse.free - amount)
-            self.purse.free -= excess
-            self.placed = self._taken - excess - self.purse.free
+            excess = max(0, self.local_budget.free - amount)
+            self.local_budget.free -= excess
+            self.placed = self._taken - excess - self.local_budget.free
         self._taken -= excess
         self.returning += excess
 

@@ -1,4 +1,4 @@
-"""Keeps one worker's purses filled from the store. It has no thread or clock of its own."""
+"""Keeps one worker's local budgets filled from the store. It has no thread or clock of its own."""
 
 import logging
 import math
@@ -10,9 +10,9 @@ import msgspec
 
 from bidder.config import Config
 from bidder.money.accounts import Day, accounts_of, campaign_of, longest_hold
-from bidder.money.store.base import Lapse, Renewal, Renewed, Store, Totals
-from bidder.money.worker.lease_sizing import Allowance
-from bidder.money.worker.local_budget import SLOTS_A_HOLD, Holds, Purse
+from bidder.money.store.base import AccountTotals, Lapse, Renewal, Renewed, Store
+from bidder.money.worker.lease_sizing import LeaseSizer
+from bidder.money.worker.local_budget import SLOTS_A_HOLD, Holds, LocalBudget
 from bidder.stores import StoreUnavailable
 
 logger = logging.getLogger(__name__)
@@ -27,15 +27,15 @@ _REPORTS_A_SECOND = 200
 
 
 class Leaser:
-    """`configure` and `purses` are for any thread; `step` and `stop` are for one at a time."""
+    """`configure` and `local_budgets` are for any thread; `step` and `stop` are for one at a time."""
 
     def __init__(self, store: Store) -> None:
         self.holds = Holds()
-        self.purses: dict[str, Purse] = {}
+        self.local_budgets: dict[str, LocalBudget] = {}
         self.generation = 0
         self.zone: tzinfo = UTC
         self._store = store
-        self._allowances: dict[str, Allowance] = {}
+        self._sizers: dict[str, LeaseSizer] = {}
         self._families: dict[str, list[str]] = {}
         self._longest_hold = 1.0
         self._configured = False
@@ -50,19 +50,19 @@ class Leaser:
 
     def configure(self, config: Config) -> None:
         accounts = {account.key: account for account in accounts_of(config)}
-        allowances = self._allowances.copy()
+        sizers = self._sizers.copy()
         for key, account in accounts.items():
-            if key not in allowances:
-                allowances[key] = Allowance(account, self.holds)
+            if key not in sizers:
+                sizers[key] = LeaseSizer(account, self.holds)
         families: dict[str, list[str]] = {}
-        for key, allowance in allowances.items():
+        for key, sizer in sizers.items():
             # One that is no longer configured stays, to return its lease and see its holds out.
-            allowance.account = accounts.get(key) or replace(allowance.account, periods=())
+            sizer.account = accounts.get(key) or replace(sizer.account, periods=())
             families.setdefault(campaign_of(key), []).append(key)
         self.zone, self._own_workers = config.server.zone, config.server.workers
         self._longest_hold = longest_hold(config)
-        self._allowances, self._families = allowances, families
-        self.purses = {key: allowances[key].purse for key in accounts}
+        self._sizers, self._families = sizers, families
+        self.local_budgets = {key: sizers[key].local_budget for key in accounts}
         self._configured = True
         self.holds.wake.set()
 
@@ -78,7 +78,7 @@ class Leaser:
         self._reap_from = min(self._reap_from, now + _GRACE_SECONDS)
         if not self._day.start <= now < self._day.end:
             self._day = Day.at(now, self.zone)
-            self._stale.update(self._allowances)
+            self._stale.update(self._sizers)
         polling = self._poll_is_due(now)
         self._review(self._to_review(now, polling), now)
         if self._unconfirmed is not None:
@@ -97,10 +97,10 @@ class Leaser:
             self._confirm(self._unconfirmed)
         if not self._serial:
             return
-        for allowance in self._allowances.values():
-            allowance.give_up()
+        for sizer in self._sizers.values():
+            sizer.give_up()
         self.generation += 1
-        self._waiting = set(self._allowances)
+        self._waiting = set(self._sizers)
         renewal = self._renewal(now, [], polling=False)
         renewal.alive, renewal.expires, renewal.placed = 0.0, last_hold, self._placed()
         self._store.renew(renewal)
@@ -116,14 +116,14 @@ class Leaser:
 
     def _start_over(self) -> None:
         self._serial = self._version = 0
-        self._books: dict[str, Totals] = {}
-        self._stale = set(self._allowances)
+        self._books: dict[str, AccountTotals] = {}
+        self._stale = set(self._sizers)
         self._waiting = set()
         self._unconfirmed: Renewal | None = None
         with self.holds.lock:
             self.holds.start_over()
-            for allowance in self._allowances.values():
-                allowance.start_over()
+            for sizer in self._sizers.values():
+                sizer.start_over()
 
     def _poll_is_due(self, now: float) -> bool:
         if now < self._rested:
@@ -141,7 +141,7 @@ class Leaser:
                 if polling:
                     keys, holds.used = keys | holds.used, set()
         if polling:
-            keys.update(key for key, allowance in self._allowances.items() if allowance.due <= now)
+            keys.update(key for key, sizer in self._sizers.items() if sizer.due <= now)
         keys, self._stale = keys | self._stale, set()
         return keys
 
@@ -151,11 +151,11 @@ class Leaser:
             return
         workers, changed = max(self._workers, self._own_workers), False
         for key in keys:
-            allowance = self._allowances[key]
-            pace = allowance.purse.pace
-            allowance.review(self._books, workers, self._day, now)
-            changed |= pace != allowance.purse.pace
-            if allowance.ask or allowance.returning or allowance.plan:
+            sizer = self._sizers[key]
+            pace = sizer.local_budget.pace
+            sizer.review(self._books, workers, self._day, now)
+            changed |= pace != sizer.local_budget.pace
+            if sizer.ask or sizer.returning or sizer.plan:
                 self._waiting.add(key)
         self.generation += changed
 
@@ -174,7 +174,7 @@ class Leaser:
             since=self._version if polling else None,
             reap=polling and now >= max(self._calm_from, self._reap_from),
         )
-        waiting = {key: self._allowances[key] for key in sorted(self._waiting)}
+        waiting = {key: self._sizers[key] for key in sorted(self._waiting)}
         renewal.asks = [one.ask for one in waiting.values() if one.ask]
         renewal.returns = {key: one.returning for key, one in waiting.items() if one.returning}
         renewal.plans = {key: one.plan for key, one in waiting.items() if one.plan}
@@ -187,7 +187,7 @@ class Leaser:
         return renewal
 
     def _placed(self) -> dict[str, int]:
-        return {key: one.placed for key, one in self._allowances.items() if one.placed}
+        return {key: one.placed for key, one in self._sizers.items() if one.placed}
 
     def _send(self, renewal: Renewal, now: float) -> None:
         repeat = renewal is self._unconfirmed
@@ -214,7 +214,7 @@ class Leaser:
             return None
         self._serial = renewal.serial
         for key, amount in renewed.grants.items():
-            self._allowances[key].receive(amount)
+            self._sizers[key].receive(amount)
         return renewed
 
     def _take(self, renewal: Renewal, renewed: Renewed, now: float) -> None:
@@ -224,7 +224,7 @@ class Leaser:
         keys = {key for campaign in map(campaign_of, renewed.totals) for key in families.get(campaign, ())}
         if renewed.workers != self._workers:
             self._workers = renewed.workers
-            keys.update(self._allowances)
+            keys.update(self._sizers)
         keys, self._stale = keys | self._stale, set()
         self._review(keys, now)
         if renewal.since is not None:

@@ -22,7 +22,7 @@ class Slot(NamedTuple):
 
 
 class Holds:
-    """A worker's open holds on all accounts. Everything here and in its purses is guarded by `lock`."""
+    """A worker's open holds on all accounts. `lock` guards them, and the worker's local budgets too."""
 
     def __init__(self) -> None:
         self.lock = threading.Lock()
@@ -66,7 +66,7 @@ class Holds:
         return max([now, *(number / SLOTS_A_SECOND for number in self._placed)])
 
 
-class Purse:
+class LocalBudget:
     """What a worker may bid for one account."""
 
     __slots__ = ("_holds", "free", "key", "low_water", "pace", "refused")

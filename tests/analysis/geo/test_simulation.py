@@ -5,20 +5,26 @@ import pytest
 
 from analysis.geo import trimmed_match
 from analysis.geo.design.balance import assign
-from analysis.geo.design.simulation import Trial, budget_needed, detection_factor, rmse, simulated_power
+from analysis.geo.design.simulation import (
+    PlannedExperiment,
+    budget_needed,
+    detection_factor,
+    rmse,
+    simulated_power,
+)
 
 KINDS = ["holdback", "heavy-up", "go-dark"]
 
 
-def trial(kind="holdback", seed=0, pairs=30):
+def planned(kind="holdback", seed=0, pairs=30):
     rng = np.random.default_rng(seed)
     response = rng.uniform(500, 1500, pairs) + rng.normal(0, 30, (2, pairs))
-    return Trial(response, response * rng.uniform(0.01, 0.02, (2, pairs)), 300.0, kind)
+    return PlannedExperiment(response, response * rng.uniform(0.01, 0.02, (2, pairs)), 300.0, kind)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_draw_is_the_experiment_played_out_geo_by_geo(kind):
-    plan, pairs = trial(kind), np.arange(30)
+    plan, pairs = planned(kind), np.arange(30)
     draws = plan.draw(20, np.random.default_rng(0))
     for draw, estimate in zip(draws, plan.estimates(draws, iroas=2), strict=True):
         treated, control = (np.where(draw, 0, 1), pairs), (np.where(draw, 1, 0), pairs)
@@ -36,7 +42,7 @@ def test_a_draw_is_the_experiment_played_out_geo_by_geo(kind):
 
 
 def test_untrimmed_rmse_and_its_error_match_theory():
-    plan, rng = replace(trial(), max_trim_rate=0), np.random.default_rng(0)
+    plan, rng = replace(planned(), max_trim_rate=0), np.random.default_rng(0)
     errors, reported = np.array([rmse(plan.estimates(plan.draw(200, rng))) for _ in range(100)]).T
     assert errors.mean() == pytest.approx(np.linalg.norm(plan.response[0] - plan.response[1]) / 300, rel=0.02)
     assert reported.mean() == pytest.approx(errors.std(), rel=0.2)
@@ -48,7 +54,7 @@ def test_the_papers_example_of_a_detectable_iroas():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_budget_needed_gives_the_power_wanted(kind):
-    plan = trial(kind)
+    plan = planned(kind)
     draws = plan.draw(2000, np.random.default_rng(0))
     funded = replace(plan, budget=budget_needed(plan, draws[:500], 1.5 / detection_factor(0.9, 0.8)))
     assert simulated_power(funded, draws, 1.5, 0.9) == pytest.approx(0.8, abs=0.05)
@@ -56,7 +62,7 @@ def test_the_budget_needed_gives_the_power_wanted(kind):
 
 
 def test_assignments_are_balanced_and_still_random():
-    evaluation, latest = trial(seed=1, pairs=12), trial(seed=2, pairs=12)
+    evaluation, latest = planned(seed=1, pairs=12), planned(seed=2, pairs=12)
     draws = np.array([assign(evaluation, latest, np.random.default_rng(seed))[0] for seed in range(60)])
     assert np.abs((draws == (latest.response[0] > latest.response[1])).sum(axis=1) - 6).max() <= 1
     for plan in (evaluation, latest):

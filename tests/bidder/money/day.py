@@ -55,14 +55,14 @@ class Day:
         return hourly / (self.budget * UNIT)
 
     def _wins(self, fleet, worker, rivals):
-        purse = worker.purses["shoes"]
+        local_budget = worker.local_budgets["shoes"]
         for rival in rivals.tolist():
-            price = 0.7 * 4.0 * purse.pace
+            price = 0.7 * 4.0 * local_budget.pace
             if price < self.floor:
                 return
             if price <= rival:
-                purse.reserve(cost_of(price), self.hold, fleet.now)
-            elif bid := reserve(purse, cost_of(price), self.hold, fleet.now):
+                local_budget.reserve(cost_of(price), self.hold, fleet.now)
+            elif bid := reserve(local_budget, cost_of(price), self.hold, fleet.now):
                 yield bill(bid)
             if worker.holds.wake.is_set():
                 fleet.step(worker)

@@ -13,7 +13,7 @@ from bidder.config import Config
 from bidder.money import Settlement, open_store
 from bidder.money.accounts import Day
 from bidder.money.status import in_hand
-from bidder.money.store.base import Totals
+from bidder.money.store.base import AccountTotals
 from bidder.money.worker.leasing import Leaser
 from bidder.stores import StoreUnavailable
 
@@ -50,10 +50,10 @@ def bill(bid, cost=None):
     return msgspec.structs.replace(bid, kind="bill", cost=bid.reserved if cost is None else cost)
 
 
-def reserve(purse, amount, hold, now):
+def reserve(local_budget, amount, hold, now):
     """The bid, as its loss notice would settle it, or None if it was refused."""
-    lease = purse.reserve(amount, hold, now)
-    fields = {"account": purse.key, "lease": lease, "reserved": amount, "bid_time": now}
+    lease = local_budget.reserve(amount, hold, now)
+    fields = {"account": local_budget.key, "lease": lease, "reserved": amount, "bid_time": now}
     return lease and Settlement(kind="loss", bid_id=f"{next(_bid_ids):022x}", cost=0, **fields)
 
 
@@ -141,8 +141,8 @@ class Fleet:
     def bid(self, key="shoes", amount=BID, worker=0, hold=None):
         """One request as the engine handles it. A refill that it calls for comes after it."""
         leaser = self.workers[worker]
-        purse, hold = leaser.purses[key], hold or self.config.exchanges["demo"].hold("banner")
-        bid = reserve(purse, amount, hold, self.now) if purse.pace else None
+        local_budget, hold = leaser.local_budgets[key], hold or self.config.exchanges["demo"].hold("banner")
+        bid = reserve(local_budget, amount, hold, self.now) if local_budget.pace else None
         if leaser.holds.wake.is_set():
             self.step(leaser)
         return bid
@@ -165,10 +165,10 @@ class Fleet:
         return self.store.settle(dated, self.now)
 
     def totals(self, key="shoes"):
-        return self.store.store.read().totals.get(key, Totals())
+        return self.store.store.read().totals.get(key, AccountTotals())
 
     def held(self, key="shoes"):
         return in_hand(self.store.store.read().leases, self.now)[0][key]
 
     def free(self, key="shoes"):
-        return [worker.purses[key].free for worker in self.workers]
+        return [worker.local_budgets[key].free for worker in self.workers]

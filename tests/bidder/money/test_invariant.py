@@ -88,7 +88,12 @@ class Money(RuleBasedStateMachine):
     def usable(self, key):
         """What workers could bid at this moment without asking anyone."""
         alive = [one for one in self.fleet.workers if one.holds.expires > self.fleet.now]
-        return sum(purse.free for one in alive for name, purse in one.purses.items() if name.startswith(key))
+        return sum(
+            local_budget.free
+            for one in alive
+            for name, local_budget in one.local_budgets.items()
+            if name.startswith(key)
+        )
 
     @invariant()
     def the_books_are_right_and_no_budget_is_passed(self):

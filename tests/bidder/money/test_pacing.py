@@ -10,7 +10,7 @@ sqlite_only = pytest.mark.parametrize("place", ["sqlite"], indirect=True)
 
 
 def paces(fleet, key="shoes"):
-    return [worker.purses[key].pace for worker in fleet.workers]
+    return [worker.local_budgets[key].pace for worker in fleet.workers]
 
 
 def buy(fleet, count, key="shoes"):

@@ -1,4 +1,4 @@
-"""The wallet's two threads, on the real clock."""
+"""The banker's two threads, on the real clock."""
 
 import signal
 import threading
@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 from bidder import stores
-from bidder.money import Wallet
+from bidder.money import Banker
 from bidder.money.worker import booking
 from bidder.stores import StoreUnavailable
 from tests.bidder.money.rig import BID, Flaky, Place, bill, campaign, configuration, reserve
@@ -18,14 +18,14 @@ HOLD = 3600
 
 
 def started(store, budget=500.0):
-    wallet = Wallet(store)
-    wallet.configure(configuration(campaign(budget=budget), hold=HOLD))
-    wallet.start()
-    return closing(wallet)
+    banker = Banker(store)
+    banker.configure(configuration(campaign(budget=budget), hold=HOLD))
+    banker.start()
+    return closing(banker)
 
 
-def bid(wallet):
-    return reserve(wallet.purse("shoes"), BID, HOLD, time.time())
+def bid(banker):
+    return reserve(banker.local_budget("shoes"), BID, HOLD, time.time())
 
 
 class Gated(Flaky):
@@ -44,11 +44,11 @@ class Gated(Flaky):
 def test_bills_wait_for_their_commit_share_it_and_are_refused_when_too_many_wait(place, monkeypatch):
     monkeypatch.setattr(booking, "MOST_WAITING", 100)
     store = Gated(place.open())
-    with started(store) as wallet:
-        futures = [wallet.settle(bill(bid(wallet)))]
+    with started(store) as banker:
+        futures = [banker.settle(bill(bid(banker)))]
         eventually(lambda: store.batches)
-        futures += [wallet.settle(bill(bid(wallet))) for _ in range(100)]
-        assert isinstance(wallet.settle(bill(bid(wallet))).exception(0), StoreUnavailable)
+        futures += [banker.settle(bill(bid(banker))) for _ in range(100)]
+        assert isinstance(banker.settle(bill(bid(banker))).exception(0), StoreUnavailable)
         assert not any(future.done() or future.cancel() for future in futures)
         store.gate.set()
     assert [future.result(0) for future in futures] == [(True, BID)] * 101
@@ -58,21 +58,21 @@ def test_bills_wait_for_their_commit_share_it_and_are_refused_when_too_many_wait
 
 def test_a_bill_whose_call_timed_out_counts_once_when_it_is_sent_again(place):
     store = Flaky(place.open())
-    with started(store) as wallet:
-        won, store.fault = bill(bid(wallet)), "after"
-        assert isinstance(wallet.settle(won).exception(60), StoreUnavailable)
+    with started(store) as banker:
+        won, store.fault = bill(bid(banker)), "after"
+        assert isinstance(banker.settle(won).exception(60), StoreUnavailable)
         store.fault = None
-        assert wallet.settle(won).result(60) == (False, BID)
-    assert isinstance(wallet.settle(won).exception(0), StoreUnavailable)
+        assert banker.settle(won).result(60) == (False, BID)
+    assert isinstance(banker.settle(won).exception(0), StoreUnavailable)
     assert place.open().read().totals["shoes"].spent == BID
 
 
 def test_threads_that_race_for_a_budget_get_all_of_it_and_no_more(place):
     bids = []
 
-    def buy(wallet):
+    def buy(banker):
         def all_bought():
-            bids.extend(iter(lambda: bid(wallet), None))
+            bids.extend(iter(lambda: bid(banker), None))
             return len(bids) >= 1000
 
         eventually(all_bought)
@@ -81,36 +81,36 @@ def test_threads_that_race_for_a_budget_get_all_of_it_and_no_more(place):
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(buy, [first, first, second, second]))
         assert len(bids) == 1000
-        eventually(lambda: first.purse("shoes").pace == 0)
+        eventually(lambda: first.local_budget("shoes").pace == 0)
         second.settle(bids[0]).result(60)
         eventually(lambda: bid(first) or bid(second))
 
 
 def test_a_redis_that_comes_back_empty_is_reported_and_bidding_goes_on(tmp_path, caplog):
     with RedisServer(appendonly="no") as server, ExitStack() as resources:
-        wallet = resources.enter_context(started(Place(tmp_path, server.url, resources).open()))
-        before = bid(wallet)
+        banker = resources.enter_context(started(Place(tmp_path, server.url, resources).open()))
+        before = bid(banker)
         server.kill()
-        assert isinstance(wallet.settle(bill(before)).exception(60), StoreUnavailable)
-        assert bid(wallet)
+        assert isinstance(banker.settle(bill(before)).exception(60), StoreUnavailable)
+        assert bid(banker)
         server.start()
         eventually(lambda: "or lost them" in caplog.text)
-        assert eventually(lambda: bid(wallet)).lease[:12] != before.lease[:12]
-        assert wallet.settle(bill(before)).result(60) == (True, BID)
+        assert eventually(lambda: bid(banker)).lease[:12] != before.lease[:12]
+        assert banker.settle(bill(before)).result(60) == (True, BID)
 
 
 def test_calls_that_a_frozen_redis_carries_out_after_their_timeout_count_once(tmp_path, monkeypatch, caplog):
     with RedisServer() as server, ExitStack() as resources:
         place = Place(tmp_path, server.url, resources)
         monkeypatch.setattr(stores, "TIMEOUT_SECONDS", 2)
-        with started(place.open(), 4.0) as wallet:
+        with started(place.open(), 4.0) as banker:
             server.process.send_signal(signal.SIGSTOP)
-            bills = [bill(one) for one in iter(lambda: bid(wallet), None)]
-            assert isinstance(wallet.settle(bills[0]).exception(60), StoreUnavailable)
+            bills = [bill(one) for one in iter(lambda: bid(banker), None)]
+            assert isinstance(banker.settle(bills[0]).exception(60), StoreUnavailable)
             eventually(lambda: "Leasing has stopped" in caplog.text)
             server.process.send_signal(signal.SIGCONT)
-            bills.append(bill(eventually(lambda: bid(wallet))))
+            bills.append(bill(eventually(lambda: bid(banker))))
             for one in bills:
-                eventually(lambda one=one: not wallet.settle(one).exception(60))
+                eventually(lambda one=one: not banker.settle(one).exception(60))
         totals = place.open().read().totals["shoes"]
         assert (totals.spent, totals.out) == (len(bills) * BID, 0)

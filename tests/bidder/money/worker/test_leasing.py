@@ -24,8 +24,8 @@ def test_amounts_are_exact_from_the_smallest_price_to_the_largest_budget():
 
 def test_a_first_burst_needs_no_call_to_the_store(place):
     fleet = Fleet(place.open(), configuration(campaign(budget=10_000.0), workers=4), workers=4)
-    calls, purse = fleet.store.calls, fleet.workers[0].purses["shoes"]
-    leases = [purse.reserve(BID, 60, fleet.now) for _ in range(5000)]
+    calls, local_budget = fleet.store.calls, fleet.workers[0].local_budgets["shoes"]
+    leases = [local_budget.reserve(BID, 60, fleet.now) for _ in range(5000)]
     assert all(lease and len(lease) <= 24 for lease in leases)
     assert fleet.store.calls == calls
 
@@ -50,7 +50,7 @@ def test_one_worker_of_four_can_spend_a_small_budget_before_the_others_notice(pl
         fleet.spend_all()
     assert fleet.totals().spent == 300 * BID
     fleet.wait(2)
-    assert [worker.purses["shoes"].pace for worker in fleet.workers] == [0] * 4
+    assert [worker.local_budgets["shoes"].pace for worker in fleet.workers] == [0] * 4
 
 
 def test_a_budget_of_one_impression_is_bid_at_once(place):
@@ -79,7 +79,7 @@ def test_holds_end_with_a_loss_or_at_their_own_time(place):
 def test_a_dead_workers_lease_stays_for_the_longest_hold_and_then_returns(place):
     fleet = Fleet(place.open(), configuration(SMALL, workers=2), workers=2)
     bids = [fleet.bid(worker=1) for _ in range(40)]
-    unused = fleet.workers.pop().purses["shoes"].free
+    unused = fleet.workers.pop().local_budgets["shoes"].free
     fleet.wait(59)
     assert fleet.totals().out == 40 * BID + unused + fleet.free()[0]
     fleet.settle(*map(bill, bids[:30]))
@@ -93,7 +93,7 @@ def test_a_clean_stop_returns_the_lease_and_keeps_the_holds(place):
     assert all(fleet.bid() for _ in range(40))
     stopped = fleet.workers.pop()
     stopped.stop(fleet.now)
-    assert stopped.purses["shoes"].reserve(0, 60, fleet.now) is None
+    assert stopped.local_budgets["shoes"].reserve(0, 60, fleet.now) is None
     assert fleet.totals().out == fleet.held() == 40 * BID
     fleet.add_worker()
     fleet.wait(63)
@@ -132,7 +132,7 @@ def test_a_worker_that_was_taken_for_dead_does_not_use_its_old_lease(place):
     sleeper = fleet.workers.pop()
     fleet.wait(80)
     bids = fleet.bid_until_refused()
-    assert (len(bids), reserve(sleeper.purses["shoes"], BID, 60, fleet.now)) == (300, None)
+    assert (len(bids), reserve(sleeper.local_budgets["shoes"], BID, 60, fleet.now)) == (300, None)
     fleet.workers.append(sleeper)
     fleet.settle(*bids)
     fleet.wait(3)
@@ -171,7 +171,7 @@ def test_money_is_in_hand_when_a_flight_starts_and_returns_when_it_ends(place):
     fleet.wait(9)
     assert fleet.free()[0] > 0
     fleet.wait(11)
-    assert (fleet.totals().out, fleet.workers[0].purses["shoes"].pace) == (0, 0)
+    assert (fleet.totals().out, fleet.workers[0].local_budgets["shoes"].pace) == (0, 0)
 
 
 def test_a_reload_raises_cuts_adds_and_removes_budgets(place):
@@ -184,7 +184,7 @@ def test_a_reload_raises_cuts_adds_and_removes_budgets(place):
     assert fleet.spend_all() == 50
     bid = fleet.bid("hats")
     fleet.reload(configuration(campaign(budget=0.5)))
-    assert (fleet.bid(), list(fleet.workers[0].purses)) == (None, ["shoes"])
+    assert (fleet.bid(), list(fleet.workers[0].local_budgets)) == (None, ["shoes"])
     assert fleet.totals("hats").out == BID
     fleet.settle(bill(bid))
     assert (fleet.totals("hats").spent, fleet.totals("hats").out) == (BID, 0)

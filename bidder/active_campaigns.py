@@ -12,13 +12,13 @@ from bidder.config import Arm, Config
 from bidder.experiments import CONTROL, TEST, Assigner, Markets, Place
 from bidder.matching import Matcher
 from bidder.model import ConstantFactor, Policy, load_model
-from bidder.money import Purse, Wallet
+from bidder.money import Banker, LocalBudget
 
 Values = NDArray[np.float64]
 
 
 @dataclass
-class Trial:
+class RunningExperiment:
     """An experiment as it runs."""
 
     assigner: Assigner
@@ -36,26 +36,26 @@ class Trial:
         return f"{campaign}/{self.assigner.experiment.id}/{arm}" if self.split else campaign
 
 
-class Lineup:
+class ActiveCampaigns:
     """Everything that follows from one version of the configuration. A reload builds a new one."""
 
-    def __init__(self, config: Config, markets: Mapping[str, Markets], wallet: Wallet) -> None:
+    def __init__(self, config: Config, markets: Mapping[str, Markets], banker: Banker) -> None:
         self.config = config
         self.matcher = Matcher(config)
-        self.trials = [
-            Trial(
+        self.experiments = [
+            RunningExperiment(
                 Assigner(experiment, markets.get(experiment.id, {})),
                 np.flatnonzero([experiment.covers(campaign.id) for campaign in config.campaigns]),
                 {TEST: _policy(experiment.test), CONTROL: _policy(experiment.control)},
             )
             for experiment in config.experiments
         ]
-        self.running: list[Trial] = []
-        self.trial_of: dict[int, int] = {}
+        self.running: list[RunningExperiment] = []
+        self.experiment_of: dict[int, int] = {}
         """For a campaign's index, the index in ``running`` of its experiment."""
         self.leaders: dict[int, int] = {}
         """The matcher's notes on the values of a request that is in no experiment."""
-        self._wallet = wallet
+        self._banker = banker
         self._ids = [campaign.id for campaign in config.campaigns]
         self._full_values = np.array([campaign.value for campaign in config.campaigns], dtype=np.float64)
         zone = config.server.zone
@@ -69,41 +69,43 @@ class Lineup:
         """Catch up with the clock and the pacing. Nearly free when neither has moved anything."""
         if now >= self._next_change:
             self._follow_schedule(now)
-        elif self._generation == self._wallet.generation:
+        elif self._generation == self._banker.generation:
             return
-        self._generation = self._wallet.generation
+        self._generation = self._banker.generation
         self._values = self._in_flight * self._paces(self._ids)
         self.leaders = {}
-        for trial in self.running:
-            for arm, factor in trial.assigner.value_factors().items():
-                paces = self._paces([trial.account(self._ids[index], arm) for index in trial.campaigns])
-                trial.values[arm] = factor * self._in_flight[trial.campaigns] * paces
+        for running in self.running:
+            for arm, factor in running.assigner.value_factors().items():
+                paces = self._paces([running.account(self._ids[index], arm) for index in running.campaigns])
+                running.values[arm] = factor * self._in_flight[running.campaigns] * paces
 
     def values(self, places: list[Place]) -> Values:
         """Each campaign's paced value, for a request with these places in the running experiments."""
         if not places:
             return self._values
         values = self._values.copy()
-        for trial, place in zip(self.running, places, strict=True):
-            values[trial.campaigns] = trial.values[place.arm]
+        for running, place in zip(self.running, places, strict=True):
+            values[running.campaigns] = running.values[place.arm]
         return values
 
     def _follow_schedule(self, now: float) -> None:
         self._in_flight = self._full_values * ((self._flights[:, 0] <= now) & (now < self._flights[:, 1]))
         self.running = [
-            trial
-            for trial, (start, end) in zip(self.trials, self._periods, strict=True)
+            running
+            for running, (start, end) in zip(self.experiments, self._periods, strict=True)
             if start <= now < end
         ]
-        self.trial_of = {
-            int(campaign): index for index, trial in enumerate(self.running) for campaign in trial.campaigns
+        self.experiment_of = {
+            int(campaign): index
+            for index, running in enumerate(self.running)
+            for campaign in running.campaigns
         }
         moments = np.concatenate([self._flights, self._periods]).ravel()
         self._next_change = float(moments[moments > now].min(initial=math.inf))
 
     def _paces(self, accounts: list[str]) -> list[float]:
-        purses: list[Purse | None] = list(map(self._wallet.purse, accounts))
-        return [0.0 if purse is None else purse.pace for purse in purses]
+        local_budgets: list[LocalBudget | None] = list(map(self._banker.local_budget, accounts))
+        return [0.0 if local_budget is None else local_budget.pace for local_budget in local_budgets]
 
 
 def _policy(arm: Arm) -> Policy | None:

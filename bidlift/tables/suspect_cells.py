@@ -23,7 +23,7 @@ def currency_column(names: Sequence[str]) -> int | None:
     return next((index for index, name in enumerate(names) if fold(name) in _CURRENCY_NAMES), None)
 
 
-class Doubts:
+class SuspectCells:
     """One pass over a table. Each doubt is told once for a column."""
 
     def __init__(self, places: dict[str, str], warn: Callable[[str], None]) -> None:
