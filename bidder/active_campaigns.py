@@ -12,7 +12,7 @@ from bidder.config import Arm, Config
 from bidder.experiments import CONTROL, TEST, Assigner, Markets, Place
 from bidder.matching import Matcher
 from bidder.model import ConstantFactor, Policy, load_model
-from bidder.money import Banker, LocalBudget
+from bidder.money import Banker, LocalBudget, split_account
 
 Values = NDArray[np.float64]
 
@@ -33,7 +33,7 @@ class RunningExperiment:
         return self.assigner.experiment.design == "split"
 
     def account(self, campaign: str, arm: str) -> str:
-        return f"{campaign}/{self.assigner.experiment.id}/{arm}" if self.split else campaign
+        return split_account(campaign, self.assigner.experiment.id, arm) if self.split else campaign
 
 
 class ActiveCampaigns:

@@ -16,11 +16,7 @@ from bidlift.errors import InputError, listing
 logger = logging.getLogger(__name__)
 
 TEST, CONTROL, OUTSIDE, UNKNOWN = "test", "control", "", "unknown"
-_ARMS_BY_ASSIGNMENT = {
-    **dict.fromkeys(["treatment", "test", "1"], TEST),
-    **dict.fromkeys(["control", "0", "2"], CONTROL),
-    **dict.fromkeys(["excluded", "filtered", "-1"], OUTSIDE),
-}
+_ARMS_BY_ASSIGNMENT = {"treatment": TEST, "control": CONTROL, "excluded": OUTSIDE}
 
 
 class Place(NamedTuple):
@@ -119,16 +115,16 @@ def read_markets(experiment: Experiment) -> Markets:
     if experiment.assignment is None:
         return {}
     # Imported here so that workers, which are handed the result, never load polars.
-    from bidlift.tables import Column, open_table
+    from bidlift.arms import ASSIGNMENT, ASSIGNMENT_ADVICE, GEO, assigned_arm
+    from bidlift.tables import open_table
 
     path = Path(experiment.assignment)
-    geo_column = Column("geo", "text", synonyms=("location", "market", "dma", "region"))
-    rows = open_table(path).read([geo_column, Column("assignment", "text", synonyms=("group",))])
+    rows = open_table(path).read([GEO, ASSIGNMENT])
     markets: dict[str, Place] = {}
     for geo, word in rows.select("geo", "assignment").iter_rows():
-        arm = _ARMS_BY_ASSIGNMENT.get(word.casefold().removesuffix(".0"))
-        if arm is None:
-            raise InputError(f"{path}: {geo!r} is assigned {word!r}. Use treatment, control or excluded.")
+        if (assigned := assigned_arm(word)) is None:
+            raise InputError(f"{path}: {geo!r} is assigned {word!r}. {ASSIGNMENT_ADVICE}")
+        arm = _ARMS_BY_ASSIGNMENT[assigned]
         if markets.setdefault(_request_name(experiment, geo), Place(arm, geo)).arm != arm:
             raise InputError(f"{path}: {geo!r} is in two groups. Keep one row for each market.")
     if empty := {TEST, CONTROL} - {place.arm for place in markets.values()}:

@@ -11,7 +11,7 @@ from urllib.parse import unquote
 from bidder import metrics
 from bidder.config import Config, Exchange
 from bidder.log import LogWriter, NoticeRecord
-from bidder.money import NOTICE_LIFETIME, Banker, Settled, Settlement, cost_of
+from bidder.money import NOTICE_LIFETIME, Banker, Settled, Settlement, cost_of, split_account
 from bidder.openrtb import BidRequest
 from bidder.openrtb.google import decrypt_price
 from bidder.tickets import KINDS, Signer, Ticket
@@ -181,7 +181,9 @@ def _record(ticket: Ticket, kind: Any, now: float, **fields: Any) -> NoticeRecor
 
 
 def _settlement(ticket: Ticket, kind: Any, cost: int) -> Settlement:
-    account = f"{ticket.campaign}/{ticket.experiment}/{ticket.arm}" if ticket.split else ticket.campaign
+    account = (
+        split_account(ticket.campaign, ticket.experiment, ticket.arm) if ticket.split else ticket.campaign
+    )
     return Settlement(
         kind=kind,
         bid_id=ticket.bid_id,

@@ -7,20 +7,10 @@ import polars as pl
 
 from analysis.geo.design.stored import load_design
 from analysis.geo.limits import MAX_GEOS, MAX_PAIRS, MIN_PAIRS
-from analysis.geo.rows import ASSIGNMENT, GEO, PAIR, check_size, read_beside
+from analysis.geo.rows import PAIR, check_size, read_beside
+from bidlift.arms import ASSIGNMENT, ASSIGNMENT_ADVICE, GEO, assigned_arm
 from bidlift.errors import InputError, listing
 from bidlift.tables import ROW, ReadOptions, Table
-from bidlift.tables.cells import FLAG_WORDS
-
-_WORDS = {
-    "treatment": "treatment",
-    "treated": "treatment",
-    "test": "treatment",
-    "control": "control",
-    "excluded": "excluded",
-    "filtered": "excluded",
-} | {word: "treatment" if flag else "control" for word, flag in FLAG_WORDS.items()}
-_CODES = {1.0: "treatment", 0.0: "control", 2.0: "control", -1.0: "excluded"}
 
 
 @dataclass(frozen=True)
@@ -103,13 +93,9 @@ def _one_label_each(path: Path, labels: pl.DataFrame) -> dict[str, tuple[str | N
 
 
 def _arm(path: Path, word: str, row: int) -> str:
-    try:
-        return _WORDS.get(word.strip().casefold()) or _CODES[float(word.replace(",", "."))]
-    except (KeyError, ValueError):
-        raise InputError(
-            f"{path}, row {row}: {word!r} is not an assignment. "
-            "Use treatment, control or excluded, or the numbers 1, 0 (or 2) and -1."
-        ) from None
+    if (arm := assigned_arm(word)) is None:
+        raise InputError(f"{path}, row {row}: {word!r} is not an assignment. {ASSIGNMENT_ADVICE}")
+    return arm
 
 
 def _members(arms: dict[str, list[str]]) -> str:

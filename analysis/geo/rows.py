@@ -11,19 +11,18 @@ from msgspec.structs import replace
 
 from analysis.geo.arrays import Days, Floats, Integers
 from analysis.geo.limits import MAX_AMOUNT, MAX_GEOS, MAX_ROWS
+from bidlift.arms import ASSIGNMENT, GEO
 from bidlift.errors import InputError, listing
 from bidlift.tables import ROW, Column, ReadOptions, Table, open_table
 
 T = TypeVar("T")
 
 DATE = Column("date", "date", ("day", "week", "month"))
-GEO = Column("geo", "text", ("location", "market", "dma", "region"))
 # Removing a row would make its response zero, so the reader's usual advice is wrong here.
 _FILL_IN = "Fill it in, with 0 if there was none."
 RESPONSE = Column("response", "number", ("sales", "revenue", "conversions"), if_empty=_FILL_IN)
 SPEND = Column("spend", "number", ("cost",), non_negative=True, if_empty=_FILL_IN)
 PAIR = Column("pair", "text", ("pair_id",), allow_empty=True)
-ASSIGNMENT = Column("assignment", "text", ("group",), if_empty="Write treatment, control or excluded.")
 
 
 @dataclass(frozen=True, eq=False)

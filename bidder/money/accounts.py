@@ -65,6 +65,11 @@ class Day(NamedTuple):
         return cls(number, start.timestamp(), end.timestamp())
 
 
+def split_account(campaign: str, experiment: str, arm: str) -> str:
+    """The key of one arm's copy of a campaign in a split experiment."""
+    return f"{campaign}/{experiment}/{arm}"
+
+
 def campaign_of(key: str) -> str:
     return key.partition("/")[0]
 
@@ -101,7 +106,7 @@ def _accounts(campaign: Campaign, config: Config) -> Iterator[Account]:
     )
     yield whole
     for split in splits:
-        test, control = (f"{campaign.id}/{split.id}/{arm}" for arm in ("test", "control"))
+        test, control = (split_account(campaign.id, split.id, arm) for arm in ("test", "control"))
         periods = _within(flight, split.period(zone))
         yield replace(whole, key=test, twin=control, periods=periods, share=split.test_share)
         yield replace(whole, key=control, twin=test, periods=periods, share=1 - split.test_share)

@@ -129,3 +129,10 @@ def test_groups_may_be_numbers_as_a_data_frame_writes_them(open_bidder, tmp_path
     (tmp_path / "assignment.csv").write_text("geo,assignment\n501,1.0\n803,0.0\n602,-1.0\n")
     bidder = open_bidder(experiment("geo", "assignment = 'assignment.csv'"))
     assert [price_in(bidder, metro=metro) for metro in ("501", "803", "602")] == [4, 0, 4]
+
+
+@pytest.mark.parametrize(("treated", "control"), [("treated", "Control"), ("TRUE", "false"), ("yes", "no")])
+def test_the_bidder_takes_the_labels_that_the_analysis_takes(open_bidder, tmp_path, treated, control):
+    (tmp_path / "assignment.csv").write_text(f"geo,assignment\n501,{treated}\n803,{control}\n")
+    bidder = open_bidder(experiment("geo", "assignment = 'assignment.csv'"))
+    assert [price_in(bidder, metro=metro) for metro in ("501", "803")] == [4, 0]
