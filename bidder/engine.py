@@ -65,7 +65,9 @@ class Engine:
     ) -> None:
         self.policy = policy
         self.notices = Notices(config, signer, banker, log)
-        self._signer, self._banker, self._log = signer, banker, log
+        self._signer = signer
+        self._banker = banker
+        self._log = log
         self._active = ActiveCampaigns(config, markets, banker)
         self._jitter = random.Random(seed)
         # Never seeded: two workers with the same ids would take each other's bills for repeats.
@@ -106,7 +108,8 @@ class Engine:
                 candidates = [again for candidate in unfunded if (again := self._runner_up(candidate, now))]
 
     def _candidates(self, auction: Auction, now: float) -> list[_Candidate]:
-        active, request = self._active, auction.request
+        active = self._active
+        request = auction.request
         exchange = active.config.exchanges.get(auction.exchange)
         if exchange is None:
             auction.reason = "exchange_removed"
@@ -123,16 +126,20 @@ class Engine:
         return [self._candidate(auction, match, values, places) for match in matches]
 
     def _candidate(self, auction: Auction, match: Match, values: Values, places: list[Place]) -> _Candidate:
-        running, place, policy = None, _NO_PLACE, self.policy
+        running = None
+        place = _NO_PLACE
+        policy = self.policy
         index = self._active.experiment_of.get(match.campaign)
         if index is not None and places[index].arm != UNKNOWN:
-            running, place = self._active.running[index], places[index]
+            running = self._active.running[index]
+            place = places[index]
             policy = running.policies.get(place.arm) or policy
         unshaded = match.floor if match.auction == "fixed" else match.value
         return _Candidate(auction, match, values, places, running, place, policy, unshaded)
 
     def _runner_up(self, candidate: _Candidate, now: float) -> _Candidate | None:
-        auction, values = candidate.auction, candidate.values.copy()
+        auction = candidate.auction
+        values = candidate.values.copy()
         values[candidate.match.campaign] = 0
         matches = self._active.matcher.match(
             auction.request, auction.exchange, values, now, candidate.match.imp_id
@@ -149,7 +156,8 @@ class Engine:
                 by_policy.setdefault(id(candidate.policy), []).append(candidate)
         exploring = self._active.config.server.exploration
         for group in by_policy.values():
-            policy, matches = group[0].policy, [candidate.match for candidate in group]
+            policy = group[0].policy
+            matches = [candidate.match for candidate in group]
             values, floors = [match.value for match in matches], [match.floor for match in matches]
             quotes = policy.quote([match.features for match in matches], values, floors)
             for candidate, bid, value, floor in zip(
@@ -165,8 +173,10 @@ class Engine:
             auction.reason = "deadline" if price else "no_surplus"
             return True
         config = self._active.config
-        campaign, exchange = config.campaigns[match.campaign].id, config.exchanges[auction.exchange]
-        hold, reserved = exchange.hold(match.media), cost_of(price * match.rate, match.multiplier)
+        campaign = config.campaigns[match.campaign].id
+        exchange = config.exchanges[auction.exchange]
+        hold = exchange.hold(match.media)
+        reserved = cost_of(price * match.rate, match.multiplier)
         lease: str | None = ""
         if not auction.request.test:
             local_budget = self._banker.local_budget(
@@ -213,7 +223,8 @@ def _price(bid: float, match: Match) -> float:
 
 
 def _bid_record(candidate: _Candidate, ticket: Ticket, hold: float) -> BidRecord:
-    request, match = candidate.auction.request, candidate.match
+    request = candidate.auction.request
+    match = candidate.match
     return BidRecord(
         time=ticket.time,
         bid_id=ticket.bid_id,

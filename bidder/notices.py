@@ -47,7 +47,9 @@ class Notices:
     """Takes notices from any thread. A bill's receipt comes only once the bill is durable."""
 
     def __init__(self, config: Config, signer: Signer, banker: Banker, log: LogWriter) -> None:
-        self._signer, self._banker, self._log = signer, banker, log
+        self._signer = signer
+        self._banker = banker
+        self._log = log
         self._unbooked: deque[tuple[Settlement, NoticeRecord]] = deque(maxlen=_MAX_UNBOOKED_BILLS)
         self._exchanges: dict[str, Exchange] = {}
         self._landing_pages: dict[tuple[str, int], str] = {}
@@ -108,7 +110,8 @@ class Notices:
         self, kind: str, ticket: Ticket, macros: dict[str, str], now: float
     ) -> Receipt | Future[Receipt]:
         exchange = self._exchanges.get(ticket.exchange) or Exchange()
-        price, min_to_win = _price(macros.get("price", ""), exchange), _number(macros.get("min", ""))
+        price = _price(macros.get("price", ""), exchange)
+        min_to_win = _number(macros.get("min", ""))
         fields: dict[str, Any] = {
             "price": None if price is None else round(price * ticket.rate, 9),
             "min_to_win": None if min_to_win is None else round(min_to_win * ticket.rate, 9),

@@ -61,7 +61,9 @@ class Signer:
 
     def urls(self, ticket: Ticket) -> Urls:
         payload = b2a_base64(self._encode(ticket)).translate(_URL_SAFE, b"=\n")
-        base, body, tags = self._base, payload.decode(), self._tags(payload)
+        base = self._base
+        body = payload.decode()
+        tags = self._tags(payload)
         quantity = "" if ticket.multiplier == 1 else "&qty=${AUCTION_MULTIPLIER}"
         return Urls(
             f"{base}/win/{body}{tags[:16]}?{_PRICE}&{_MIN_TO_WIN}{quantity}",
@@ -75,7 +77,8 @@ class Signer:
         """The ticket in a URL's last path segment, or None if we did not sign it for this kind."""
         if kind not in KINDS or not token.isascii() or len(token) > MAX_URL_LENGTH:
             return None
-        payload, start = token[:-_TAG].encode(), KINDS.index(kind) * _TAG
+        payload = token[:-_TAG].encode()
+        start = KINDS.index(kind) * _TAG
         if not hmac.compare_digest(token[-_TAG:], self._tags(payload)[start : start + _TAG]):
             return None
         try:

@@ -131,7 +131,8 @@ def market(
     if replay:
         offered, warnings = read_auctions(replay, auctions, rng=seed, reading=reading)
     else:
-        offered, warnings = Market(sites=sites, rng=market_seed).auctions(auctions, rng=seed), []
+        offered = Market(sites=sites, rng=market_seed).auctions(auctions, rng=seed)
+        warnings = []
     with progress("Running auctions", offered.height) as advance:
         result = run_market(target, offered, faults=faults, rate=rate, seconds=seconds, on_progress=advance)
     # A server that never answered must not cost the user an earlier run's record.

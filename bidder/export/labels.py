@@ -48,8 +48,11 @@ def label(bids: pl.DataFrame, notices: pl.DataFrame) -> pl.DataFrame:
 
 def _by_bid(notices: pl.DataFrame) -> pl.LazyFrame:
     """One row for each bid. Every aggregate is blind to order and to repeats."""
-    kind, code, minimum = pl.col("kind"), pl.col("loss_code").fill_null(_OUTBID), pl.col("min_to_win")
-    loss, passed = kind == "loss", kind.is_in(["win", "bill", "header_loss"])
+    kind = pl.col("kind")
+    code = pl.col("loss_code").fill_null(_OUTBID)
+    minimum = pl.col("min_to_win")
+    loss = kind == "loss"
+    passed = kind.is_in(["win", "bill", "header_loss"])
     marks = notices.lazy().select(
         "bid_id",
         "cost",

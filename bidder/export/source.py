@@ -139,7 +139,8 @@ def _chunks(pieces: Iterator[bytes]) -> Iterator[bytes]:
         size += len(piece)
         if size >= CHUNK_BYTES:
             yield b"".join(held)
-            held, size = [], 0
+            held = []
+            size = 0
     if size:
         yield b"".join(held)
 

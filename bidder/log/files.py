@@ -59,7 +59,8 @@ class RotatingFile:
         with self._lock:
             if self._descriptor is None or not self._dirty:
                 return
-            descriptor, self._dirty = os.dup(self._descriptor), False
+            descriptor = os.dup(self._descriptor)
+            self._dirty = False
         try:
             os.fsync(descriptor)
         finally:

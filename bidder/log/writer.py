@@ -18,7 +18,8 @@ MOST_WAITING = 100_000
 # Encoding holds the interpreter lock, and this many records take about a quarter of a millisecond.
 BLOCK_RECORDS = 200
 # Between blocks the core goes back to the requests, unless this many records are waiting.
-_PAUSE_SECONDS, _BEHIND = 0.003, 5_000
+_PAUSE_SECONDS = 0.003
+_BEHIND = 5_000
 _SYNC_SECONDS = 0.5
 _REPORT_SECONDS = 60
 

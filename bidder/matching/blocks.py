@@ -22,7 +22,8 @@ class BlockIndex:
         self._categories = Needs[str]()
         self._languages = Needs[str]()
         for position, ad in enumerate(ads):
-            creative, bit = ad.creative, 1 << position
+            creative = ad.creative
+            bit = 1 << position
             for domain in creative.domains:
                 for name in names.spellings(domain):
                     self._by_domain.add(names.host_and_parents(name), bit)

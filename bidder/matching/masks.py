@@ -46,7 +46,8 @@ class Needs(Generic[Key]):
         return self._needy[0] if self._needy else 0
 
     def unmet(self, offered: Iterable[Key]) -> int:
-        keys, ads = set(offered), 0
+        keys = set(offered)
+        ads = 0
         for index, needy in zip(self._needs, self._needy, strict=True):
             ads |= needy & ~index.any_of(keys)
         return ads

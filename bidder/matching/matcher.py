@@ -124,7 +124,8 @@ class Matcher:
         elif len(leaders) > _MOST_LEADERS:
             leaders.clear()
         call = _Call(request, values, seat, money[1], self._blocks.allowed(request, ads), leaders)
-        matches, reason = [], REASONS[0]
+        matches = []
+        reason = REASONS[0]
         for imp in request.imp:
             if only_imp is None or imp.id == only_imp:
                 offer = self._best_for_impression(call, imp, ads)

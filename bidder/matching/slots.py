@@ -178,7 +178,8 @@ class _Natives:
         ids = [slot.id for slot in layout.assets if slot.id is not None]
         if len(set(ids)) < len(ids):
             return 0
-        complete, useful = self.ads, 0
+        complete = self.ads
+        useful = 0
         for slot in layout.assets:
             _, ads = self._filling(slot)
             useful |= ads

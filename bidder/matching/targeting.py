@@ -14,7 +14,8 @@ Keys = Callable[[BidRequest], Sequence[object]]
 
 def _keys_of_region(text: str) -> Iterable[object]:
     """US-CA is California alone; CA is a region of that name in any country."""
-    code, region = text.strip().upper(), names.region(text)
+    code = text.strip().upper()
+    region = names.region(text)
     return [code if region == code else (names.country(code.partition("-")[0]), region)]
 
 
@@ -79,7 +80,9 @@ class TargetingIndex:
 
 def _dimension(setting: str, campaigns: Sequence[tuple[Targeting, int]]) -> _Dimension:
     keys_of_entry, keys_of_request = _SETTINGS[setting]
-    indifferent, wanted, barred = 0, Index[object](), Index[object]()
+    indifferent = 0
+    wanted = Index[object]()
+    barred = Index[object]()
     for targeting, ads in campaigns:
         entries = getattr(targeting, setting)
         indifferent |= 0 if entries else ads

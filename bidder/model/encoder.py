@@ -61,7 +61,8 @@ class CodeBook(dict[object, int]):
 
     def __init__(self, feature: Feature, unknown: int) -> None:
         super().__init__({None: unknown, "": unknown, "unknown": unknown})
-        self.unknown, self.edges = unknown, feature.edges
+        self.unknown = unknown
+        self.edges = feature.edges
         # A Python loop, unlike dict(zip(...)), lets other threads run while a large model loads.
         for code, value in enumerate(feature.values, unknown + 1):
             self[value] = code

@@ -41,7 +41,8 @@ class Model:
         self.features = tuple(feature.name for feature in bundle.inputs.features)
         self.header = market.header
         self.metrics = bundle.manifest.metrics
-        self.inputs, self.encoder = bundle.inputs, Encoder(bundle.inputs)
+        self.inputs = bundle.inputs
+        self.encoder = Encoder(bundle.inputs)
         kind, self._explore = FAMILIES[market.family]
         self._market = (kind, np.array(market.grid, np.float64), math.log(market.price_scale), market.header)
         self._optimism = market.optimism

@@ -22,7 +22,8 @@ TOLERANCE = 1e-6
 NARROWINGS = 2
 LOG_SHAPE_LIMIT = 5.0
 """The network gives ln sigma and ln beta, which are held within this distance of 0."""
-_STRIDE, _ROUGH = 8, 0.25
+_STRIDE = 8
+_ROUGH = 0.25
 _SQRT_2 = math.sqrt(2)
 _SQRT_2_OVER_PI = math.sqrt(2 / math.pi)
 
@@ -143,7 +144,8 @@ def _best_point(
             if surplus * ceiling > most:
                 ceiling = _loglogistic_cdf(grid[point], alpha, beta)
                 if surplus * ceiling > most:
-                    best, most = grid[point], surplus * ceiling
+                    best = grid[point]
+                    most = surplus * ceiling
     return best, most
 
 
@@ -175,7 +177,9 @@ def _shape(log_shape: float) -> float:
 @compiled
 def _cumulative_softmax(logits: Outputs, cdf: Floats) -> None:
     # Two maxima side by side, since each comparison must wait for the last.
-    top, other, total = logits[0], logits[-1], 0.0
+    top = logits[0]
+    other = logits[-1]
+    total = 0.0
     for index in range(len(logits) // 2):
         top, other = max(top, logits[2 * index]), max(other, logits[2 * index + 1])
     top = max(top, other)
@@ -208,7 +212,8 @@ def _read_row(
         beta = _shape(row[start + 1])
         alpha = row[start] - beta * log_scale
     if kind == LOGNORMAL:
-        mu, sigma = row[2] + log_scale, _shape(row[3])
+        mu = row[2] + log_scale
+        sigma = _shape(row[3])
     elif kind == GRID:
         _cumulative_softmax(row[2:], cdf)
     return mu, sigma, alpha, beta
@@ -239,7 +244,9 @@ def best_quotes(
         exchange = discount * exchange / (discount * exchange + (1 - exchange))
         chance = exchange * _loglogistic_cdf(bid, alpha, beta)
         if bid > 0 and chance >= 0:
-            quotes[row, 0], quotes[row, 1], quotes[row, 2] = bid, chance, (value - bid) * chance
+            quotes[row, 0] = bid
+            quotes[row, 1] = chance
+            quotes[row, 2] = (value - bid) * chance
     return quotes
 
 
@@ -278,7 +285,9 @@ def price_inputs(
     for row in range(len(codes)):
         codes[row, -1] = first_floor_code + _points_up_to(floor_edges, prices[1, row])
         for column in range(2):
-            low, high, price = ranges[column, 0], ranges[column, 1], prices[column, row]
+            low = ranges[column, 0]
+            high = ranges[column, 1]
+            price = prices[column, row]
             if low < high and price >= 0:
                 share = math.log(min(max(price, low), high) / low) / math.log(high / low)
                 numbers[row, column] = 2 * share - 1

@@ -22,7 +22,8 @@ _NOTE = (
 def status(config: ConfigFlag, as_json: JsonFlag = False, report: ReportFlag = None) -> None:
     """Show spend, holds and pacing for each campaign."""
     settings = load_config(config)
-    result, currency = read_status(settings, time.time()), settings.server.currency
+    result = read_status(settings, time.time())
+    currency = settings.server.currency
     campaigns = result.campaigns
     accounts = [one for campaign in campaigns for one in (campaign, *campaign.copies)]
     spend, budget = sum(one.spend for one in campaigns), sum(one.budget for one in campaigns)

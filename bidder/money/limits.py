@@ -40,7 +40,8 @@ def limits_of(
     account: Account, books: Mapping[str, AccountTotals], pacer: Pacer, day: Day, now: float
 ) -> AccountLimits:
     limits = budget_limits(account, books, day.number)
-    control, plan = Control(), None
+    control = Control()
+    plan = None
     if account.even:
         totals, now = books.get(account.key, NOTHING), max(now, account.flight[0])
         control, plan = pacer.control(_goals(account, limits[0], totals, day, now), totals.plan, now)
@@ -55,7 +56,8 @@ def _part(account: Account, amount: int) -> int:
 
 
 def _goals(account: Account, limit: Limit, totals: AccountTotals, day: Day, now: float) -> list[Goal]:
-    remaining, end = limit.total - totals.spent, account.flight[1]
+    remaining = limit.total - totals.spent
+    end = account.flight[1]
     goals = []
     if end < math.inf:
         goals.append(Goal(f"flight {account.budget} {account.share} {end}", remaining, end))

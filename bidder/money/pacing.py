@@ -86,7 +86,8 @@ class Pacer:
     def control(self, goals: list[Goal], plan: str, now: float) -> tuple[Control, str | None]:
         """The strictest control over the goals, and a plan to share if the store's `plan` is out of date."""
         if plan != self._plan:
-            self._plan, self._shared = plan, {one.terms: one for one in _schedules(plan or "[]")}
+            self._plan = plan
+            self._shared = {one.terms: one for one in _schedules(plan or "[]")}
         self._own = {goal.terms: self._schedule(goal, now) for goal in goals}
         controls = [self._own[goal.terms].control(goal.remaining, now) for goal in goals]
         stale = any(one.differs(self._shared.get(terms), now) for terms, one in self._own.items())

@@ -87,7 +87,8 @@ def _account_status(
 ) -> AccountStatus:
     totals = books.totals.get(account.key, NOTHING)
     account_limits = limits_of(account, books.totals, Pacer(), day, now)
-    limit, today = account_limits.limits[0], totals.days.get(day.number, 0)
+    limit = account_limits.limits[0]
+    today = totals.days.get(day.number, 0)
     left_today = None if limit.daily is None else limit.daily - today
     state = _state(account, limit.total - totals.spent, left_today, held, copied, now)
     pace = (

@@ -99,7 +99,8 @@ def _with_impression(xml: str) -> str:
         note(path)
         path.pop()
 
-    parser.StartElementHandler, parser.EndElementHandler = start, end
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
     parser.Parse(source, True)
     at, tag = places[0]
     return f"{source[:at].decode()}<{tag}><![CDATA[{_BILL_MARK}]]></{tag}>{source[at:].decode()}"

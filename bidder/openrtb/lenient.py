@@ -81,7 +81,8 @@ def _object_reader(kind: inspect.StructType) -> Reader:
     def read_object(source: Any) -> Any:
         if not isinstance(source, dict):
             raise _UnreadableError
-        fields, understood = {}, True
+        fields = {}
+        understood = True
         for name, value in source.items():
             if name in readers and value is not None and value != "" and value != []:
                 try:
@@ -124,7 +125,8 @@ def _text_reader(kind: inspect.StrType, name: str) -> Reader:
 def _number_reader(kind: inspect.IntType | inspect.FloatType) -> Reader:
     # Every number of the request has both bounds, and they keep NaN and infinity out too.
     low, high = kind.ge or 0, kind.le or 0
-    whole, flag = isinstance(kind, inspect.IntType), (low, high) == (0, 1)
+    whole = isinstance(kind, inspect.IntType)
+    flag = (low, high) == (0, 1)
 
     def read_number(value: Any) -> float:
         if flag and isinstance(value, str):

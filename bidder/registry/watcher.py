@@ -26,7 +26,8 @@ class ModelWatcher:
         poll_seconds: float = 1.0,
     ) -> None:
         self.server = server
-        self._on_model, self._on_error = on_model, on_error
+        self._on_model = on_model
+        self._on_error = on_error
         self._poll_seconds = poll_seconds
         self._registry: Registry | None = None
         self._revision = ""

@@ -18,7 +18,8 @@ class ThreadBatcher(Generic[Job]):
     """For gRPC's threads: whichever thread gets the turn does the jobs of all that are queued."""
 
     def __init__(self, work: Callable[[list[Job]], None], crowded: Callable[[], bool]) -> None:
-        self._work, self._crowded = work, crowded
+        self._work = work
+        self._crowded = crowded
         self._waiting: deque[Job] = deque()
         self._turn = threading.Lock()
 
@@ -87,7 +88,8 @@ class LoopLag:
         now = time.monotonic()
         if due - self._last_asked > 1:
             # An idle server sets no timers.
-            self._due, self._lag = None, 0.0
+            self._due = None
+            self._lag = 0.0
         else:
             self._lag = max(0.0, now - due)
             self._arm(now)

@@ -32,7 +32,8 @@ logger = logging.getLogger(__name__)
 # About 30 ms of work for one turn of the loop. Requests beyond it get a no-bid without being parsed.
 MAX_WAITING = 256
 # So do those beyond this many, once they have queued for this share of their exchange's latest tmax.
-_ALWAYS_TAKEN, _PATIENCE = 16, 1 / 4
+_ALWAYS_TAKEN = 16
+_PATIENCE = 1 / 4
 MAX_CONNECTIONS = 8192
 IDLE_SECONDS = 180
 _MAX_HEADER_BYTES = 64 * 1024
@@ -51,7 +52,9 @@ _REFUSALS = {400: "malformed", 401: "unauthorised", 404: "not_found", 405: "meth
 
 class _RefusalError(Exception):
     def __init__(self, status: int, reason: str, *headers: tuple[str, str]) -> None:
-        self.status, self.reason, self.headers = status, reason, [*_TEXT, *headers]
+        self.status = status
+        self.reason = reason
+        self.headers = [*_TEXT, *headers]
 
 
 class Application:
@@ -69,7 +72,8 @@ class Application:
         loop.call_later(0.05, self.started.set)
 
     async def __rsgi__(self, scope: Any, protocol: Any) -> None:
-        path, engine = scope.path, self._service.engine
+        path = scope.path
+        engine = self._service.engine
         self.in_flight += 1
         try:
             if path.startswith("/openrtb/"):
@@ -85,7 +89,8 @@ class Application:
             self.in_flight -= 1
 
     async def _bid(self, name: str, scope: Any, protocol: Any) -> None:
-        arrival, headers = self._lag.arrival(), scope.headers
+        arrival = self._lag.arrival()
+        headers = scope.headers
         exchange = self._service.config.exchanges.get(name)
         if exchange is None:
             raise _RefusalError(404, "no exchange of this name is configured")
@@ -136,7 +141,8 @@ class Application:
         self._shed.clear()
 
     async def _operations(self, scope: Any, protocol: Any) -> None:
-        service, headers = self._service, scope.headers
+        service = self._service
+        headers = scope.headers
         if scope.path == "/health/live":
             protocol.response_str(200, _TEXT, "live\n")
         elif scope.path == "/health/ready":
@@ -144,7 +150,8 @@ class Application:
                 200 if service.ready else 503, _TEXT, "ready\n" if service.ready else "draining\n"
             )
         elif scope.path == "/metrics":
-            token, proxied = service.config.server.admin_token, any(name in headers for name in PROXY_HEADERS)
+            token = service.config.server.admin_token
+            proxied = any(name in headers for name in PROXY_HEADERS)
             if not is_operator(headers.get("authorization"), token, scope.client, proxied=proxied):
                 raise _RefusalError(401, "metrics need the server's admin_token", _BEARER)
             text = await asyncio.to_thread(metrics.exposition)
@@ -198,7 +205,8 @@ async def _read_body(headers: Any, protocol: Any) -> bytes:
 
 
 async def _read_chunks(protocol: Any) -> bytes:
-    body, size = bytearray(), 0
+    body = bytearray()
+    size = 0
     async for chunk in protocol:
         size += len(chunk)
         if size <= MAX_BODY_BYTES:
@@ -248,7 +256,8 @@ def _answer(auction: Auction, binary_type: str | None, request_headers: Any, pro
         protocol.response_empty(204, [_VERSION])
         return
     if binary_type is None:
-        headers, body = _JSON, encode_json(auction.request, auction.bids)
+        headers = _JSON
+        body = encode_json(auction.request, auction.bids)
     else:
         headers = [("content-type", binary_type), _VERSION]
         body = encode_message(auction.request, auction.bids).SerializeToString()

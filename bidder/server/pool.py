@@ -17,7 +17,9 @@ class _Call:
     __slots__ = ("_callback", "_first", "arguments", "arrival", "job")
 
     def __init__(self, job: Callable[..., object], arguments: tuple[object, ...]) -> None:
-        self.job, self.arguments, self.arrival = job, arguments, time.monotonic()
+        self.job = job
+        self.arguments = arguments
+        self.arrival = time.monotonic()
         self._first = [True]
 
     def add_done_callback(self, callback: Callable[["_Call"], None]) -> None:

@@ -31,7 +31,8 @@ class ConfigFile:
     """The TOML file, together with the assignment files that it names."""
 
     def __init__(self, path: Path, flags: Mapping[str, Any]) -> None:
-        self._path, self._flags = path, flags
+        self._path = path
+        self._flags = flags
         self._watched = [path]
         self._read = self._seen = self._stamps()
         self._serial = 0
@@ -48,7 +49,8 @@ class ConfigFile:
         self._read = self._seen
         new = read_setup(self._path, self._flags)
         self._watch(new.config)
-        was, now = self.first.config.server, new.config.server
+        was = self.first.config.server
+        now = new.config.server
         if moved := [key for key in _RESTART_KEYS if getattr(was, key) != getattr(now, key)]:
             if "currency" in moved:
                 raise InputError(f"{self._path}: the currency has changed, which needs a restart.")

@@ -73,7 +73,8 @@ class _Methods:
 
     def bid(self, body: bytes, context: grpc.ServicerContext) -> bytes:
         self._engine(context)
-        arrival, metadata = self.pool.arrival, _metadata(context)
+        arrival = self.pool.arrival
+        metadata = _metadata(context)
         exchanges = self._service.config.exchanges
         name = metadata.get("x-exchange") or exchange_of(metadata.get("authorization"), exchanges)
         exchange = exchanges.get(name)
@@ -97,11 +98,10 @@ class _Methods:
         return response.SerializeToString()
 
     def notify(self, body: bytes, context: grpc.ServicerContext) -> bytes:
-        notices, metadata = self._engine(context).notices, _metadata(context)
-        token, proxied = (
-            self._service.config.server.admin_token,
-            any(name in metadata for name in PROXY_HEADERS),
-        )
+        notices = self._engine(context).notices
+        metadata = _metadata(context)
+        token = self._service.config.server.admin_token
+        proxied = any(name in metadata for name in PROXY_HEADERS)
         peer = context.peer().partition(":")[2].replace("%5B", "[").replace("%5D", "]")
         if not is_operator(metadata.get("authorization"), token, peer, proxied=proxied):
             _refuse(context, grpc.StatusCode.UNAUTHENTICATED, "Notify needs the server's admin_token.")
@@ -118,7 +118,8 @@ class _Methods:
     def get_mutations(self, body: bytes, context: grpc.ServicerContext) -> bytes:
         self._admit_to_shading(context)
         _limit_size(body, context)
-        request, server = _parse(artf_pb2.RTBRequest, body, context), self._service.config.server
+        request = _parse(artf_pb2.RTBRequest, body, context)
+        server = self._service.config.server
         try:
             response = shade_bids(request, self._service.policy, server.currency, server.rates, time.time())
         except MalformedRequest as error:

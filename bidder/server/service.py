@@ -62,12 +62,14 @@ class Service:
 
     def reload(self, setup: Setup) -> list[str]:
         """Switch to a changed configuration and give its warnings, or raise with nothing changed."""
-        old, new = self.config.server, setup.config.server
+        old = self.config.server
+        new = setup.config.server
         policy = configured_policy(new) if (old.model, old.factor) != (new.model, new.factor) else None
         assert self.engine is not None
         assert self._watcher is not None
         self.engine.configure(setup.config, setup.markets)
-        self.config, self._watcher.server = setup.config, new
+        self.config = setup.config
+        self._watcher.server = new
         if policy is not None and not self._watcher.published:
             self._adopt(policy)
         return self.engine.warnings

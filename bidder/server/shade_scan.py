@@ -38,7 +38,8 @@ def _varint(data: bytes, at: int, end: int) -> tuple[int, int]:
 def _field(data: bytes, at: int, end: int) -> tuple[int, int, int]:
     """The tag of the field at this place, and where its content starts and stops."""
     tag, start = _varint(data, at, end)
-    kind, size = tag & 7, -1
+    kind = tag & 7
+    size = -1
     if kind == _SIZED:
         size, start = _varint(data, start, end)
     elif kind == _VARINT:
@@ -69,7 +70,8 @@ def enter(hashes: Hashes, entries: Codes, texts: bytes, lengths: Codes, codes: C
     start = 0
     for index in range(len(codes)):
         slot, key = _slot(hashes, texts, start, start + lengths[index], feature)
-        hashes[slot], entries[slot] = key, codes[index]
+        hashes[slot] = key
+        entries[slot] = codes[index]
         start += lengths[index]
 
 
@@ -159,7 +161,8 @@ def scan(
             slot, _ = _slot(hashes, data, name, name_stop, NAMES)
             if tag == _FEATURE and hashes[slot]:
                 code = _code(data, text, stop, entries[slot], hashes, entries, kinds)
-                codes[0, row, entries[slot]], codes[1, row, entries[slot]] = code, stop
+                codes[0, row, entries[slot]] = code
+                codes[1, row, entries[slot]] = stop
                 left += code < 0
         row += 1
     return left

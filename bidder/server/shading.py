@@ -95,7 +95,8 @@ def quote_jobs(jobs: list[ShadeJob]) -> int:
         group = list(same)
         codes = np.concatenate([job.codes for job in group])
         prices = np.concatenate([job.prices for job in group], axis=1)
-        quotes, start = _BLANK_QUOTE.repeat(len(codes)), 0
+        quotes = _BLANK_QUOTE.repeat(len(codes))
+        start = 0
         if len(codes):
             quotes["numbers"]["number"] = shader.quote(prices, codes)
         for job in group:

@@ -78,7 +78,8 @@ class _Worker:
 
 class _Supervisor:
     def __init__(self, setup: Setup, file: ConfigFile | None, on_ready: OnReady) -> None:
-        self._file, self._on_ready = file, on_ready
+        self._file = file
+        self._on_ready = on_ready
         # A replacement starts from the accepted setup, so a broken file cannot keep it from starting.
         self._accepted = self._offered = setup
         self._workers: list[_Worker] = []

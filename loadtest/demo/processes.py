@@ -25,7 +25,8 @@ class Bidder:
     """The running server, on the ports that it chose."""
 
     def __init__(self, process: subprocess.Popen[str], log: Path) -> None:
-        self._process, self._log = process, log
+        self._process = process
+        self._log = log
         ready = json.loads(self.wait_until("start", lambda: self.line_with('"grpc":')))
         self.http: str = ready["http"]
         self.grpc: str = ready["grpc"]

@@ -64,7 +64,8 @@ def advertisers_in(market: Market) -> list[Advertiser]:
     The sites are dealt back and forth from the cheapest, so that each gets cheap and dear ones.
     """
     values = np.random.default_rng(1).lognormal(np.log(3), 0.08, _CAMPAIGNS).round(2).tolist()
-    sites, turn = market.domains, 2 * _CAMPAIGNS
+    sites = market.domains
+    turn = 2 * _CAMPAIGNS
     return [
         Advertiser(f"brand-{number + 1:02}", value, sites[number::turn] + sites[turn - 1 - number :: turn])
         for number, value in enumerate(values)

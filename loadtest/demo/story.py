@@ -73,7 +73,9 @@ def run_demo(out: Path, *, auctions: int, seed: int) -> Story:
     for package in ("torch", "onnx"):
         if find_spec(package) is None:
             import_module(package)  # Fails now with the usual advice, not after the first round.
-    started, rng, market = time.monotonic(), np.random.default_rng(seed), Market()
+    started = time.monotonic()
+    rng = np.random.default_rng(seed)
+    market = Market()
     advertisers = advertisers_in(market)
     with workspace(out, FILES) as folder:
         write_text(folder / "bidder.toml", bidder_toml(advertisers))

@@ -58,7 +58,8 @@ def page(result: LoadResult, warnings: Sequence[str] = ()) -> Page:
 
 
 def _conclusion(result: LoadResult) -> str:
-    p99, failed = result.latency["all"].p99, sum(result.errors.values())
+    p99 = result.latency["all"].p99
+    failed = sum(result.errors.values())
     tail = f"p99 was {number(p99, 3)} ms" if math.isfinite(p99) else "over 1% had no answer"
     with_bids = f"({result.late_bids:,} of them with a bid) " if result.late else ""
     caution = " The generator was a limit, so the server may do better." if result.generator_limited else ""

@@ -102,7 +102,10 @@ async def _run(
 
 
 async def _keep_timetable(sender: Sender, tally: Tally, max_in_flight: int) -> None:
-    count, rate, lags, send = tally.count, tally.rate, tally.lags, sender.send
+    count = tally.count
+    rate = tally.rate
+    lags = tally.lags
+    send = sender.send
     timed = unsent = 0
     cpu = time.process_time()
     tally.start = time.perf_counter()

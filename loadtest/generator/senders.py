@@ -55,7 +55,9 @@ class _HttpSender:
     """One request at a time on a connection, and another connection when all are busy."""
 
     def __init__(self, target: Target, bodies: Sequence[bytes], tally: Tally, most: int) -> None:
-        self._target, self._tally, self._most = target, tally, most
+        self._target = target
+        self._tally = tally
+        self._most = most
         self._requests = [http_client.bid_request(target, body) for body in bodies]
         # Taken in turn, which spreads the load over the server's workers.
         self._idle: deque[Connection] = deque()
@@ -138,7 +140,9 @@ class _GrpcSender:
         channels: list[grpc.aio.Channel],
         most: int,
     ) -> None:
-        self._bodies, self._tally, self._most = bodies, tally, most
+        self._bodies = bodies
+        self._tally = tally
+        self._most = most
         shading = target.protocol == "shade"
         path = grpc_client.SHADE if shading else grpc_client.BID
         self._methods: list[Any] = [channel.unary_unary(path) for channel in channels]
@@ -164,7 +168,8 @@ class _GrpcSender:
         """Each call has a deadline of its own."""
 
     async def _call(self, index: int) -> None:
-        method, body = self._methods[index % len(self._methods)], self._bodies[index % len(self._bodies)]
+        method = self._methods[index % len(self._methods)]
+        body = self._bodies[index % len(self._bodies)]
         left = max(self._tally.timeout - self._tally.age(index), 0.001)
         try:
             self._tally.answer(index, self._is_bid(await method(body, metadata=self._metadata, timeout=left)))

@@ -14,7 +14,9 @@ class Tally:
     """
 
     def __init__(self, count: int, rate: float, timeout: float) -> None:
-        self.count, self.rate, self.timeout = count, rate, timeout
+        self.count = count
+        self.rate = rate
+        self.timeout = timeout
         self.start = 0.0
         self.outcomes = bytearray(count)
         self.latencies = array("f", [0]) * count

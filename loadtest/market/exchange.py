@@ -72,7 +72,9 @@ def run_market(
 
 class _Exchange:
     def __init__(self, target: Target, faults: Faults, on_progress: Callable[[float], None]) -> None:
-        self._target, self._faults, self._on_progress = target, faults, on_progress
+        self._target = target
+        self._faults = faults
+        self._on_progress = on_progress
         self._offered = self._failures_in_a_row = 0
         self._broken_off: str | None = None
         self._rows: list[tuple[object, ...]] = []

@@ -28,7 +28,9 @@ def read_auctions(
     """
     require_within("The number of auctions", count, 1, MOST_AUCTIONS)
     table = open_table(path, reading or ReadOptions())
-    kept, found, skipped = [], 0, 0
+    kept = []
+    found = 0
+    skipped = 0
     for batch in table.batches(_COLUMNS):
         priced = batch["min_to_win"].is_not_null()
         needed = priced.cum_sum() - priced < count - found

@@ -24,7 +24,8 @@ def openrtb_request(auction: Auction, *, tmax: int | None = None, test: bool = F
     shown = auction.get
     size = _SIZE.fullmatch(shown("size") or "")
     width, height = map(int, size.groups()) if size else (300, 250)
-    domain, identity = shown("domain"), auction["request_id"]
+    domain = shown("domain")
+    identity = auction["request_id"]
     banner = _present(w=width, h=height, pos=_code(shown("position")))
     geo = _present(country=shown("country"), region=shown("region"), metro=shown("metro"))
     return _present(

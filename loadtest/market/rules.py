@@ -79,10 +79,12 @@ def notices_of(auction: Auction, offer: Offer, outcome: Outcome) -> list[Notice]
     """A loss in the header auction shows only as a win notice that no bill follows."""
     if outcome.won_exchange:
         urls = {"win": offer.nurl, "bill": offer.burl if outcome.won else ""}
-        code, price = _WON, f"{offer.price:.6f}"
+        code = _WON
+        price = f"{offer.price:.6f}"
     else:
         urls = {"loss": offer.lurl}
-        code, price = _UNDER_FLOOR if offer.price < auction["floor"] else _OUTBID, ""
+        code = _UNDER_FLOOR if offer.price < auction["floor"] else _OUTBID
+        price = ""
     if outcome.clicked:
         events = {found[1]: html.unescape(found[0]) for found in _EVENT_URL.finditer(offer.adm)}
         urls["click"] = events.get("click", "")

@@ -74,7 +74,8 @@ class SqliteStore:
             if renewal.serial == serial + 1:
                 grants, totals = self._renew(renewal)
             elif renewal.serial == serial:
-                grants, totals = msgspec.json.decode(known[0][-1]), {}
+                grants = msgspec.json.decode(known[0][-1])
+                totals = {}
             else:
                 return None
             if renewal.since is not None:
@@ -134,7 +135,8 @@ class SqliteStore:
         self._db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
     def _renew(self, renewal: Renewal) -> tuple[dict[str, int], dict[str, AccountTotals]]:
-        worker, ledger = renewal.worker, Ledger()
+        worker = renewal.worker
+        ledger = Ledger()
         if renewal.reap:
             self._reap(renewal)
         accounts = {*renewal.returns, *renewal.plans, *(one.account for one in renewal.asks)}
@@ -162,7 +164,8 @@ class SqliteStore:
     def _reap(self, renewal: Renewal) -> None:
         expired = "WHERE expires <= ? AND worker != ? ORDER BY expires LIMIT ?"
         for worker, *_ in self._select("workers", expired, renewal.now, renewal.worker, REAPED_AT_ONCE):
-            ledger, leases = Ledger(), self._select("leases", "WHERE worker = ?", worker)
+            ledger = Ledger()
+            leases = self._select("leases", "WHERE worker = ?", worker)
             self._load_totals(ledger, [account for _, account, _, _ in leases])
             for _, account, granted, released in leases:
                 ledger.reap(account, LeaseBalance(int(granted), int(released)))

@@ -73,7 +73,8 @@ class Banker:
             self._store.close()
 
     def _lease(self) -> None:
-        wake, pause = self._leaser.holds.wake, _PAUSE_SECONDS
+        wake = self._leaser.holds.wake
+        pause = _PAUSE_SECONDS
         last_step = time.monotonic()
         while not self._closing.wait(pause):
             wake.wait(TICK_SECONDS)

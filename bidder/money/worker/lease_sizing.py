@@ -50,11 +50,13 @@ class LeaseSizer:
     def start_over(self) -> None:
         """Forget a lease that the store no longer knows. The caller has the lock."""
         self.local_budget.free = self.returning = self.placed = self._taken = 0
-        self.ask, self.due = None, -math.inf
+        self.ask = None
+        self.due = -math.inf
 
     def give_up(self) -> None:
         self._keep(0)
-        self.ask, self.local_budget.pace = None, 0.0
+        self.ask = None
+        self.local_budget.pace = 0.0
 
     def review(self, books: Mapping[str, AccountTotals], workers: int, day: Day, now: float) -> None:
         """Set the pace, and decide what to ask for or to return."""
@@ -87,7 +89,9 @@ class LeaseSizer:
         if placed > self.placed or refused:
             fading = math.exp(min(0.0, self._last_use - now) / _MEMORY_SECONDS)
             self._recent = self._recent * fading + placed - self.placed
-            self.placed, self._last_use, self._refused = placed, now, refused
+            self.placed = placed
+            self._last_use = now
+            self._refused = refused
         return free
 
     def _target(self, pool: int, workers: int, busy: bool) -> int:

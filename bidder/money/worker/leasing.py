@@ -61,7 +61,8 @@ class Leaser:
             families.setdefault(campaign_of(key), []).append(key)
         self.zone, self._own_workers = config.server.zone, config.server.workers
         self._longest_hold = longest_hold(config)
-        self._sizers, self._families = sizers, families
+        self._sizers = sizers
+        self._families = families
         self.local_budgets = {key: sizers[key].local_budget for key in accounts}
         self._configured = True
         self.holds.wake.set()
@@ -70,7 +71,8 @@ class Leaser:
         """Review what needs it, and call the store if there is a reason to."""
         # After a reload, and after the clock has been set back, no earlier reckoning holds.
         if self._configured or now < self._last_step:
-            self._configured, self._day = False, Day(0, 0.0, 0.0)
+            self._configured = False
+            self._day = Day(0, 0.0, 0.0)
             self._polled = self._rested = self._next_report = -math.inf
             self._calm_from = min(self._calm_from, now + _GRACE_SECONDS)
         self._last_step = now
@@ -149,7 +151,8 @@ class Leaser:
         if not self._serial:
             self._stale.update(keys)
             return
-        workers, changed = max(self._workers, self._own_workers), False
+        workers = max(self._workers, self._own_workers)
+        changed = False
         for key in keys:
             sizer = self._sizers[key]
             pace = sizer.local_budget.pace
@@ -179,10 +182,13 @@ class Leaser:
         renewal.returns = {key: one.returning for key, one in waiting.items() if one.returning}
         renewal.plans = {key: one.plan for key, one in waiting.items() if one.plan}
         for one in waiting.values():
-            one.ask, one.returning, one.plan = None, 0, None
+            one.ask = None
+            one.returning = 0
+            one.plan = None
         self._waiting = set()
         if polling and self._unreported and now >= self._next_report:
-            renewal.placed, self._unreported = self._placed(), False
+            renewal.placed = self._placed()
+            self._unreported = False
             self._next_report = now + len(renewal.placed) / _REPORTS_A_SECOND
         return renewal
 
@@ -228,7 +234,9 @@ class Leaser:
         keys, self._stale = keys | self._stale, set()
         self._review(keys, now)
         if renewal.since is not None:
-            self._version, self._news, self._polled = renewed.version, bool(renewed.totals), now
+            self._version = renewed.version
+            self._news = bool(renewed.totals)
+            self._polled = now
             self._rested = now + min(len(keys) / _REVIEWS_A_SECOND, _HEARTBEAT_SECONDS)
         if self._waiting:
             self.holds.wake.set()

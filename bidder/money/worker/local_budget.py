@@ -57,12 +57,14 @@ class Holds:
         """Close the slots that have expired."""
         over = [number for number in self._placed if number <= now * SLOTS_A_SECOND]
         if over:
-            self.swept, self.current = max(over), {}
+            self.swept = max(over)
+            self.current = {}
         return [Lapse(number, *item) for number in over for item in self._placed.pop(number).items()]
 
     def stop(self, now: float) -> float:
         """Allow no more holds, and say when the last one ends."""
-        self.expires, self.current = -math.inf, {}
+        self.expires = -math.inf
+        self.current = {}
         return max([now, *(number / SLOTS_A_SECOND for number in self._placed)])
 
 
