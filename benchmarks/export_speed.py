@@ -17,8 +17,9 @@ from pathlib import Path
 import msgspec
 
 from benchmarks.measure import BIDLIFT, best_seconds, run, table
-from bidder.log import BidRecord, LogWriter, NoticeRecord
+from bidder.log import BidRecord, NoticeRecord
 from bidder.log.writer import BLOCK_RECORDS
+from tests.bidder.log.records import DirectWriter
 
 START = 1_772_409_600.0
 BIDS_A_SECOND = 2000
@@ -80,7 +81,7 @@ def write_share(folder: Path, count: int, worker: int) -> None:
     """One worker's logs. Notices come up to a minute late, and each bill is a block of its own."""
     rng = random.Random(worker)
     pool = [(bid, outcome(bid, rng)) for bid in simulated_bids(41 * BLOCK_RECORDS, rng)]
-    writer = LogWriter(folder, sys.exit)
+    writer = DirectWriter(folder, sys.exit)
     for first in range(worker * BLOCK_RECORDS, count, WORKERS * BLOCK_RECORDS):
         batch = pool[first % len(pool) :][: min(BLOCK_RECORDS, count - first)]
         notices = []
@@ -105,7 +106,7 @@ def write_logs(folder: Path, count: int) -> None:
 
 def logging_costs(folder: Path) -> Iterator[list[str]]:
     bids = simulated_bids(50_000, random.Random(1))
-    writer = LogWriter(folder, sys.exit)
+    writer = DirectWriter(folder, sys.exit)
     whole, own = time.process_time(), time.thread_time()
     for bid in bids:
         writer.add(bid)

@@ -20,10 +20,11 @@ from scipy.special import expit
 from benchmarks.measure import table
 from bidder.config import load_config
 from bidder.export.auctions import FEATURES
-from bidder.log import BidRecord, LogWriter, NoticeRecord, Record
+from bidder.log import BidRecord, NoticeRecord, Record
 from bidder.model import ConstantFactor, Policy
 from bidder.registry import open_registry
 from loadtest.market.two_layer import Auctions, TwoLayerMarket
+from tests.bidder.log.records import DirectWriter
 from training.retrain import retrain_model
 
 ROUNDS = 3
@@ -68,7 +69,7 @@ def rounds(folder: Path, rows: int, prices: bool, seed: int) -> Iterator[Decisio
     config = load_config(folder / "bidder.toml")
     policy: Policy = best
     for number in range(ROUNDS):
-        log = LogWriter(config.server.state_folder / "log", sys.exit)
+        log = DirectWriter(config.server.state_folder / "log", sys.exit)
         log.write_now(
             records(policy, market.auctions(rows, seed=number), began + number * rows, prices, number)
         )

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import cast
 
@@ -70,18 +70,6 @@ class LogWriter:
         self._urgent.append((notice.bid_time, then))
         self._hurry.set()
         self._queued.set()
-
-    def write_now(self, records: Iterable[Record]) -> None:
-        """Write records on the calling thread. If the disk refuses, they are queued instead."""
-        by_kind: dict[type[Record], list[Record]] = {}
-        for record in records:
-            by_kind.setdefault(type(record), []).append(record)
-        for same in by_kind.values():
-            for start in range(0, len(same), BLOCK_RECORDS):
-                batch = same[start : start + BLOCK_RECORDS]
-                if not self._write(batch):
-                    for record in batch:
-                        self.add(record)
 
     def close(self) -> None:
         """Write what is queued, and stop."""

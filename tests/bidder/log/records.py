@@ -1,6 +1,7 @@
 """Log records for tests, with everything that a test does not care about filled in."""
 
 from bidder.log import BidRecord, LogWriter, NoticeRecord
+from bidder.log.writer import BLOCK_RECORDS
 
 MONDAY = 1_772_409_600.0  # 2026-03-02 00:00 UTC
 
@@ -22,10 +23,26 @@ def notice(of, kind, delay=1.0, **fields):
     return NoticeRecord(time=of.time + delay, bid_time=of.time, kind=kind, **same | fields)
 
 
+class DirectWriter(LogWriter):
+    """A writer whose caller decides what goes into each block, and when."""
+
+    def write_now(self, records):
+        """Write records on the calling thread. If the disk refuses, they are queued instead."""
+        by_kind = {}
+        for record in records:
+            by_kind.setdefault(type(record), []).append(record)
+        for same in by_kind.values():
+            for start in range(0, len(same), BLOCK_RECORDS):
+                batch = same[start : start + BLOCK_RECORDS]
+                if not self._write(batch):
+                    for record in batch:
+                        self.add(record)
+
+
 def write_log(folder, *batches):
     """One worker's files. Each batch is written on its own."""
     problems = []
-    writer = LogWriter(folder, problems.append)
+    writer = DirectWriter(folder, problems.append)
     for batch in batches:
         writer.write_now(batch)
     writer.close()

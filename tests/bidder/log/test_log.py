@@ -15,7 +15,7 @@ from bidder.log import BidRecord, LogWriter, NoticeRecord, blocks, files
 from bidder.log.reader import LogReader
 from bidder.log.records import GapRecord
 from bidlift.errors import InputError
-from tests.bidder.log.records import MONDAY, bid, notice, write_log
+from tests.bidder.log.records import MONDAY, DirectWriter, bid, notice, write_log
 from tests.support import ROOT, eventually
 
 
@@ -37,14 +37,6 @@ def test_queued_records_reach_the_file_without_a_close(tmp_path):
     for number in range(3):
         writer.add(bid(number))
         eventually(lambda count=number + 1: len(ids(tmp_path)) == count)
-    writer.close()
-
-
-def test_a_notice_is_in_the_file_when_write_now_returns_though_others_are_queued(tmp_path):
-    writer = LogWriter(tmp_path, pytest.fail)
-    writer.add(notice(bid(1), "win"))
-    writer.write_now([bill := notice(bid(1), "bill", cost=7)])
-    assert bill in list(LogReader([tmp_path]).records(NoticeRecord))
     writer.close()
 
 
@@ -90,7 +82,7 @@ def test_any_gzip_reader_opens_a_file(tmp_path):
 
 
 def test_workers_and_threads_share_a_folder(tmp_path):
-    writers = [LogWriter(tmp_path, pytest.fail) for _ in range(2)]
+    writers = [DirectWriter(tmp_path, pytest.fail) for _ in range(2)]
 
     def work(index):
         writer = writers[index % 2]
@@ -144,7 +136,7 @@ def test_a_changed_byte_loses_one_block_and_is_reported(tmp_path):
 
 
 def test_a_copied_file_counts_once_at_its_longest(tmp_path):
-    writer = LogWriter(tmp_path / "node", pytest.fail)
+    writer = DirectWriter(tmp_path / "node", pytest.fail)
     writer.write_now([bid(0)])
     shutil.copytree(tmp_path / "node", tmp_path / "copy")
     writer.write_now([bid(1)])
@@ -154,7 +146,7 @@ def test_a_copied_file_counts_once_at_its_longest(tmp_path):
 
 
 def test_logging_goes_on_after_the_folder_is_deleted(tmp_path):
-    writer = LogWriter(tmp_path / "log", pytest.fail)
+    writer = DirectWriter(tmp_path / "log", pytest.fail)
     writer.write_now([bid(0)])
     shutil.rmtree(tmp_path / "log")
     eventually(lambda: writer.write_now([bid(1)]) or ids(tmp_path))
@@ -163,7 +155,7 @@ def test_logging_goes_on_after_the_folder_is_deleted(tmp_path):
 
 def test_a_record_that_cannot_be_encoded_spoils_no_other(tmp_path):
     problems = []
-    writer = LogWriter(tmp_path, problems.append)
+    writer = DirectWriter(tmp_path, problems.append)
     writer.write_now([bid(0), bid(1, request_id="\ud800"), bid(2)])
     writer.close()
     assert (ids(tmp_path), writer.dropped, len(problems)) == (["0", "2"], 1, 1)
@@ -184,9 +176,9 @@ def test_a_newer_format_is_refused(tmp_path, monkeypatch):
 
 _PRELUDE = """
 import pathlib, resource, sys, threading, time
-from bidder.log import LogWriter, writer as module
-from tests.bidder.log.records import MONDAY, bid, notice
-log = LogWriter(pathlib.Path(sys.argv[1]), print)
+from bidder.log import writer as module
+from tests.bidder.log.records import MONDAY, DirectWriter, bid, notice
+log = DirectWriter(pathlib.Path(sys.argv[1]), print)
 """
 
 
