@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from bidder.model.bundle import Bundle, damaged, read_bundle
 from bidder.model.encoder import Codes, Encoder, Inputs
 from bidder.model.maximise import Floats, Outputs, best_quotes, layer_chances
 from bidder.model.policy import jittered, sometimes_raised
+from bidder.model.runtime import load_runtime, open_session
 from bidlift.errors import InputError
 
 
@@ -46,7 +47,7 @@ class Model:
         kind, self._explore = FAMILIES[market.family]
         self._market = (kind, np.array(market.grid, np.float64), math.log(market.price_scale), market.header)
         self._optimism = market.optimism
-        self._run = _session(bundle.graph).run
+        self._run = open_session(bundle.graph).run
         # The compiled code does not check bounds, so the graph is held to the manifest once, here.
         last_codes = np.cumsum([bundle.inputs.sizes], axis=1, dtype=np.int32) - 1
         outputs = self.outputs(last_codes, np.ones((2, 1)))
@@ -99,23 +100,9 @@ def model_of(bundle: Bundle, path: str | Path) -> Model:
 
 def compile_kernels() -> None:
     """Compile the search for every family. A server calls this before it takes its first request."""
-    import onnxruntime  # noqa: F401
-
+    load_runtime()
     prices = np.zeros((2, 1))
     encoder = Encoder(Inputs(features=()))
     encoder.numbers(prices, encoder.codes([{}]))
     best_quotes(maximise.LOGNORMAL, np.zeros(0), 0.0, False, 0.0, np.zeros((1, 4), np.float32), prices)
     maximise.on_tick(1.0, 1.0, 0.0)
-
-
-def _session(graph: bytes) -> Any:
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1
-    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    # The graph is folded already, and a plan kept for every batch size would be an unbounded cache.
-    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
-    options.enable_mem_pattern = False
-    options.log_severity_level = 4
-    return onnxruntime.InferenceSession(graph, options, providers=["CPUExecutionProvider"])
