@@ -9,6 +9,7 @@ import typer
 
 from bidlift.errors import InputError
 from bidlift.options import JsonFlag
+from bidlift.system import require_linux
 
 
 def serve(
@@ -24,6 +25,7 @@ def serve(
     as_json: JsonFlag = False,
 ) -> None:
     """Answer requests until stopped. With --model alone it only shades; flags outrank the file."""
+    require_linux("Serving")
     from bidder.config import Config
     from bidder.server.messages import Ready
     from bidder.server.reloading import ConfigFile

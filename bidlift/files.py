@@ -22,7 +22,8 @@ def atomic_file(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         scratch.touch()
         yield scratch
-        with scratch.open("rb") as written:
+        # Windows syncs only a file that is open for writing.
+        with scratch.open("r+b") as written:
             os.fsync(written.fileno())
         scratch.replace(path)
     except OSError as error:
@@ -33,6 +34,6 @@ def atomic_file(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 text atomically."""
+    """Write UTF-8 text atomically, as the same bytes on every system."""
     with atomic_file(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_text(text, encoding="utf-8", newline="")

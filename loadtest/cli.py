@@ -11,6 +11,7 @@ import typer
 from bidlift.errors import BidliftError
 from bidlift.options import JsonFlag, ReportFlag, SeedFlag
 from bidlift.report import emit, progress
+from bidlift.system import require_linux
 from bidlift.tables import ReadOptions, reads_tables, write_table
 from loadtest.target import DEFAULT_ADDRESSES, Protocol, Target
 
@@ -162,6 +163,7 @@ def demo(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the whole story against a simulated market: bid, log, retrain, swap, experiment, read out."""
+    require_linux("The demo")
     from loadtest.demo.report import data, page
     from loadtest.demo.story import run_demo
 

@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
-import uvloop
 
 from bidlift.errors import InputError
+from bidlift.system import require_linux
 from loadtest.generator.bodies import MOST_DISTINCT, openrtb_bodies, shade_bodies
 from loadtest.generator.result import LoadResult, summarise
 from loadtest.generator.senders import Sender, open_sender
@@ -50,6 +50,9 @@ def run_load(
     opportunities in a Shade call. The requests show ``auctions``, by default those of the simulated market.
     ``on_start`` is called once the requests are built and the connections open.
     """
+    require_linux("A load test")
+    import uvloop
+
     require_within("The rate", rate, 0.01, 1_000_000)
     require_within("The length in seconds", seconds, 0.001, MOST_SECONDS)
     count = round(rate * seconds)

@@ -1,7 +1,6 @@
 """The transports of the load generator. A sender never waits, and never queues."""
 
 import asyncio
-import resource
 from collections import deque
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
@@ -189,6 +188,8 @@ def _has_quote(answer: bytes) -> bool:
 
 
 def _allow_open_files(count: int) -> None:
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft == resource.RLIM_INFINITY or count <= soft:
         return

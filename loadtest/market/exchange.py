@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import polars as pl
-import uvloop
 
+from bidlift.system import require_linux
 from loadtest.limits import MOST_SECONDS, require_within
 from loadtest.market.links import Link, NoAnswerError, open_links
 from loadtest.market.requests import Auction, openrtb_request
@@ -63,6 +63,9 @@ def run_market(
 
     The market waits for each answer, so it tests the bidder's books, not its speed.
     """
+    require_linux("The market")
+    import uvloop
+
     require_within("The time limit in seconds", seconds, 0.001, MOST_SECONDS)
     if rate is not None:
         require_within("The rate", rate, 0.01, 1_000_000)

@@ -1,17 +1,20 @@
 """A scratch folder that one run on a node holds at a time."""
 
-import fcntl
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from bidlift.files import cannot_write
+from bidlift.system import require_linux
 
 
 @contextmanager
 def workspace(state: Path) -> Iterator[Path | None]:
     """An empty folder, or None while another run has it. The lock dies with its process."""
+    require_linux("Retraining")
+    import fcntl
+
     try:
         state.mkdir(parents=True, exist_ok=True)
         lock = (state / "retrain.lock").open("a")
