@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 
 import polars as pl
 
@@ -10,6 +9,7 @@ from bidlift.tables import numerals
 from bidlift.tables.cells import quoted
 from bidlift.tables.header import is_value
 from bidlift.tables.rows import RAGGED, SAMPLE_ROWS, Row, rows_of
+from bidlift.tables.spec import Origin
 from bidlift.tables.totals import REPORT_TOTAL, TotalsRowJudge
 
 _EDGE_ROWS = 30
@@ -25,7 +25,7 @@ class Body:
 
     def __init__(
         self,
-        path: Path,
+        path: Origin,
         header: Sequence[str | None],
         read: Callable[[], Iterator[pl.DataFrame]],
         warn: Callable[[str], None],

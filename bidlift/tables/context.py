@@ -14,7 +14,7 @@ class Context:
     place: str
     name: str
     options: ReadOptions
-    # None for Parquet and workbooks.
+    # None for Parquet, workbooks and frames.
     delimiter: str | None
     # All of this column, from its first row. Each call reads the file again.
     whole_column: Callable[[], Iterator[pl.Series]]

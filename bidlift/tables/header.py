@@ -14,7 +14,7 @@ from bidlift.tables import formulas, limits
 from bidlift.tables.cells import MISSING, as_text, quoted
 from bidlift.tables.days import parse_day
 from bidlift.tables.numerals import CURRENCY
-from bidlift.tables.spec import ROW
+from bidlift.tables.spec import ROW, Origin
 
 HEAD_ROWS = 200
 _TITLE_ROWS = 50
@@ -39,7 +39,7 @@ def is_index_name(name: str) -> bool:
     return _INDEX_NAME.fullmatch(name) is not None
 
 
-def require_few_columns(path: Path, count: int) -> None:
+def require_few_columns(path: Origin, count: int) -> None:
     if count > limits.COLUMNS:
         raise InputError(
             f"{path} has {count:,} columns; the limit is {limits.COLUMNS:,}. Keep those you need."

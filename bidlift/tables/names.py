@@ -3,12 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
-from pathlib import Path
 
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables.cells import quoted
 from bidlift.tables.numerals import CURRENCY
-from bidlift.tables.spec import Column
+from bidlift.tables.spec import Column, Origin
 
 _CURRENCY_SUFFIX = re.compile(rf"[\s_,(\[]+(?:in[\s_])?(?:{CURRENCY})[)\]]?$", re.IGNORECASE)
 _BRACKET_SUFFIX = re.compile(r"[(\[][^()\[\]]*[)\]]$")
@@ -22,7 +21,7 @@ def fold(name: str) -> str:
 class Names:
     def __init__(
         self,
-        path: Path,
+        path: Origin,
         names: Sequence[str],
         chosen: dict[str, str],
         warn: Callable[[str], None],

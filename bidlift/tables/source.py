@@ -9,8 +9,9 @@ import polars as pl
 
 from bidlift.errors import InputError, suggestion
 from bidlift.tables.delimited import Delimited
+from bidlift.tables.frames import Frame
 from bidlift.tables.parquet import Parquet
-from bidlift.tables.spec import ReadOptions
+from bidlift.tables.spec import InMemory, Origin, ReadOptions
 from bidlift.tables.text_file import cannot_read
 
 _UNSUPPORTED = {
@@ -32,7 +33,9 @@ class FileFormat(Protocol):
         """The data rows from the start: the cells of these columns, each named by its index, and ROW."""
 
 
-def open_source(path: Path, options: ReadOptions, warn: Callable[[str], None]) -> FileFormat:
+def open_source(path: Origin, options: ReadOptions, warn: Callable[[str], None]) -> FileFormat:
+    if isinstance(path, InMemory):
+        return Frame(path, warn)
     start = _first_bytes(path)
     for signature, fault in _UNSUPPORTED.items():
         if start.startswith(signature):

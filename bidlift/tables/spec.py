@@ -1,7 +1,10 @@
 """What a command wants from a table, and what the user says about the file."""
 
-from dataclasses import dataclass
-from typing import Literal
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, Protocol
 
 import msgspec
 
@@ -14,6 +17,31 @@ DecimalName = Literal["point", "comma", ".", ","]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 DECIMAL_MARKS: dict[str, DecimalMark] = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+class DataFrame(Protocol):
+    """A polars or pandas DataFrame."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+# What a public function takes for a table.
+TableLike = str | os.PathLike[str] | DataFrame | Mapping[Any, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    """A table that is no file. Where a message would give a path, it gives the caller's keyword."""
+
+    keyword: str
+    table: object = field(repr=False)
+
+    def __str__(self) -> str:
+        return f"`{self.keyword}`"
+
+
+Origin = Path | InMemory
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from pathlib import Path
 
 import polars as pl
 
@@ -11,11 +10,12 @@ from bidlift.errors import InputError
 from bidlift.tables import limits
 from bidlift.tables.cells import MISSING, NAN, SHEET_CELL, UNCALCULATED, as_text, is_missing, quoted
 from bidlift.tables.context import Context
+from bidlift.tables.frames import as_origin
 from bidlift.tables.kinds import KindSurvey, Reader, reader_for
 from bidlift.tables.names import Names
 from bidlift.tables.parquet import Parquet
 from bidlift.tables.source import open_source
-from bidlift.tables.spec import ROW, Column, Kind, ReadOptions
+from bidlift.tables.spec import ROW, Column, Kind, Origin, ReadOptions, TableLike
 from bidlift.tables.suspect_cells import SuspectCells, currency_column
 
 BATCH_ROWS = 250_000
@@ -23,20 +23,20 @@ _NEIGHBOUR_ROWS = 5_000
 
 
 def open_table(
-    path: Path | str, options: ReadOptions | None = None, *, roles: Collection[str] = ()
+    path: Origin | TableLike, options: ReadOptions | None = None, *, roles: Collection[str] = ()
 ) -> "Table":
-    """Open a CSV, TSV, gzip, Parquet or xlsx file and find its header. No file stays open.
+    """Open a CSV, TSV, gzip, Parquet or xlsx file, or a DataFrame, and find its header. No file stays open.
 
     A role in ``options.columns`` that the table is never asked for is a mistake, and is refused. ``roles``
     names those that the caller reads later, or from another table.
     """
-    return Table(Path(path), options or ReadOptions(), roles)
+    return Table(as_origin(path), options or ReadOptions(), roles)
 
 
 class Table:
     """What is decided about a column, such as its decimal mark, is kept, so later passes only convert."""
 
-    def __init__(self, path: Path, options: ReadOptions, roles: Collection[str]) -> None:
+    def __init__(self, path: Origin, options: ReadOptions, roles: Collection[str]) -> None:
         self.path = path
         self.warnings: list[str] = []
         self._options, self._roles = options, set(roles)
@@ -83,7 +83,7 @@ class Table:
         return self._converted(found, rows)
 
     def raw_batches(self, rows: int = BATCH_ROWS) -> Iterator[pl.DataFrame]:
-        """Every column as the file has it, row for row with ``batches``. Only Parquet gives types."""
+        """Every column as the file has it, row for row with ``batches``. Parquet and frames keep types."""
         self._names.require_distinct()
         for cells in self._cells(range(len(self.names)), rows):
             yield pl.DataFrame({name: _as_given(cells[str(index)]) for index, name in enumerate(self.names)})
@@ -232,6 +232,8 @@ def _first_fault(
 
 
 def _as_given(cells: pl.Series) -> pl.Series:
+    if cells.dtype == pl.Object:
+        return pl.Series([None if one is None else str(one) for one in cells], dtype=pl.String)
     if cells.dtype != SHEET_CELL:
         return cells
     return as_text(cells.struct.field("number")).fill_null(cells.struct.field("text"))
