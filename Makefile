@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint examples proto install
+.PHONY: demo test lint examples proto install wheel-demo platforms test-oldest
 
 demo: $(INSTALLED)
 	$(BIN)/bidlift demo --out bidlift-demo
@@ -19,6 +19,18 @@ lint: $(INSTALLED)
 
 examples: $(INSTALLED)
 	$(BIN)/python -m tests.manual.run_examples
+
+wheel-demo:
+	PYTHON=$(PYTHON) tests/wheel_demo.sh
+
+platforms: $(INSTALLED)
+	$(BIN)/python -m tests.interface.resolve windows --quiet
+	$(BIN)/python -m tests.interface.resolve macos --quiet
+
+test-oldest:
+	$(PYTHON) -m venv .venv/oldest
+	.venv/oldest/bin/pip install --quiet -c constraints-oldest.txt -e '.[train,dev]'
+	.venv/oldest/bin/pytest -n 2 --dist loadfile
 
 proto: $(INSTALLED)
 	$(BIN)/python proto/generate.py

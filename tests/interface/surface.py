@@ -13,6 +13,7 @@ import typer
 from analysis.readout import settings as readout_settings
 from bidder import config
 from bidlift.cli import COMMANDS, build_app
+from tests.interface.served import served
 from tests.support import ROOT, bidlift
 
 PINNED = Path(__file__).with_name("pinned.txt")
@@ -98,6 +99,15 @@ def json_keys():
             yield from _keys(f"json {command}", bidlift(*words, "--json").json())
 
 
+def serving():
+    routes, answers = served()
+    for route, status in routes:
+        yield f"route {route}", [str(status)]
+    for command, answer in answers.items():
+        # The keys of `errors` are the causes that happened to occur.
+        yield from _keys(f"json {command}", answer | ({"errors": None} if "errors" in answer else {}))
+
+
 def _keys(path, value):
     if isinstance(value, list):
         for item in value:
@@ -112,7 +122,7 @@ def _keys(path, value):
 
 def surface():
     found = {}
-    for part in (flags, settings, functions, json_keys):
+    for part in (flags, settings, functions, json_keys, serving):
         for place, names in part():
             found.setdefault(place, set()).update(names)
     return found

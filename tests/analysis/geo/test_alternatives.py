@@ -35,7 +35,7 @@ def test_with_equal_spends_they_are_the_median_and_hodges_lehmann(pairs):
     assert rank_estimate(np.ones(pairs), y, 0.9).estimate == pytest.approx(np.median(walsh))
 
 
-@pytest.mark.parametrize(("size", "method"), [(7, "exact"), (40, "exact"), (400, "asymptotic")])
+@pytest.mark.parametrize(("size", "method"), [(7, "exact"), (40, "exact"), (400, "approx")])
 def test_checks_agree_with_scipy(size, method):
     rng = np.random.default_rng(size)
     first, second = rng.normal(0.1, 1, size), rng.normal(0.3, 1.5, size)
