@@ -1,5 +1,19 @@
-"""What every part of bidlift shares: errors, the table reader, report pages and the root command."""
+"""Bid in first-price auctions, and find out whether the spending worked.
 
-from bidlift.errors import BidliftError, InputError
+``dir(bidlift)`` lists the public functions, and ``help(bidlift.sales_lift)`` explains one. Each is imported
+on first use.
+"""
 
-__all__ = ["BidliftError", "InputError"]
+from bidlift.lazy import lazy_exports
+
+__version__ = "0.2.0"
+
+
+def _load(module: str, name: str) -> object:
+    from bidlift.entry import load_public
+
+    return load_public(module, name)
+
+
+# The public names are in __init__.pyi, a line each.
+__getattr__, __dir__, __all__ = lazy_exports(__name__, _load)

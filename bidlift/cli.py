@@ -1,12 +1,13 @@
 """The root command. It imports a command's module only when that command is called."""
 
-import importlib
 import os
 import sys
 from typing import Annotated, NoReturn
 
 import typer
 
+from bidlift import __version__
+from bidlift.entry import MISSING, load
 from bidlift.errors import BidliftError
 
 # name: (where it lives, its heading in --help, what it does)
@@ -27,14 +28,11 @@ COMMANDS = {
     "readout": ("analysis.readout.cli:readout", "Experiments", "Put a team's experiments on one page."),
     "demo": ("loadtest.cli:demo", "Start here", "Run the whole story against a simulated market."),
 }
-_TRAIN_EXTRA = {"torch", "onnx"}
 
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        print(f"bidlift {version('bidlift')}")
+        print(f"bidlift {__version__}")
         raise typer.Exit
 
 
@@ -55,8 +53,7 @@ def build_app(called: str | None) -> typer.Typer:
         if name != called:
             app.command(name, help=summary, rich_help_panel=heading)(lambda: None)
             continue
-        module, attribute = location.split(":")
-        command = getattr(importlib.import_module(module), attribute)
+        command = load(*location.split(":"))
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name, help=summary, no_args_is_help=True)
         else:
@@ -98,9 +95,9 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         _fail("The output pipe was closed before the end. Redirect to a file to keep all of it.", 1)
     except ModuleNotFoundError as error:
-        if error.name not in _TRAIN_EXTRA:
+        if error.name not in MISSING:
             raise
-        _fail("Training needs the train extra. In bidlift's folder, run: pip install '.[train]'", 1)
+        _fail(MISSING[error.name], 1)
     except MemoryError:
         _fail("Out of memory. Use a smaller input or a larger machine.", 1)
     except OSError as error:

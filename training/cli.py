@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bidlift.options import JsonFlag, ReportFlag, SeedFlag, split_names
-from bidlift.report import emit
+from bidlift.report import emit_result
 from bidlift.tables import ReadOptions, reads_tables
 
 ModelArgument = Annotated[Path, typer.Argument(metavar="MODEL", help="A folder that train wrote.")]
@@ -34,13 +34,12 @@ def train(
     reading: ReadOptions,
 ) -> None:
     """Fit a model of the competing bids to auction logs."""
-    from training.report import training_data, training_page
     from training.train import train_model
 
     names = None if features is None else split_names(features)
     result = train_model(logs, out, family=family, features=names, seed=seed, reading=reading)
     if os.environ.get("RANK", "0") == "0":  # Under torchrun, one process speaks for all.
-        emit(training_page(result), training_data(result), as_json=as_json, report=report)
+        emit_result(result, as_json=as_json, report=report)
 
 
 @reads_tables
@@ -55,10 +54,9 @@ def evaluate(
 ) -> None:
     """Score a model on auction logs: likelihood, calibration and surplus."""
     from training.evaluation.evaluate import evaluate_model
-    from training.report import evaluation_data, evaluation_page
 
     result = evaluate_model(model, logs, by=None if by is None else split_names(by), reading=reading)
-    emit(evaluation_page(result), evaluation_data(result), as_json=as_json, report=report)
+    emit_result(result, as_json=as_json, report=report)
 
 
 @reads_tables
@@ -74,8 +72,7 @@ def shade(
     reading: ReadOptions,
 ) -> None:
     """Write the best bid for each row of a table."""
-    from training.report import shading_data, shading_page
     from training.shade import shade_table
 
     result = shade_table(model, table, out, reading=reading)
-    emit(shading_page(result), shading_data(result), as_json=as_json, report=report)
+    emit_result(result, as_json=as_json, report=report)

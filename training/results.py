@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 
+from bidlift.report import Result
 from training.evaluation.evaluate import Evaluation
 
 
 @dataclass(frozen=True)
-class Trained:
+class Trained(Result):
+    _report = "training.report"
+
     version: str
     family: str
     header: bool

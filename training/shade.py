@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import polars as pl
 
 from bidder.model import Model, load_model
 from bidlift.errors import InputError, listing
+from bidlift.report import Page, Result, number
 from bidlift.tables import ReadOptions, Table, open_table, write_table
 from training.data.logs import (
     BATCH_ROWS,
@@ -29,7 +30,7 @@ ADDED = ("bid", "win_probability", "expected_surplus")
 
 
 @dataclass(frozen=True)
-class Shaded:
+class Shaded(Result):
     version: str
     rows: int
     bids: int
@@ -37,6 +38,17 @@ class Shaded:
     expected_surplus: float
     """Summed over the rows, in CPM."""
     warnings: tuple[str, ...]
+
+    def page(self) -> Page:
+        conclusion = (
+            f"Model {self.version} bids on {self.bids:,} of {self.rows:,} rows, and expects "
+            f"{number(self.expected_wins)} wins and a surplus of {number(self.expected_surplus)}, "
+            "summed in CPM."
+        )
+        return Page("Bids", conclusion, self.warnings)
+
+    def data(self) -> dict[str, object]:
+        return asdict(self)
 
 
 def shade_table(

@@ -18,6 +18,7 @@ from analysis.budget.table import CampaignTable, read_campaigns
 from analysis.budget.traffic import Traffic
 from analysis.interval import check_confidence_level
 from bidlift.errors import InputError
+from bidlift.report import Result
 from bidlift.tables import ReadOptions
 
 Design = Literal["shared", "split"]
@@ -25,7 +26,9 @@ _DESIGNS: dict[str, Design] = {"shared": "shared", "split": "split"}
 
 
 @dataclass(frozen=True)
-class BudgetAnalysis:
+class BudgetAnalysis(Result):
+    _report = "analysis.budget.report"
+
     design: Design
     experiment: str | None
     test_share: float

@@ -7,10 +7,9 @@ import typer
 
 from analysis.budget.analyze import analyze_campaigns
 from analysis.budget.estimators import Bandwidth
-from analysis.budget.report import data, page
 from bidlift.errors import InputError
 from bidlift.options import ConfidenceFlag, JsonFlag, ReportFlag, SeedFlag
-from bidlift.report import emit
+from bidlift.report import emit_result
 from bidlift.tables import ReadOptions, reads_tables
 
 
@@ -51,7 +50,7 @@ def ab(
         confidence_level=confidence,
         reading=reading,
     )
-    emit(page(result), data(result), as_json=as_json, report=report)
+    emit_result(result, as_json=as_json, report=report)
 
 
 def _bandwidth(text: str) -> Bandwidth:

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ from analysis.budget.regression import Intercept, fit_intercept
 from analysis.budget.smoothing import kernel_propensity, rule_of_thumb
 from analysis.interval import Interval, check_confidence_level
 from bidlift.errors import InputError
+from bidlift.report import Result
 
 Bandwidth = float | Literal["auto"]
 
@@ -38,24 +39,28 @@ class LocalFit:
 
 
 @dataclass(frozen=True)
-class BudgetResult:
+class BudgetResult(Result):
     """The estimate is the spend-weighted log CPX ratio of test to control. Negative means cheaper."""
+
+    _report = "analysis.budget.goal_report"
 
     estimate: float
     standard_error: float
     interval: Interval
     effective_campaigns: float
     warnings: tuple[str, ...]
-    campaigns: Campaigns = field(repr=False)
+    campaigns: Campaigns
+    confidence_level: float
+    test_share: float
 
 
 @dataclass(frozen=True)
 class SharedBudgetResult(BudgetResult):
-    chosen: LocalFit = field(repr=False)
-    bandwidths: tuple[LocalFit, ...] = field(repr=False)
+    chosen: LocalFit
+    bandwidths: tuple[LocalFit, ...]
     """The chosen bandwidth and the usual others, as far as they hold enough campaigns (Table 5)."""
     rule_of_thumb: float | None
-    naive: Intercept = field(repr=False)
+    naive: Intercept
     """The weighted mean over all campaigns. It is biased, because an arm that spends more pays more."""
 
     @property
@@ -120,6 +125,8 @@ def shared_budget_test(
         effective_campaigns=chosen.line.effective_campaigns,
         warnings=(*_warnings(campaigns, chosen.line), *_window_warnings(campaigns, chosen)),
         campaigns=campaigns,
+        confidence_level=confidence_level,
+        test_share=test_share,
         chosen=chosen,
         bandwidths=tuple(sorted(fits, key=lambda fit: fit.bandwidth)),
         rule_of_thumb=suggested,
@@ -167,6 +174,8 @@ def split_budget_test(
         effective_campaigns=mean.effective_campaigns,
         warnings=tuple(warnings),
         campaigns=campaigns,
+        confidence_level=confidence_level,
+        test_share=test_share,
         imbalance=imbalance,
         lopsided=lopsided,
         balanced=balanced,

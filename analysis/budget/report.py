@@ -57,14 +57,14 @@ def data(result: BudgetAnalysis) -> dict[str, object]:
         "experiment": result.experiment,
         "test_share": result.test_share,
         "confidence": result.confidence_level,
-        "goals": [_goal_data(goal, one) for goal, one in result.goals.items()],
+        "goals": [goal_data(goal, one) for goal, one in result.goals.items()],
         "skipped_goals": [{"goal": goal, "reason": reason} for goal, reason in result.skipped.items()],
         "traffic": result.traffic and _traffic_data(result.traffic),
         "missing": result.missing,
     }
 
 
-def _goal_data(goal: str, result: BudgetResult) -> dict[str, object]:
+def goal_data(goal: str, result: BudgetResult) -> dict[str, object]:
     campaigns = result.campaigns
     common = {
         "goal": goal,

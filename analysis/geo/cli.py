@@ -1,14 +1,14 @@
 """`bidlift geo analyze` and `bidlift geo design`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from msgspec.structs import replace
 
 from analysis.geo.design.stored import Kind, Pairing, PairingPeriod
 from bidlift.options import ConfidenceFlag, JsonFlag, ReportFlag, SeedFlag
-from bidlift.report import emit
+from bidlift.report import emit_result
 from bidlift.tables import ReadOptions, reads_tables
 
 geo = typer.Typer()
@@ -47,7 +47,6 @@ def analyze(
 ) -> None:
     """Estimate the incremental return on ad spend (iROAS) of a paired geo experiment."""
     from analysis.geo.experiment import analyze_panel
-    from analysis.geo.report import data, page
 
     result = analyze_panel(
         panel,
@@ -62,7 +61,7 @@ def analyze(
         rng=seed,
         reading=reading,
     )
-    emit(page(result), data(result), as_json=as_json, report=report)
+    emit_result(result, as_json=as_json, report=report)
 
 
 @geo.command()
@@ -103,7 +102,6 @@ def design(
     """Pair the geos, choose how many pairs to use, and assign them to treatment and control."""
     from analysis.geo.design.folder import replacement_warnings, save_design
     from analysis.geo.design.planner import design_experiment
-    from analysis.geo.design.report import data, page
 
     result = design_experiment(
         panel,
@@ -126,6 +124,6 @@ def design(
         rng=seed,
         reading=reading,
     )
-    warnings = [*result.warnings, *replacement_warnings(result, out)]
+    warnings = (*result.warnings, *replacement_warnings(result, out))
     save_design(result, out)
-    emit(replace(page(result), warnings=warnings), data(result), as_json=as_json, report=report)
+    emit_result(replace(result, warnings=warnings), as_json=as_json, report=report)

@@ -1,7 +1,7 @@
 """The Trimmed Match estimator on arrays. Equation numbers are those of Chen and Au (arXiv:1908.02922)."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from analysis.geo.limits import MAX_AMOUNT, MAX_PAIRS
 from analysis.geo.signflip import SignFlipTest
 from analysis.interval import Interval, check_confidence_level
 from bidlift.errors import InputError, listing
+from bidlift.report import Result
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,10 @@ class TrimCandidate:
 
 
 @dataclass(frozen=True, eq=False)
-class TrimmedMatch:
+class TrimmedMatch(Result):
     """An iROAS with its t interval. Arrays and positions follow the order of the input."""
+
+    _report = "analysis.geo.fit_report"
 
     estimate: float
     standard_error: float
@@ -36,9 +39,9 @@ class TrimmedMatch:
     trimmed_per_tail: int
     trimmed_pairs: tuple[int, ...]
     data_driven: bool
-    candidates: tuple[TrimCandidate, ...] = field(repr=False)
-    spend_differences: Floats = field(repr=False)
-    response_differences: Floats = field(repr=False)
+    candidates: tuple[TrimCandidate, ...]
+    spend_differences: Floats
+    response_differences: Floats
 
     @property
     def pairs(self) -> int:

@@ -1,7 +1,7 @@
 """A finished geo experiment, from its tables to its conclusions."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from analysis.geo.spend import read_spend
 from analysis.geo.window import Window, as_date, find_window
 from analysis.interval import Interval, check_confidence_level
 from bidlift.errors import InputError, listing, suggestion
-from bidlift.report import number
+from bidlift.report import Result, number
 from bidlift.tables import ReadOptions
 
 _CHECK_LEVEL = 0.05
@@ -38,8 +38,10 @@ class Increments:
 
 
 @dataclass(frozen=True, eq=False)
-class GeoAnalysis:
+class GeoAnalysis(Result):
     """The iROAS of a geo experiment. ``fit`` has the pairs in the order of ``pairs``."""
+
+    _report = "analysis.geo.report"
 
     fit: TrimmedMatch
     exact_interval: Interval
@@ -49,9 +51,9 @@ class GeoAnalysis:
     checks: Checks
     window: Window
     warnings: tuple[str, ...]
-    pairs: tuple[Pair, ...] = field(repr=False)
-    calendar: Calendar = field(repr=False)
-    response_by_arm: Floats = field(repr=False)
+    pairs: tuple[Pair, ...]
+    calendar: Calendar
+    response_by_arm: Floats
     """Each period's total over the untrimmed pairs: treatment above control."""
 
     @property

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict
 from functools import partial
 
-from analysis.geo import plots
+from analysis.geo import fit_report, plots
 from analysis.geo.experiment import GeoAnalysis
 from analysis.interval import Interval
 from bidlift.report import Page, Plot, Table, interval_text, number, percent
@@ -26,22 +26,15 @@ _NOTES = (
 def data(result: GeoAnalysis) -> dict[str, object]:
     fit, totals, window = result.fit, result.totals, result.window
     return {
-        "pairs": fit.pairs,
-        "estimate": fit.estimate,
-        "standard_error": fit.standard_error,
-        "interval": fit.interval,
+        **fit_report.data(fit),
         "exact_interval": result.exact_interval,
         "p_value": result.p_value,
-        "confidence": fit.confidence_level,
-        "trimmed_per_tail": fit.trimmed_per_tail,
-        "trim_rate": fit.trim_rate,
         "trimmed_pairs": [result.pairs[at].name for at in fit.trimmed_pairs],
         "incremental_spend": totals.incremental_spend,
         "incremental_response": asdict(totals.incremental_response),
         "lift": asdict(totals.lift),
         "alternatives": {name: asdict(other) for name, other in result.alternatives.items()},
         "checks": asdict(result.checks),
-        "trims": [asdict(candidate) for candidate in fit.candidates],
         "test_start": window.test_start,
         "test_end": window.test_end,
         "cooldown_end": window.cooldown_end,
@@ -60,7 +53,7 @@ def page(result: GeoAnalysis) -> Page:
 
 
 def _level(result: GeoAnalysis) -> str:
-    return f"{100 * result.fit.confidence_level:g}%"
+    return fit_report.level(result.fit)
 
 
 def _ends(interval: Interval) -> str:
@@ -92,16 +85,7 @@ def _conclusion(result: GeoAnalysis) -> str:
 
 def _plots(result: GeoAnalysis) -> list[Plot]:
     return [
-        Plot(
-            "Estimate against trim rate",
-            partial(plots.trims, fit=result.fit),
-            f"The band is the {_level(result)} t interval. A sound result changes little near the trim used.",
-        ),
-        Plot(
-            "The pairs",
-            partial(plots.pairs, fit=result.fit),
-            "Treatment less control in each pair. The line's slope is the iROAS.",
-        ),
+        *fit_report.fit_plots(result.fit),
         Plot(
             "Treatment against control over time",
             partial(plots.arms_over_time, result=result),

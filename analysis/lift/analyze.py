@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import get_args
 
@@ -32,6 +32,7 @@ from analysis.lift.table import Question, Study, read_study
 from analysis.lift.terms import ARM_NAMES, Estimand, Terms, choose_terms, target_arms
 from analysis.lift.weighting import Weighting
 from bidlift.errors import InputError, listing
+from bidlift.report import Result
 from bidlift.tables import ReadOptions
 
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -40,7 +41,9 @@ _FEW_INFLUENTIAL = 8
 
 
 @dataclass(frozen=True)
-class LiftResult:
+class LiftResult(Result):
+    _report = "analysis.lift.report"
+
     method: MethodOrAll
     estimand: Estimand
     confidence_level: float
@@ -48,15 +51,15 @@ class LiftResult:
     treatment: str
     levels: tuple[str, str]
     """Control, then treated, as in every pair here."""
-    effects: dict[str, Effect] = field(repr=False)
+    effects: dict[str, Effect]
     """By method. The first is the one that the result stands on: with "all", AIPW."""
     skipped: dict[str, str]
     """With "all", the methods that could not run, and why."""
     means: tuple[float, ...]
-    overlap: tuple[ArmOverlap, ...] = field(repr=False)
-    histograms: tuple[Histogram, ...] = field(repr=False)
-    balance: tuple[CovariateBalance, ...] = field(repr=False)
-    sensitivity: Sensitivity = field(repr=False)
+    overlap: tuple[ArmOverlap, ...]
+    histograms: tuple[Histogram, ...]
+    balance: tuple[CovariateBalance, ...]
+    sensitivity: Sensitivity
     missing: dict[str, int]
     dropped_covariates: dict[str, str]
     poor_overlap: bool

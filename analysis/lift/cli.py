@@ -7,9 +7,8 @@ import typer
 
 from analysis.lift.analyze import sales_lift
 from analysis.lift.effect import MethodOrAll
-from analysis.lift.report import data, page
 from bidlift.options import ConfidenceFlag, JsonFlag, ReportFlag, SeedFlag, split_names
-from bidlift.report import emit
+from bidlift.report import emit_result
 from bidlift.tables import ReadOptions, reads_tables
 
 
@@ -76,4 +75,4 @@ def lift(
         rng=seed,
         reading=reading,
     )
-    emit(page(result), data(result), as_json=as_json, report=report)
+    emit_result(result, as_json=as_json, report=report)

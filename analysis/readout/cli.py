@@ -1,16 +1,14 @@
 """`bidlift readout`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from analysis.readout.report import data, page, warnings
 from analysis.readout.write import PAGE_FILE, write_readout
 from bidlift.errors import BidliftError, InputError, listing
 from bidlift.options import JsonFlag, ReportFlag, SeedFlag
-from bidlift.report import emit, write_page
+from bidlift.report import emit_result
 
 
 def readout(
@@ -23,10 +21,7 @@ def readout(
 ) -> None:
     """Put a team's geo, budget and sales-lift experiments on one page, with a verdict for each."""
     result = write_readout(settings, out, seed=seed)
-    shown = page(result)
-    if report is not None:
-        write_page(shown, report)
-    emit(replace(shown, warnings=warnings(result)), data(result), as_json=as_json)
+    emit_result(result, as_json=as_json, report=report)
     if result.failed:
         bad_data = all(one.exit_code == InputError.exit_code for one in result.failed)
         raise (InputError if bad_data else BidliftError)(

@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from analysis.budget import analyze_campaigns
-from analysis.budget import report as budget_report
 from analysis.interval import Interval
-from analysis.lift import report as lift_report
 from analysis.lift import sales_lift
 from analysis.readout.settings import BudgetEntry, Entry, GeoEntry, LiftEntry
 from bidlift.errors import InputError
@@ -53,7 +51,7 @@ def _budget(entry: BudgetEntry, folder: Path) -> Finding:
     verdict = _verdict((goal.interval for goal in result.goals.values()), "cheaper", "dearer")
     if result.traffic is not None and result.traffic.mismatch:
         verdict = "failed"
-    return Finding(verdict, budget_report.page(result), budget_report.data(result))
+    return Finding(verdict, result.page(), dict(result.data()))
 
 
 def _lift(entry: LiftEntry, folder: Path) -> Finding:
@@ -76,12 +74,12 @@ def _lift(entry: LiftEntry, folder: Path) -> Finding:
         reading=entry.reading,
     )
     verdict = "unclear" if result.extrapolated else _verdict([result.interval], "lower", "higher")
-    return Finding(verdict, lift_report.page(result), lift_report.data(result))
+    return Finding(verdict, result.page(), dict(result.data()))
 
 
 def _geo(entry: GeoEntry, folder: Path) -> Finding:
     # Imported here, so that a readout without a geo experiment does not wait for the compiler.
-    from analysis.geo import analyze_panel, report
+    from analysis.geo import analyze_panel
 
     result = analyze_panel(
         _sales_table(entry, folder),
@@ -99,7 +97,7 @@ def _geo(entry: GeoEntry, folder: Path) -> Finding:
     exact = result.exact_interval
     # The geo page draws no conclusion from an unbounded interval, even one that leaves out zero.
     verdict = _verdict([exact], "lower", "higher") if all(map(math.isfinite, exact)) else "unclear"
-    return Finding(verdict, report.page(result), report.data(result))
+    return Finding(verdict, result.page(), dict(result.data()))
 
 
 def _sales_table(entry: GeoEntry, folder: Path) -> Path:

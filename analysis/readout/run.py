@@ -10,7 +10,7 @@ from msgspec import structs
 from analysis.readout.kinds import Verdict, analyze
 from analysis.readout.settings import Entry, GeoEntry, Settings
 from bidlift.errors import BidliftError, InputError
-from bidlift.report import Page, progress
+from bidlift.report import Page, Result, progress
 from bidlift.settings import load_toml
 
 
@@ -34,7 +34,9 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class Readout:
+class Readout(Result):
+    _report = "analysis.readout.report"
+
     title: str
     note: str
     date: date

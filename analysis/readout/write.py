@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from analysis.readout.report import data, page
 from analysis.readout.run import Readout, run_readout
 from bidlift.files import write_text
-from bidlift.report import to_json, write_page
+from bidlift.report import to_json
 
 PAGE_FILE, JSON_FILE = "readout.html", "readout.json"
 
@@ -18,6 +17,6 @@ def write_readout(settings: Path | str, out: Path | str, *, seed: int = 0) -> Re
     ``seed`` is for the experiments that name none.
     """
     result = run_readout(Path(settings), seed)
-    write_page(page(result), Path(out) / PAGE_FILE)
-    write_text(Path(out) / JSON_FILE, to_json(data(result)) + "\n")
+    result.save_report(Path(out) / PAGE_FILE)
+    write_text(Path(out) / JSON_FILE, to_json(result.data()) + "\n")
     return result

@@ -61,7 +61,8 @@ def export_auctions(
     # Records that a bidder says it dropped are no sign of a missing node.
     unexplained = oddities["orphans"] - sum(gap.records for gap in source.gaps if gap.stream == "bids")
     warnings = [*source.warnings(), *_warnings(rows, counts, oddities)]
-    return Exported(rows, dict(counts), warnings, max(unexplained, 0) / max(oddities["noticed"], 1))
+    orphan_share = max(unexplained, 0) / max(oddities["noticed"], 1)
+    return Exported(rows, dict(counts), warnings, orphan_share, out=Path(out))
 
 
 def _fate(source: PeriodLogs, include_pending: bool) -> pl.Expr:

@@ -61,7 +61,7 @@ def export_campaigns(
     if table.is_empty():
         warnings.append(f"The experiment {experiment!r} has no bills in this period.")
     write_table(table.select("campaign", "goal", "experiment", "design", pl.col("^(spend|re|test).*$")), out)
-    return Exported(table.height, warnings=warnings)
+    return Exported(table.height, warnings=warnings, out=Path(out))
 
 
 def _by_campaign(totals: pl.DataFrame, goals: pl.DataFrame) -> pl.DataFrame:

@@ -10,7 +10,7 @@ from bidder.config import load_config
 from bidder.export import Exported, export_auctions, export_campaigns, export_geos, export_spend
 from bidder.export.period import parse_period
 from bidlift.options import ConfigFlag, JsonFlag
-from bidlift.report import Page, Table, emit
+from bidlift.report import emit_result
 
 OutFlag = Annotated[
     Path, typer.Option("--out", metavar="FILE", help="The table: .csv, .tsv, .gz or .parquet.")
@@ -32,17 +32,6 @@ PendingFlag = Annotated[
 AlwaysPendingFlag = Annotated[
     bool, typer.Option("--include-pending", help="Changes nothing here: totals hold every bill so far.")
 ]
-
-_FATES = {
-    "won": "won and billed",
-    "lost_header": "lost the header auction",
-    "lost_exchange": "lost in the exchange",
-    "test": "left out: test requests",
-    "not_first_price": "left out: not first-price",
-    "pending": "left out: younger than the hold time",
-    "notices_lost": "left out: made while notices could not be logged",
-    "not_by_price": "left out: lost, but not on price",
-}
 
 export = typer.Typer()
 
@@ -124,7 +113,4 @@ def _run(
     settings = load_config(config)
     start, end = parse_period(since, until, settings.server.zone)
     result = job(settings, out, logs=logs or (), since=start, until=end, **options)
-    fates = [(_FATES[name], count) for name, count in result.counts.items() if count]
-    tables = [Table("Bids in the period", ["Outcome", "Bids"], fates)] if fates else []
-    page = Page("Export", f"Wrote {result.rows:,} rows to {out}.", result.warnings, tables=tables)
-    emit(page, {"out": out, "rows": result.rows, "counts": result.counts}, as_json=as_json)
+    emit_result(result, as_json=as_json)

@@ -44,7 +44,9 @@ def export_geos(
     )
     write_table(in_currency(table, "spend").rename({"conversions": "attributed_conversions"}), out)
     return Exported(
-        table.height, warnings=[*source.warnings(), *_warnings(table, days, chosen, source, config)]
+        table.height,
+        warnings=[*source.warnings(), *_warnings(table, days, chosen, source, config)],
+        out=Path(out),
     )
 
 

@@ -22,7 +22,7 @@ from bidder.log.reader import LogReader
 from bidder.log.records import GapRecord, Stream
 from bidlift.errors import InputError, listing
 from bidlift.files import cannot_write
-from bidlift.report import progress
+from bidlift.report import Page, Result, Table, progress
 
 Schema = Mapping[str, Any]
 
@@ -32,16 +32,35 @@ _SAMPLES_PER_SLICE = 100
 _STALE_SECONDS = 300
 # Beyond any real time, and still exact in milliseconds.
 _FAR = 1e12
+_FATES = {
+    "won": "won and billed",
+    "lost_header": "lost the header auction",
+    "lost_exchange": "lost in the exchange",
+    "test": "left out: test requests",
+    "not_first_price": "left out: not first-price",
+    "pending": "left out: younger than the hold time",
+    "notices_lost": "left out: made while notices could not be logged",
+    "not_by_price": "left out: lost, but not on price",
+}
 
 
 @dataclass(frozen=True)
-class Exported:
+class Exported(Result):
     rows: int
     counts: dict[str, int] = field(default_factory=dict)
     """For auctions: the bids by outcome, and those left out by reason."""
     warnings: list[str] = field(default_factory=list)
     orphan_share: float = 0.0
     """For auctions: of the bids that have notices, the share whose own record is in none of the logs."""
+    out: Path = field(kw_only=True)
+
+    def page(self) -> Page:
+        fates = [(_FATES[name], count) for name, count in self.counts.items() if count]
+        tables = [Table("Bids in the period", ["Outcome", "Bids"], fates)] if fates else []
+        return Page("Export", f"Wrote {self.rows:,} rows to {self.out}.", self.warnings, tables=tables)
+
+    def data(self) -> dict[str, object]:
+        return {"out": self.out, "rows": self.rows, "counts": self.counts}
 
 
 class PeriodLogs:

@@ -33,7 +33,7 @@ def export_spend(
     source = PeriodLogs(config, logs, since, until)
     table = in_currency(summed(daily_totals(config, source, Path(out).parent), KEYS), "spend")
     write_table(table, out)
-    return Exported(table.height, warnings=source.warnings())
+    return Exported(table.height, warnings=source.warnings(), out=Path(out))
 
 
 def daily_totals(

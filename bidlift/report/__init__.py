@@ -3,12 +3,15 @@
 from bidlift.report.content import Page, Plot, Table, interval_text, number, percent
 from bidlift.report.html import write_page
 from bidlift.report.output import emit, progress, to_json, warn
+from bidlift.report.result import Result, emit_result
 
 __all__ = [
     "Page",
     "Plot",
+    "Result",
     "Table",
     "emit",
+    "emit_result",
     "interval_text",
     "number",
     "percent",

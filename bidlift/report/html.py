@@ -1,5 +1,6 @@
 """A page as one HTML file, with no script and nothing fetched."""
 
+import html
 import io
 import itertools
 import warnings
@@ -33,17 +34,31 @@ _STYLE = {
 
 def write_page(page: Page, path: Path) -> None:
     """Write the page whole, or leave what was there."""
-    import jinja2
-
     if path.suffix.lower() in _TABLE_SUFFIXES and path.exists():
         raise InputError(f"The report would replace the table {path}. Give it a name that ends in .html.")
+    write_text(path, _render(page))
+
+
+def notebook_html(page: Page) -> str:
+    """The page in a frame of its own, so that its styles and the notebook's never meet."""
+    # Only a script could fit the frame to its page, so a long page scrolls, and the corner can be dragged.
+    height = 46 if page.plots or page.sections else 26 if page.tables else 14
+    style = f"width: 100%; height: {height}rem; border: 1px solid #d5d9e0; resize: vertical"
+    return (
+        f'<iframe sandbox title="{html.escape(page.title)}" style="{style}" '
+        f'srcdoc="{html.escape(_render(page))}">{html.escape(page.conclusion)}</iframe>'
+    )
+
+
+def _render(page: Page) -> str:
+    import jinja2
+
     source = resources.files("bidlift.report").joinpath("page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     serials = itertools.count()
-    html = environment.from_string(source).render(page=page, svg=lambda plot: _svg(plot, next(serials)))
-    write_text(path, html)
+    return environment.from_string(source).render(page=page, svg=lambda plot: _svg(plot, next(serials)))
 
 
 def _svg(plot: Plot, serial: int) -> str:

@@ -25,14 +25,14 @@ def emit(page: Page, data: Mapping[str, object], *, as_json: bool, report: Path 
         return
     for message in page.warnings:
         warn(message)
-    print(_encodable(_printable(page.conclusion)))
+    print(_encodable(printable(page.conclusion)))
     for table in page.tables:
         if not table.page_only:
             print(f"\n{_encodable(_table_text(table))}")
 
 
 def warn(message: str) -> None:
-    print(f"warning: {_printable(message)}", file=sys.stderr)
+    print(f"warning: {printable(message)}", file=sys.stderr)
 
 
 def to_json(data: object) -> str:
@@ -69,7 +69,7 @@ def _plain(value: object) -> object:
     return str(value) if isinstance(value, Path) else value
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Keep escape sequences in users' text away from the terminal."""
     return _CONTROL_CHARACTERS.sub(" ", text)
 
@@ -90,12 +90,12 @@ def _table_text(table: Table) -> str:
     shown = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading, numeric in zip(table.headings, table.numeric_columns(), strict=True):
         # Folding, because a figure cut short by an ellipsis reads as another figure.
-        shown.add_column(_printable(heading), justify="right" if numeric else "left", overflow="fold")
+        shown.add_column(printable(heading), justify="right" if numeric else "left", overflow="fold")
     for row in table.cells():
-        shown.add_row(*map(_printable, row))
+        shown.add_row(*map(printable, row))
     width = None if sys.stdout.isatty() else _PIPE_WIDTH
     console = Console(markup=False, emoji=False, highlight=False, width=width)
     with console.capture() as captured:
         console.print(shown)
-    lines = [_printable(table.title), *captured.get().splitlines(), _printable(table.note)]
+    lines = [printable(table.title), *captured.get().splitlines(), printable(table.note)]
     return "\n".join(line.rstrip() for line in lines).rstrip()

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from bidlift.report import Result
 from loadtest.generator.tally import BID, FAILED, NO_BID, Tally
 
 UNSENT = "never sent"
@@ -23,7 +24,9 @@ class Latency(NamedTuple):
 
 
 @dataclass(frozen=True)
-class LoadResult:
+class LoadResult(Result):
+    _report = "loadtest.generator.report"
+
     protocol: str
     rate: float
     """Requests a second, as asked for."""

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 from scipy.special import entr
 
 from bidder.model import ConstantFactor, Model, Policy
 from bidlift.errors import InputError
-from bidlift.report import number
+from bidlift.report import Page, Result, number
 from bidlift.tables import ReadOptions
 from training.data.logs import Batch, Logs, Paths
 from training.data.rows import UNKNOWN, Floats, Rows, final_outcomes
@@ -21,7 +21,7 @@ MIN_ROWS = 30
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Comparison(Result):
     better: bool
     reason: str
     measure: str
@@ -30,6 +30,13 @@ class Comparison:
     standard_error: float
     rows: int
     warnings: tuple[str, ...] = ()
+
+    def page(self) -> Page:
+        verdict = "The candidate beats the incumbent." if self.better else "The incumbent stays."
+        return Page("Candidate against incumbent", f"{verdict} {self.reason}", self.warnings)
+
+    def data(self) -> dict[str, object]:
+        return asdict(self)
 
 
 def compare_policies(

@@ -11,6 +11,7 @@ import numpy as np
 
 from bidder.model import Model, load_model
 from bidlift.errors import InputError, listing, suggestion
+from bidlift.report import Result
 from bidlift.tables import ReadOptions
 from training.data.logs import Logs, Paths, absent_features
 from training.data.rows import UNKNOWN, Floats, Rows, final_outcomes, priced
@@ -49,8 +50,10 @@ class Calibration:
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Evaluation(Result):
     """A figure that the log cannot support is None. docs/training.md defines each one."""
+
+    _report = "training.evaluation.report"
 
     version: str
     family: str

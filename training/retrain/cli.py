@@ -9,9 +9,8 @@ from bidder.config import load_config
 from bidder.export.cli import LogsFlag, PendingFlag, SinceFlag, UntilFlag
 from bidder.export.period import parse_period
 from bidlift.options import ConfigFlag, JsonFlag, ReportFlag, SeedFlag
-from bidlift.report import emit
+from bidlift.report import emit_result
 from training.retrain import retrain_model
-from training.retrain.report import data, page
 
 
 def retrain(
@@ -41,4 +40,4 @@ def retrain(
         dry_run=dry_run,
         seed=seed,
     )
-    emit(page(result), data(result), as_json=as_json, report=report)
+    emit_result(result, as_json=as_json, report=report)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from bidlift.report import Result
 from training.evaluation.compare import Comparison
 from training.retrain.drift import Drift
 
@@ -10,7 +11,9 @@ Outcome = Literal["published", "would_publish", "kept", "too_little_data", "alre
 
 
 @dataclass(frozen=True, kw_only=True)
-class Retrained:
+class Retrained(Result):
+    _report = "training.retrain.report"
+
     outcome: Outcome
     reason: str
     incumbent: str

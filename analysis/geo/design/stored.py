@@ -7,6 +7,7 @@ from typing import Literal
 import msgspec
 
 from bidlift.errors import InputError
+from bidlift.report import Result
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 50_000_000
@@ -87,7 +88,9 @@ class PretestResponse(msgspec.Struct, frozen=True):
     control: tuple[float, ...]
 
 
-class Design(msgspec.Struct, frozen=True, kw_only=True):
+class Design(Result, msgspec.Struct, frozen=True, kw_only=True):
+    _report = "analysis.geo.design.report"
+
     format_version: int = FORMAT_VERSION
     settings: Settings
     evaluation_start: date

@@ -1,0 +1,32 @@
+from analysis.budget import analyze_campaigns as analyze_campaigns
+from analysis.budget import shared_budget_test as shared_budget_test
+from analysis.budget import split_budget_test as split_budget_test
+from analysis.geo.design.folder import save_design as save_design
+from analysis.geo.design.planner import design_experiment as design_experiment
+from analysis.geo.design.stored import load_design as load_design
+from analysis.geo.estimator import trimmed_match as trimmed_match
+from analysis.geo.experiment import analyze_panel as analyze_panel
+from analysis.lift import sales_lift as sales_lift
+from analysis.readout import write_readout as write_readout
+from bidder.config import load_config as load_config
+from bidder.export import export_auctions as export_auctions
+from bidder.export import export_campaigns as export_campaigns
+from bidder.export import export_geos as export_geos
+from bidder.export import export_spend as export_spend
+from bidder.model import ConstantFactor as ConstantFactor
+from bidder.model import load_model as load_model
+from bidlift.errors import BidliftError as BidliftError
+from bidlift.errors import InputError as InputError
+from bidlift.tables import ReadOptions as ReadOptions
+from loadtest.generator.run import run_load as run_load
+from loadtest.market.exchange import run_market as run_market
+from loadtest.market.rules import Faults as Faults
+from loadtest.market.world import Market as Market
+from loadtest.target import Target as Target
+from training.evaluation.compare import compare_policies as compare_policies
+from training.evaluation.evaluate import evaluate_model as evaluate_model
+from training.retrain import retrain_model as retrain_model
+from training.shade import shade_table as shade_table
+from training.train import train_model as train_model
+
+__version__: str

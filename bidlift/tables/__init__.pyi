@@ -1,0 +1,11 @@
+from bidlift.tables.flags import reads_tables as reads_tables
+from bidlift.tables.frames import as_origin as as_origin
+from bidlift.tables.frames import as_origins as as_origins
+from bidlift.tables.spec import ROW as ROW
+from bidlift.tables.spec import Column as Column
+from bidlift.tables.spec import Origin as Origin
+from bidlift.tables.spec import ReadOptions as ReadOptions
+from bidlift.tables.spec import TableLike as TableLike
+from bidlift.tables.table import Table as Table
+from bidlift.tables.table import open_table as open_table
+from bidlift.tables.writer import write_table as write_table
