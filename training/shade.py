@@ -58,7 +58,21 @@ def shade_table(
     *,
     reading: ReadOptions | None = None,
 ) -> Shaded:
-    """Write the table's rows in order with bid (empty for no bid), win_probability and expected_surplus."""
+    """Write the best bid for each row of a table, as ``bidlift shade``.
+
+    The rows stay in order, and gain bid (empty for no bid), win_probability and expected_surplus.
+
+    Args:
+        model: A model from `load_model`, or the folder that `train_model` wrote.
+        table: Rows with a value, and any floor and features. A path, a pandas or polars DataFrame, or a
+            mapping of columns.
+        out: The table to write.
+        reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
+
+    >>> import bidlift
+    >>> bidlift.shade_table("model", "examples/auctions-later.csv", "bids.csv").rows
+    600
+    """
     model = model if isinstance(model, Model) else load_model(Path(model))
     source = open_table(Path(table), reading or ReadOptions(), roles=ROLES)
     if Path(out).exists() and Path(out).samefile(table):

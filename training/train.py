@@ -51,10 +51,23 @@ def train_model(
     seed: int = 0,
     reading: ReadOptions | None = None,
 ) -> Trained:
-    """Fit a model of the rival bids to auction logs of any size, and write its bundle to ``out``.
+    """Fit a model of the rival bids to auction logs of any size, as ``bidlift train``.
 
-    The latest rows validate: they stop the fit and choose the family, and then the model takes them in
-    too. Under torchrun every rank calls this alike, and rank 0 writes the bundle.
+    The latest rows validate: they stop the fit and choose the family, and then the model takes them in too.
+    Under torchrun every rank calls this alike, and rank 0 writes the bundle.
+
+    Args:
+        logs: The auctions. A path, a pandas or polars DataFrame, or a mapping of columns; a folder of Parquet
+            shards; or a list of these.
+        out: The model's folder, to write or replace.
+        family: "lognormal", "grid" or "binary". "auto" keeps the one that validates best.
+        features: The columns to predict from. By default, every column with no other meaning.
+        seed: For everything random in the fit.
+        reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
+
+    >>> import bidlift
+    >>> bidlift.train_model("examples/auctions.csv", "model", family="lognormal").family
+    'lognormal'
     """
     if family != "auto" and family not in FAMILIES:
         raise InputError(f"There is no family {family!r}. Choose from {listing(['auto', *FAMILIES])}.")

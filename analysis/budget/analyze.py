@@ -52,9 +52,27 @@ def analyze_campaigns(
     confidence_level: float = 0.95,
     reading: ReadOptions | None = None,
 ) -> BudgetAnalysis:
-    """Compare the arms' costs for each goal in a campaign table. This is ``bidlift ab``.
+    """Compare two bidders' costs for each goal in a table of campaigns, as ``bidlift ab``.
 
-    ``design`` and ``test_share`` default to the table's own columns, and else to shared and 0.5.
+    Each goal goes through `shared_budget_test` or `split_budget_test`. An estimate is a log cost ratio, so
+    a negative one means that the test arm is cheaper.
+
+    Args:
+        table: Spend and reward by campaign and arm. A path, a pandas or polars DataFrame, or a mapping of
+            columns.
+        design: Whether the arms "shared" each budget or "split" it. By default the table's column, else
+            shared.
+        bandwidth: Use the campaigns whose log spend ratio is within this of 0, or "auto" for a rule of thumb.
+        propensity: Weigh up campaigns of the sizes that seldom fall inside the bandwidth.
+        test_share: The test arm's share of the traffic. By default the table's column, else 0.5.
+        experiment: Which experiment, if the table holds several.
+        confidence_level: The level of the intervals, between 0 and 1.
+        reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
+
+    >>> import bidlift
+    >>> result = bidlift.analyze_campaigns("examples/budget-shared.csv")
+    >>> result.goals["cpc"].estimate < 0
+    True
     """
     check_confidence_level(confidence_level)
     check_bandwidth(bandwidth)

@@ -94,11 +94,21 @@ def shared_budget_test(
     """Estimate the log CPX ratio at equal spend, when both arms draw on each campaign's budget.
 
     This is Algorithm 3 of Si, Gultekin, Blanchet and Flores (2022), or Algorithm 4 with
-    ``propensity=False``. Each array has one value for each campaign. ``test_share`` is the test arm's
-    share of the traffic.
+    ``propensity=False``.
 
+    Args:
+        spend_test: Each campaign's spend in the test arm.
+        spend_control: Its spend in the control arm.
+        reward_test: Its clicks, actions or impressions in the test arm.
+        reward_control: The same in the control arm.
+        bandwidth: Use the campaigns whose log spend ratio is within this of 0, or "auto" for a rule of thumb.
+        confidence_level: The level of the intervals, between 0 and 1.
+        propensity: Weigh up campaigns of the sizes that seldom fall inside the bandwidth.
+        test_share: The test arm's share of the traffic.
+
+    >>> import bidlift
     >>> spend = [95, 98, 100, 103, 106]
-    >>> result = shared_budget_test(spend, [100] * 5, [s / 0.9 for s in spend], [100] * 5)
+    >>> result = bidlift.shared_budget_test(spend, [100] * 5, [s / 0.9 for s in spend], [100] * 5)
     >>> round(result.estimate, 4)  # log(0.9)
     -0.1054
     """
@@ -145,8 +155,21 @@ def split_budget_test(
 ) -> SplitBudgetResult:
     """Estimate the log CPX ratio when each campaign runs as two copies with their own budgets.
 
-    The design is that of Liu, Mao and Kang (2020). The test copy has ``test_share`` of the budget and
-    of the traffic, so the spend-weighted mean needs no correction as long as both copies spend alike.
+    The design is that of Liu, Mao and Kang (2020). The spend-weighted mean needs no correction as long as
+    both copies spend alike.
+
+    Args:
+        spend_test: Each campaign's spend in the test arm.
+        spend_control: Its spend in the control arm.
+        reward_test: Its clicks, actions or impressions in the test arm.
+        reward_control: The same in the control arm.
+        confidence_level: The level of the intervals, between 0 and 1.
+        test_share: The test copy's share of the budget and of the traffic.
+
+    >>> import bidlift
+    >>> result = bidlift.split_budget_test([90, 180, 45], [90, 180, 45], [100, 200, 50], [90, 180, 45])
+    >>> round(result.estimate, 4)  # log(0.9)
+    -0.1054
     """
     check_confidence_level(confidence_level)
     campaigns = check_campaigns(spend_test, spend_control, reward_test, reward_control, test_share)

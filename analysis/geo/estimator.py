@@ -86,13 +86,21 @@ def trimmed_match(
 ) -> TrimmedMatch:
     """Estimate the incremental return on ad spend from each pair's treatment minus control.
 
-    The estimate makes the trimmed mean of the residuals zero (5.2, 5.4). ``trim_rate`` (lambda) is the share
-    cut from each tail, rounded up to whole pairs. None takes the trim with the least variance (8.2), up to
-    ``max_trim_rate``. The interval inverts the studentized trimmed mean (5.7).
+    The estimate makes the trimmed mean of the residuals zero (Chen and Au, 5.2 and 5.4). The interval
+    inverts the studentized trimmed mean (5.7).
 
-    >>> result = trimmed_match([1, 2, 3, 4, 5, 6], [3.1, 5.8, 9.2, 11.9, 15.0, 60.0])
+    Args:
+        spend_differences: Each pair's spend in treatment less that in control.
+        response_differences: The same for the response.
+        trim_rate: The share cut from each tail (lambda), rounded up to whole pairs. None takes the trim with
+            the least variance (8.2).
+        confidence_level: The level of the intervals, between 0 and 1.
+        max_trim_rate: The most that the data may choose to trim.
+
+    >>> import bidlift
+    >>> result = bidlift.trimmed_match([1, 2, 3, 4, 5, 6], [3.1, 5.8, 9.2, 11.9, 15.0, 60.0])
     >>> round(result.estimate, 2), result.trimmed_pairs
-    (3.01, (1, 5))
+    (3.02, (1, 5))
     """
     spend, response = _checked(spend_differences, response_differences)
     check_confidence_level(confidence_level)

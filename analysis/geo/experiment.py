@@ -83,9 +83,34 @@ def analyze_panel(
     rng: Seed = 0,
     reading: ReadOptions | None = None,
 ) -> GeoAnalysis:
-    """Estimate the iROAS from a table of response by geo and date. The options are `geo analyze`'s flags.
+    """Estimate the incremental return on ad spend (iROAS) of a paired geo test, as ``bidlift geo analyze``.
 
-    Spend and response count over the test and its cooldown. Dates are inclusive.
+    The method is Trimmed Match (Chen and Au, arXiv:1908.02922). Spend and response count over the test and
+    its cooldown. Dates are inclusive.
+
+    Args:
+        panel: Response by geo and date. A path, a pandas or polars DataFrame, or a mapping of columns.
+        test_start: The test's first day, as a date or as "2026-03-02".
+        test_end: The test's last day.
+        cooldown_end: Count on to this day, for late effects.
+        assignment: A table of geo, pair and assignment, unless the panel has those columns.
+        spend: A table of date, geo and spend, unless the panel has spend.
+        trim_rate: The share of pairs to trim from each tail. None lets the data choose.
+        confidence_level: The level of the intervals, between 0 and 1.
+        week_ending: A weekly row's date is the last day of its week, not the first.
+        rng: A seed, or a NumPy generator.
+        reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
+
+    >>> import bidlift
+    >>> result = bidlift.analyze_panel(
+    ...     "examples/geo-sales.csv",
+    ...     spend="examples/geo-spend.csv",
+    ...     assignment="examples/geo-assignment.csv",
+    ...     test_start="2026-03-02",
+    ...     test_end="2026-03-29",
+    ... )
+    >>> result.exact_interval.contains(0)
+    False
     """
     check_confidence_level(confidence_level)
     start, end = as_date(test_start, "--test-start"), as_date(test_end, "--test-end")

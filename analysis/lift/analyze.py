@@ -112,14 +112,33 @@ def sales_lift(
     rng: int | np.random.Generator | None = 0,
     reading: ReadOptions | None = None,
 ) -> LiftResult:
-    """Estimate what a treatment did to an outcome, given the covariates. This is ``bidlift lift``.
+    """Estimate what a treatment did to an outcome, given the covariates, as ``bidlift lift``.
 
-    ``table`` is a file, or columns by name. The methods are those that Hankin, Chan and Perry (2020)
-    compare. ``covariates`` enter the propensity model and the matching, and also the outcome model
-    unless ``outcome_covariates`` is given.
+    The methods are those that Hankin, Chan and Perry (2020) compare.
 
+    Args:
+        table: One row for each household or user. A path, a pandas or polars DataFrame, or a mapping of
+            columns.
+        outcome: The column of sales, or of yes and no.
+        treatment: The column that says who was treated.
+        covariates: The columns that were known before the treatment, for the models and the matching.
+        treated: The level that means treated, if that is not plain.
+        control: The level to compare it with.
+        outcome_covariates: Other covariates for the outcome model.
+        categorical: Covariates whose numbers are codes, not amounts.
+        estimand: The effect on the treated ("att"), or on everyone ("ate").
+        method: "aipw", "ipw", "psm", "cem", "strata" or "ancova". "all" shows the others beside aipw.
+        ratio: Matches for each row. By default 3 for psm, and 1 for cem.
+        levels: Bins for each number in matching. By default the finest that match.
+        quantiles: Whose quantiles cut those bins: "treated" or "all".
+        confidence_level: The level of the intervals, between 0 and 1.
+        rng: A seed, or a NumPy generator.
+        reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
+
+    >>> import bidlift
     >>> table = {"sales": [1, 2, 3, 4, 5, 3, 4, 5, 6, 7], "saw_ad": [0] * 5 + [1] * 5}
-    >>> round(sales_lift(table, outcome="sales", treatment="saw_ad", covariates=[]).estimate, 6)
+    >>> result = bidlift.sales_lift(table, outcome="sales", treatment="saw_ad", covariates=[])
+    >>> round(result.estimate, 6)
     2.0
     """
     check_confidence_level(confidence_level)

@@ -47,8 +47,18 @@ class Config(Section, frozen=True, kw_only=True):
             )
 
 
-def load_config(path: Path) -> Config:
-    """Read and check the file, and make the paths in it absolute."""
+def load_config(path: Path | str) -> Config:
+    """Read and check the bidder's settings, and make the paths in them absolute.
+
+    Args:
+        path: The TOML file.
+
+    >>> import bidlift
+    >>> config = bidlift.load_config("examples/bidder.toml")
+    >>> config.server.currency
+    'USD'
+    """
+    path = Path(path)
     try:
         config = load_toml(path, Config)
     except InputError as error:

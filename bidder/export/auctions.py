@@ -39,7 +39,20 @@ def export_auctions(
     until: float | None = None,
     include_pending: bool = False,
 ) -> Exported:
-    """Write the labelled bids in time order. ``logs`` are other nodes' folders; times are Unix seconds."""
+    """Write each bid with its outcome, in time order, as ``bidlift export auctions``.
+
+    Args:
+        config: The bidder's settings, from `load_config`.
+        out: The table to write: .csv, .tsv, .gz or .parquet.
+        logs: Other nodes' log folders, to read with this node's.
+        since: The earliest bid to count, in Unix seconds.
+        until: Count the bids before this time, in Unix seconds.
+        include_pending: Keep bids younger than their hold time, as they stand.
+
+    >>> import bidlift
+    >>> config = bidlift.load_config("examples/bidder.toml")
+    >>> exported = bidlift.export_auctions(config, "auctions.parquet")
+    """
     source = PeriodLogs(config, logs, since, until)
     counts = Counter(dict.fromkeys([*OUTCOMES, *LEFT_OUT], 0))
     oddities: Counter[str] = Counter()

@@ -38,7 +38,22 @@ def export_campaigns(
     until: float | None = None,
     experiment: str | None = None,
 ) -> Exported:
-    """Write one row for each campaign that spent in a shared or split experiment."""
+    """Write a row for each campaign that spent in a budget experiment, as ``bidlift export campaigns``.
+
+    Args:
+        config: The bidder's settings, from `load_config`.
+        out: The table to write: .csv, .tsv, .gz or .parquet.
+        logs: Other nodes' log folders, to read with this node's.
+        since: The earliest bid to count, in Unix seconds.
+        until: Count the bids before this time, in Unix seconds.
+        experiment: Which shared or split experiment, if there are several.
+
+    >>> import bidlift
+    >>> with open("examples/bidder.toml") as usual, open("trial.toml", "w") as trial:
+    ...     print(usual.read(), "[[experiments]]", 'id = "trial"', 'design = "shared"', sep="\\n", file=trial)
+    >>> config = bidlift.load_config("trial.toml")
+    >>> exported = bidlift.export_campaigns(config, "campaigns.csv")
+    """
     source = PeriodLogs(config, logs, since, until)
     experiment, traffic = _choose(config, _logged_traffic(source), experiment)
     totals = daily_totals(config, source, Path(out).parent).filter(pl.col("experiment") == experiment)

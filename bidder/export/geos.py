@@ -27,7 +27,21 @@ def export_geos(
     experiment: str | None = None,
     geo_level: str | None = None,
 ) -> Exported:
-    """Write daily spend: a geo experiment's, in its markets' names, or else all of it by ``geo_level``."""
+    """Write spend by day and market, as ``bidlift export geos``.
+
+    Args:
+        config: The bidder's settings, from `load_config`.
+        out: The table to write: .csv, .tsv, .gz or .parquet.
+        logs: Other nodes' log folders, to read with this node's.
+        since: The earliest bid to count, in Unix seconds.
+        until: Count the bids before this time, in Unix seconds.
+        experiment: The geo experiment whose spend to write, in its markets' names, if there are several.
+        geo_level: Write all campaigns' spend instead, by "metro", "region" or "country".
+
+    >>> import bidlift
+    >>> config = bidlift.load_config("examples/bidder.toml")
+    >>> exported = bidlift.export_geos(config, "geos.csv", geo_level="country")
+    """
     chosen = _choose(config, experiment, geo_level)
     markets = read_markets(chosen) if chosen else {}
     source = PeriodLogs(config, logs, since, until)

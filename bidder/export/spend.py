@@ -29,7 +29,19 @@ def export_spend(
     since: float | None = None,
     until: float | None = None,
 ) -> Exported:
-    """Write spend, impressions, clicks and conversions for each day, campaign, arm and experiment's geo."""
+    """Write spend and rewards by day, campaign, arm and experiment's geo, as ``bidlift export spend``.
+
+    Args:
+        config: The bidder's settings, from `load_config`.
+        out: The table to write: .csv, .tsv, .gz or .parquet.
+        logs: Other nodes' log folders, to read with this node's.
+        since: The earliest bid to count, in Unix seconds.
+        until: Count the bids before this time, in Unix seconds.
+
+    >>> import bidlift
+    >>> config = bidlift.load_config("examples/bidder.toml")
+    >>> exported = bidlift.export_spend(config, "spend.csv")
+    """
     source = PeriodLogs(config, logs, since, until)
     table = in_currency(summed(daily_totals(config, source, Path(out).parent), KEYS), "spend")
     write_table(table, out)

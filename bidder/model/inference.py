@@ -84,7 +84,17 @@ class Model:
 
 
 def load_model(path: str | Path) -> Model:
-    """Open a bundle that `bidlift train` wrote. The model is compiled and warm, and holds no file open."""
+    """Open a model that `train_model` wrote. It is compiled and warm, and holds no file open.
+
+    Args:
+        path: The model's folder.
+
+    >>> import bidlift
+    >>> features, values, floors = [{"domain": "site-1.example"}], [4.0], [0.5]
+    >>> bid, win_probability, surplus = bidlift.load_model("model").quote(features, values, floors)[0]
+    >>> bool(0.5 <= bid < 4.0)
+    True
+    """
     return model_of(read_bundle(Path(path)), path)
 
 

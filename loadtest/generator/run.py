@@ -43,12 +43,27 @@ def run_load(
     on_start: Callable[[], None] = lambda: None,
     on_progress: Callable[[float], None] = lambda seconds: None,
 ) -> LoadResult:
-    """Send ``rate`` requests a second for ``seconds``, and time each answer from when its request was due.
+    """Send requests at a fixed rate, and time each answer from when it was due, as ``bidlift loadtest``.
 
-    An answer after ``deadline_ms``, which is also the requests' ``tmax``, is late; after ``timeout`` seconds
-    it is an error. OpenRTB requests are marked as tests unless ``billable``. ``batch`` is the number of
-    opportunities in a Shade call. The requests show ``auctions``, by default those of the simulated market.
-    ``on_start`` is called once the requests are built and the connections open.
+    Args:
+        target: The bidder to call, as a `Target`.
+        rate: Requests a second.
+        seconds: How long to send for.
+        deadline_ms: The requests' ``tmax``. A slower answer is late.
+        timeout: Seconds after which a request is an error.
+        connections: Opened at the start. HTTP adds more as needed.
+        max_in_flight: The most requests awaiting an answer.
+        batch: Opportunities in each Shade call.
+        billable: Do not mark OpenRTB requests as tests.
+        auctions: What the requests show. By default, auctions of the simulated `Market`.
+        seed: For those auctions.
+        on_start: Called once the requests are built and the connections open.
+        on_progress: Called with the seconds that have passed since its last call.
+
+    >>> import bidlift
+    >>> target = bidlift.Target("127.0.0.1:8080")  # bidlift serve --config examples/bidder.toml
+    >>> bidlift.run_load(target, rate=20, seconds=0.5).requests
+    10
     """
     require_linux("A load test")
     import uvloop

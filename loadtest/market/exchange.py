@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from bidlift.report import Result
 from bidlift.system import require_linux
 from loadtest.limits import MOST_SECONDS, require_within
 from loadtest.market.links import Link, NoAnswerError, open_links
@@ -28,8 +29,10 @@ _RECORD = {
 
 
 @dataclass(frozen=True)
-class MarketResult:
+class MarketResult(Result):
     """The market's own books."""
+
+    _report = "loadtest.market.report"
 
     auctions: int
     seconds: float
@@ -59,9 +62,23 @@ def run_market(
     seconds: float = 600,
     on_progress: Callable[[float], None] = lambda auctions: None,
 ) -> MarketResult:
-    """Run the auctions against a bidder, at most ``rate`` a second, and start none after ``seconds``.
+    """Run auctions against a bidder and send it their notices, as ``bidlift market``.
 
     The market waits for each answer, so it tests the bidder's books, not its speed.
+
+    Args:
+        target: The bidder to call, as a `Target`.
+        auctions: From `Market.auctions`.
+        faults: The shares of notices that come late, again or never, as `Faults`.
+        rate: The most auctions a second. By default there is no limit.
+        seconds: Start no auction after this long.
+        on_progress: Called with the auctions run since its last call.
+
+    >>> import bidlift
+    >>> target = bidlift.Target("127.0.0.1:8080")  # bidlift serve --config examples/bidder.toml
+    >>> faults = bidlift.Faults(delay=0)
+    >>> bidlift.run_market(target, bidlift.Market().auctions(20), faults=faults).auctions
+    20
     """
     require_linux("The market")
     import uvloop

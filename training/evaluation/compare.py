@@ -45,6 +45,18 @@ def compare_policies(
     """Compare a model with another, or with a constant factor, on logs that neither was fitted to.
 
     Two models are compared by how well they predict, and a model and a factor by surplus.
+
+    Args:
+        candidate: A model from `load_model`.
+        incumbent: Another model, or a `ConstantFactor`.
+        logs: The auctions. A path, a pandas or polars DataFrame, or a mapping of columns; a folder of Parquet
+            shards; or a list of these.
+        reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
+
+    >>> import bidlift
+    >>> model, timid = bidlift.load_model("model"), bidlift.ConstantFactor(0.05)
+    >>> bidlift.compare_policies(model, timid, "examples/auctions-later.csv").better
+    True
     """
     source = Logs(logs, reading)
     others = incumbent.features if isinstance(incumbent, Model) else ()

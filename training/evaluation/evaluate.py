@@ -80,7 +80,20 @@ def evaluate_model(
     by: Sequence[str] | None = None,
     reading: ReadOptions | None = None,
 ) -> Evaluation:
-    """Score a model on auction logs of any size. ``by`` names the features to break the figures down by."""
+    """Score a model's likelihood, calibration and surplus on logs of any size, as ``bidlift evaluate``.
+
+    Args:
+        model: A model from `load_model`, or the folder that `train_model` wrote.
+        logs: The auctions. A path, a pandas or polars DataFrame, or a mapping of columns; a folder of Parquet
+            shards; or a list of these.
+        by: The features to break the figures down by.
+        reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
+
+    >>> import bidlift
+    >>> result = bidlift.evaluate_model("model", "examples/auctions-later.csv")
+    >>> 0 < result.surplus_share < 1
+    True
+    """
     model = model if isinstance(model, Model) else load_model(Path(model))
     for name in by or ():
         if name not in model.features:

@@ -49,10 +49,22 @@ def retrain_model(
     dry_run: bool = False,
     seed: int = 0,
 ) -> Retrained:
-    """Train on the bidder's recent logs, and publish the model if it beats the serving one on the latest.
+    """Train on the bidder's recent logs, and publish only a better model, as ``bidlift retrain``.
 
-    ``logs`` are other nodes' folders. ``since`` and ``until`` are Unix seconds, and by default span the
-    last ``[retrain] window_days``. ``candidate`` is a bundle to judge in place of training one.
+    Args:
+        config: The bidder's settings, from `load_config`.
+        logs: Other nodes' log folders, to read with this node's.
+        since: The earliest bid to use, in Unix seconds. By default ``[retrain] window_days`` before the end.
+        until: Use the bids before this time, in Unix seconds.
+        include_pending: Keep bids younger than their hold time, as they stand.
+        candidate: A model's folder, to judge in place of training one.
+        dry_run: Train and compare, but never publish.
+        seed: For everything random in the fit.
+
+    >>> import bidlift
+    >>> config = bidlift.load_config("examples/bidder.toml")
+    >>> bidlift.retrain_model(config, dry_run=True).published
+    False
     """
     if os.environ.get("WORLD_SIZE", "1") != "1":
         raise InputError("Run `bidlift train` under torchrun, and give its model to retrain as --candidate.")

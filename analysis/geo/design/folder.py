@@ -14,7 +14,17 @@ from bidlift.tables import write_table
 
 
 def save_design(design: Design, folder: Path | str) -> None:
-    """Write design.json, assignment.csv and report.html, replacing any that are there."""
+    """Write design.json, assignment.csv and report.html, replacing any that are there.
+
+    Args:
+        design: What `design_experiment` returned.
+        folder: Where the three files go.
+
+    >>> import bidlift
+    >>> past = "examples/geo-pretest.csv"
+    >>> design = bidlift.design_experiment(past, budget=60_000, test_days=28, pairs=20)
+    >>> bidlift.save_design(design, "design")
+    """
     folder = Path(folder)
     # The slow file goes first, so that an interruption is unlikely to leave parts of two designs.
     write_page(page(design), folder / "report.html")

@@ -64,7 +64,37 @@ def design_experiment(
     rng: Seed = 0,
     reading: ReadOptions | None = None,
 ) -> Design:
-    """Pair and assign geos from a table of past response. The options are `geo design`'s flags."""
+    """Pair the geos, choose how many pairs to use, and assign them, as ``bidlift geo design``.
+
+    The method is Trimmed Match Design (Chen, Longfils and Remy). `save_design` writes the result.
+
+    Args:
+        panel: Past response by geo and date. A path, a pandas or polars DataFrame, or a mapping of columns.
+        budget: The extra spend over the test, or in a go-dark test the saving.
+        test_days: How long the test will run.
+        kind: Whether treatment starts the spend ("holdback"), raises it ("heavy-up") or stops it ("go-dark").
+        pairs: Evaluate and choose this number of pairs alone.
+        pairing: The best matching ("optimal"), or neighbours in size ("rank").
+        pairing_period: Compare geos by their totals for each "day", "week" or "month".
+        simulations: Draws for each candidate design.
+        evaluation_start: Where the evaluation period begins. By default, the oldest date.
+        exclude: Geos to leave out.
+        max_budget_share: The most that the budget may be of the treatment geos' response, such as 0.02.
+        min_coverage: The least share of all response in paired geos, such as 0.5.
+        max_detectable_iroas: The test must be able to detect this iROAS.
+        target_iroas: Also find the budget that would detect this iROAS.
+        power: The chance of detection to plan for.
+        confidence_level: The level of the intervals, between 0 and 1.
+        week_ending: A weekly row's date is the last day of its week, not the first.
+        rng: A seed, or a NumPy generator.
+        reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
+
+    >>> import bidlift
+    >>> past = "examples/geo-pretest.csv"
+    >>> design = bidlift.design_experiment(past, budget=60_000, test_days=28, pairs=20)
+    >>> len(design.pairs())
+    20
+    """
     settings = Settings(
         budget=float(budget),
         test_days=operator.index(test_days),

@@ -124,7 +124,18 @@ def encode_design(design: Design) -> str:
 
 
 def load_design(path: Path | str) -> Design:
-    """Read a design.json, given the file or its folder."""
+    """Read a design that `save_design` or ``bidlift geo design`` wrote.
+
+    Args:
+        path: A design.json, or its folder.
+
+    >>> import bidlift
+    >>> past = "examples/geo-pretest.csv"
+    >>> design = bidlift.design_experiment(past, budget=60_000, test_days=28, pairs=20)
+    >>> bidlift.save_design(design, "design")
+    >>> bidlift.load_design("design") == design
+    True
+    """
     path = Path(path) / "design.json" if Path(path).is_dir() else Path(path)
     try:
         with path.open("rb") as file:

@@ -1,11 +1,10 @@
-import doctest
 import math
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from analysis.budget import estimators, shared_budget_test, split_budget_test
+from analysis.budget import shared_budget_test, split_budget_test
 from analysis.budget.traffic import Traffic
 from benchmarks.budget_simulation import EFFECT, simulate_campaigns
 from bidlift.errors import InputError
@@ -149,7 +148,3 @@ def test_refusals(arrays, options, message):
 def test_the_traffic_check_is_the_exact_binomial_test(test, control):
     expected = stats.binomtest(test, test + control).pvalue
     assert Traffic(test, control, 0.5).p_value == pytest.approx(expected)
-
-
-def test_the_docstring_example():
-    assert doctest.testmod(estimators) == (0, 3)

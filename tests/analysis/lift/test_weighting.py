@@ -1,11 +1,10 @@
-import doctest
 import json
 
 import numpy as np
 import pytest
 from scipy.special import expit
 
-from analysis.lift import analyze, sales_lift, sample, table
+from analysis.lift import sales_lift, sample, table
 from tests.analysis.lift.reference import design, logistic, stacked
 from tests.analysis.lift.support import figures, lift, warned
 from tests.support import reference_data
@@ -116,7 +115,3 @@ def test_controls_that_are_unlike_the_treated_do_not_stop_an_att(study):
     without = lift({name: values[~apart] for name, values in study.items()}, method="ipw")
     assert figures(result) == pytest.approx(figures(without), rel=1e-6)
     assert f"{apart.sum()} of the control rows are unlike any treated row" in warned(result)
-
-
-def test_the_docstring_example():
-    assert doctest.testmod(analyze) == (0, 2)
