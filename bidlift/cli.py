@@ -9,6 +9,7 @@ import typer
 from bidlift import __version__
 from bidlift.entry import MISSING, load
 from bidlift.errors import BidliftError
+from bidlift.wording import keeping_flags
 
 # name: (where it lives, its heading in --help, what it does)
 COMMANDS = {
@@ -71,7 +72,7 @@ def _run(arguments: list[str]) -> int:
     command = typer.main.get_command(build_app(called))
     # Typer's own runner ends in silence on Ctrl-C and on a closed pipe, so it is bypassed.
     try:
-        with command.make_context("bidlift", arguments) as context:
+        with keeping_flags(), command.make_context("bidlift", arguments) as context:
             command.invoke(context)
     except typer.Exit as stop:
         return stop.exit_code

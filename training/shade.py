@@ -11,7 +11,8 @@ import polars as pl
 from bidder.model import Model, load_model
 from bidlift.errors import InputError, listing
 from bidlift.report import Page, Result, number
-from bidlift.tables import ReadOptions, Table, open_table, write_table
+from bidlift.tables import ReadOptions, Table, TableLike, open_table, write_table
+from bidlift.wording import names_keywords
 from training.data.logs import (
     BATCH_ROWS,
     FLOOR,
@@ -51,9 +52,10 @@ class Shaded(Result):
         return asdict(self)
 
 
+@names_keywords
 def shade_table(
     model: Model | str | os.PathLike[str],
-    table: str | os.PathLike[str],
+    table: TableLike,
     out: str | os.PathLike[str],
     *,
     reading: ReadOptions | None = None,
@@ -74,8 +76,8 @@ def shade_table(
     600
     """
     model = model if isinstance(model, Model) else load_model(Path(model))
-    source = open_table(Path(table), reading or ReadOptions(), roles=ROLES)
-    if Path(out).exists() and Path(out).samefile(table):
+    source = open_table(table, reading or ReadOptions(), roles=ROLES)
+    if isinstance(source.path, Path) and Path(out).exists() and Path(out).samefile(source.path):
         raise InputError(f"{out} is the table being read. Choose another --out.")
     renamed = _out_of_the_way(source.names)
     totals = np.zeros(4)

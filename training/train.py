@@ -15,7 +15,8 @@ from bidder.model.bundle import check_destination, write_bundle
 from bidlift.errors import InputError, listing
 from bidlift.report import progress
 from bidlift.tables import ReadOptions
-from training.data.logs import Logs, Paths
+from bidlift.wording import names_keywords
+from training.data.logs import Logs, LogTables
 from training.data.profile import LogProfile, profile_logs
 from training.data.rows import Rows
 from training.data.signals import MIN_BID_VARIATION, Signals, bid_variation, read_signals, value_matters
@@ -42,8 +43,9 @@ class _Candidate(NamedTuple):
     model: Model
 
 
+@names_keywords
 def train_model(
-    logs: Paths,
+    logs: LogTables,
     out: str | os.PathLike[str],
     *,
     family: str = "auto",

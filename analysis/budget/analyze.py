@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Literal
 
 from analysis.budget.campaigns import check_test_share
@@ -19,7 +18,8 @@ from analysis.budget.traffic import Traffic
 from analysis.interval import check_confidence_level
 from bidlift.errors import InputError
 from bidlift.report import Result
-from bidlift.tables import ReadOptions
+from bidlift.tables import Origin, ReadOptions, TableLike, as_origin
+from bidlift.wording import names_keywords
 
 Design = Literal["shared", "split"]
 _DESIGNS: dict[str, Design] = {"shared": "shared", "split": "split"}
@@ -41,8 +41,9 @@ class BudgetAnalysis(Result):
     warnings: tuple[str, ...]
 
 
+@names_keywords
 def analyze_campaigns(
-    table: Path | str,
+    table: TableLike,
     *,
     design: Design | None = None,
     bandwidth: Bandwidth = 0.1,
@@ -76,7 +77,7 @@ def analyze_campaigns(
     """
     check_confidence_level(confidence_level)
     check_bandwidth(bandwidth)
-    path = Path(table)
+    path = as_origin(table)
     campaigns = read_campaigns(path, experiment, reading)
     design = _design(path, design, campaigns.design)
     share = _test_share(path, test_share, campaigns.test_share)
@@ -112,7 +113,7 @@ def analyze_campaigns(
     )
 
 
-def _design(path: Path, asked: Design | None, recorded: str | None) -> Design:
+def _design(path: Origin, asked: Design | None, recorded: str | None) -> Design:
     if asked is not None and asked not in _DESIGNS:
         raise InputError(f"The design must be shared or split, not {asked!r}.")
     if recorded is None:
@@ -131,7 +132,7 @@ def _design(path: Path, asked: Design | None, recorded: str | None) -> Design:
     return design
 
 
-def _test_share(path: Path, asked: float | None, recorded: float | None) -> float:
+def _test_share(path: Origin, asked: float | None, recorded: float | None) -> float:
     if asked is not None and recorded is not None and not math.isclose(asked, recorded, rel_tol=1e-4):
         raise InputError(
             f"{path} gives a test_share of {recorded:g}, but {asked:g} was asked for. Leave out --test-share "

@@ -15,6 +15,7 @@ from analysis.budget.smoothing import kernel_propensity, rule_of_thumb
 from analysis.interval import Interval, check_confidence_level
 from bidlift.errors import InputError
 from bidlift.report import Result
+from bidlift.wording import names_keywords
 
 Bandwidth = float | Literal["auto"]
 
@@ -80,6 +81,7 @@ class SplitBudgetResult(BudgetResult):
     balanced: bool
 
 
+@names_keywords
 def shared_budget_test(
     spend_test: ArrayLike,
     spend_control: ArrayLike,
@@ -144,6 +146,7 @@ def shared_budget_test(
     )
 
 
+@names_keywords
 def split_budget_test(
     spend_test: ArrayLike,
     spend_control: ArrayLike,

@@ -1,14 +1,13 @@
 """A campaign table, with one or two rows for each campaign, checked into one row for each."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import polars as pl
 
 from analysis.budget.campaigns import AMOUNTS
 from analysis.missing import MissingRows
 from bidlift.errors import InputError, listing, suggestion
-from bidlift.tables import ROW, Column, ReadOptions, Table, open_table
+from bidlift.tables import ROW, Column, Origin, ReadOptions, Table, open_table
 from bidlift.tables.cells import FLAG_WORDS
 
 MOST_ROWS = 2_000_000
@@ -60,7 +59,7 @@ class CampaignTable:
     warnings: list[str]
 
 
-def read_campaigns(path: Path, experiment: str | None, reading: ReadOptions | None) -> CampaignTable:
+def read_campaigns(path: Origin, experiment: str | None, reading: ReadOptions | None) -> CampaignTable:
     table = open_table(path, reading, roles=[column.role for column in (*_COMMON, *_WIDE, *_LONG)])
     layout = _layout(table)
     table.require_different(layout)
@@ -116,14 +115,14 @@ def _distinct(rows: pl.DataFrame, role: str) -> list[str]:
     return rows[role].drop_nulls().unique(maintain_order=True).cast(pl.String).to_list()
 
 
-def _at_most_one(path: Path, rows: pl.DataFrame, role: str) -> list[str]:
+def _at_most_one(path: Origin, rows: pl.DataFrame, role: str) -> list[str]:
     values = _distinct(rows, role)
     if len(values) > 1:
         raise InputError(f"{path} has more than one {role}: {listing(values)}. Analyse each by itself.")
     return values
 
 
-def _one_experiment(path: Path, rows: pl.DataFrame, wanted: str | None) -> pl.DataFrame:
+def _one_experiment(path: Origin, rows: pl.DataFrame, wanted: str | None) -> pl.DataFrame:
     found = _distinct(rows, "experiment")
     if wanted is None:
         if len(found) > 1:
@@ -148,7 +147,7 @@ def _requests(rows: pl.DataFrame) -> tuple[int, int] | None:
     return test, control
 
 
-def _pair_arms(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
+def _pair_arms(path: Origin, rows: pl.DataFrame) -> pl.DataFrame:
     arms = rows["arm"].str.to_lowercase().replace_strict(_ARMS, default=None, return_dtype=pl.String)
     if arms.has_nulls():
         bad = rows.filter(arms.is_null()).row(0, named=True)
@@ -163,7 +162,7 @@ def _pair_arms(path: Path, rows: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _refuse_repeats(path: Path, rows: pl.DataFrame, key: list[str]) -> None:
+def _refuse_repeats(path: Origin, rows: pl.DataFrame, key: list[str]) -> None:
     repeats = rows.filter(rows.select(key).is_duplicated())
     if repeats.is_empty():
         return
@@ -176,7 +175,7 @@ def _refuse_repeats(path: Path, rows: pl.DataFrame, key: list[str]) -> None:
     )
 
 
-def _by_goal(path: Path, campaigns: pl.DataFrame) -> dict[str, pl.DataFrame]:
+def _by_goal(path: Origin, campaigns: pl.DataFrame) -> dict[str, pl.DataFrame]:
     if (count := campaigns["goal"].n_unique()) > MOST_GOALS:
         raise InputError(
             f"{path} has {count:,} goals, and the limit is {MOST_GOALS}. A goal is CPC, CPA or the like."

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import polars as pl
 
-from analysis.geo.design.stored import load_design
+from analysis.geo.design.stored import Design, load_design
 from analysis.geo.limits import MAX_GEOS, MAX_PAIRS, MIN_PAIRS
 from analysis.geo.rows import PAIR, check_size, read_beside
 from bidlift.arms import ASSIGNMENT, ASSIGNMENT_ADVICE, GEO, assigned_arm
 from bidlift.errors import InputError, listing
-from bidlift.tables import ROW, ReadOptions, Table
+from bidlift.tables import ROW, Origin, ReadOptions, Table, TableLike, as_origin
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,11 @@ class Assignment:
     warnings: tuple[str, ...] = ()
 
 
-def read_assignment(path: Path, reading: ReadOptions) -> Assignment:
-    """The pairs in a table of geo, pair and assignment, or in a design.json."""
-    if path.suffix.lower() == ".json":
-        geos = load_design(path).assignment
-        labels = [(one.geo, one.pair and str(one.pair), one.assignment, at) for at, one in enumerate(geos, 1)]
-        return check_labels(path, pl.DataFrame(labels, ["geo", "pair", "assignment", ROW], orient="row"))
+def read_assignment(given: TableLike | Design, reading: ReadOptions) -> Assignment:
+    """The pairs in a table of geo, pair and assignment, or in a design or its design.json."""
+    path = as_origin(_design_table(given) if isinstance(given, Design) else given, "assignment")
+    if isinstance(path, Path) and path.suffix.lower() == ".json":
+        return check_labels(path, _design_table(load_design(path)).with_row_index(ROW, 1))
 
     def read(table: Table) -> Assignment:
         batches, rows = [], 0
@@ -48,7 +47,12 @@ def read_assignment(path: Path, reading: ReadOptions) -> Assignment:
     return read_beside(path, reading, [PAIR, ASSIGNMENT], read)
 
 
-def check_labels(path: Path, labels: pl.DataFrame) -> Assignment:
+def _design_table(design: Design) -> pl.DataFrame:
+    labels = [(one.geo, one.pair and str(one.pair), one.assignment) for one in design.assignment]
+    return pl.DataFrame(labels, dict.fromkeys(["geo", "pair", "assignment"], pl.String), orient="row")
+
+
+def check_labels(path: Origin, labels: pl.DataFrame) -> Assignment:
     """Pairs from rows of geo, pair and assignment, in which a geo may be repeated."""
     arms: dict[str, dict[str, list[str]]] = {}
     excluded = []
@@ -77,7 +81,7 @@ def check_labels(path: Path, labels: pl.DataFrame) -> Assignment:
     return Assignment(tuple(pairs), tuple(excluded))
 
 
-def _one_label_each(path: Path, labels: pl.DataFrame) -> dict[str, tuple[str | None, str, int]]:
+def _one_label_each(path: Origin, labels: pl.DataFrame) -> dict[str, tuple[str | None, str, int]]:
     found: dict[str, tuple[str | None, str, int]] = {}
     for geo, pair, word, row in labels.select("geo", "pair", "assignment", ROW).iter_rows():
         label = pair, _arm(path, word, row), row
@@ -92,7 +96,7 @@ def _one_label_each(path: Path, labels: pl.DataFrame) -> dict[str, tuple[str | N
     return found
 
 
-def _arm(path: Path, word: str, row: int) -> str:
+def _arm(path: Origin, word: str, row: int) -> str:
     if (arm := assigned_arm(word)) is None:
         raise InputError(f"{path}, row {row}: {word!r} is not an assignment. {ASSIGNMENT_ADVICE}")
     return arm

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
@@ -12,6 +11,7 @@ from analysis.geo.alternatives import Estimate, rank_estimate, sign_estimate
 from analysis.geo.arrays import Floats, Integers, Seed, fixed_seed
 from analysis.geo.assignment import Assignment, Pair, check_labels, read_assignment
 from analysis.geo.checks import Checks, Placebo, run_checks
+from analysis.geo.design.stored import Design
 from analysis.geo.estimator import TrimmedMatch, trimmed_match
 from analysis.geo.limits import ADVISED_PAIRS
 from analysis.geo.panel import Panel, read_panel
@@ -21,7 +21,8 @@ from analysis.geo.window import Window, as_date, find_window
 from analysis.interval import Interval, check_confidence_level
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.report import Result, number
-from bidlift.tables import ReadOptions
+from bidlift.tables import Origin, ReadOptions, TableLike, as_origin
+from bidlift.wording import names_keywords
 
 _CHECK_LEVEL = 0.05
 _DENSE = 0.8
@@ -69,14 +70,15 @@ class GeoAnalysis(Result):
         return self.fit.interval
 
 
+@names_keywords
 def analyze_panel(
-    panel: Path | str,
+    panel: TableLike,
     *,
     test_start: date | str,
     test_end: date | str,
     cooldown_end: date | str | None = None,
-    assignment: Path | str | None = None,
-    spend: Path | str | None = None,
+    assignment: TableLike | Design | None = None,
+    spend: TableLike | None = None,
     trim_rate: float | None = None,
     confidence_level: float = 0.9,
     week_ending: bool = False,
@@ -116,16 +118,16 @@ def analyze_panel(
     start, end = as_date(test_start, "--test-start"), as_date(test_end, "--test-end")
     last = None if cooldown_end is None else as_date(cooldown_end, "--cooldown-end")
     reading = reading or ReadOptions()
-    sales, arms = _read(Path(panel), assignment, spend is None, week_ending, reading)
+    sales, arms = _read(as_origin(panel, "panel"), assignment, spend is None, week_ending, reading)
     window = find_window(sales, start, end, last)
     geos, warnings = _locate(sales, arms, window)
     costs = sales.spend
     if spend is not None:
-        costs, spend_warnings = read_spend(Path(spend), reading, sales, window, geos.ravel())
+        costs, spend_warnings = read_spend(as_origin(spend, "spend"), reading, sales, window, geos.ravel())
         warnings += spend_warnings
     if costs is None:
         raise InputError(
-            f"{panel} has no spend column (spend or cost). "
+            f"{sales.path} has no spend column (spend or cost). "
             "Name it with --column spend=NAME, or give a table of date, geo and spend with --spend."
         )
     # One seed for every test, so that the p-value and the exact interval see the same flips.
@@ -134,7 +136,11 @@ def analyze_panel(
 
 
 def _read(
-    path: Path, assignment: Path | str | None, with_spend: bool, week_ending: bool, reading: ReadOptions
+    path: Origin,
+    assignment: TableLike | Design | None,
+    with_spend: bool,
+    week_ending: bool,
+    reading: ReadOptions,
 ) -> tuple[Panel, Assignment]:
     elsewhere = ([] if assignment is None else ["pair", "assignment"]) + ([] if with_spend else ["spend"])
     columns = {role: name for role, name in reading.columns.items() if role.casefold() not in elsewhere}
@@ -143,7 +149,7 @@ def _read(
         path, own, with_spend=with_spend, with_labels=assignment is None, week_ending=week_ending
     )
     if assignment is not None:
-        return panel, read_assignment(Path(assignment), reading)
+        return panel, read_assignment(assignment, reading)
     assert panel.labels is not None
     return panel, check_labels(path, panel.labels)
 

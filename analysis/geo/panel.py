@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -13,7 +12,7 @@ from analysis.geo.periods import ONE_DAY, Calendar, build_calendar, grid_dates, 
 from analysis.geo.rows import PAIR, RESPONSE, SPEND, Rows, read_rows
 from bidlift.arms import ASSIGNMENT
 from bidlift.errors import InputError, listing, suggestion
-from bidlift.tables import ReadOptions, Table, open_table
+from bidlift.tables import Origin, ReadOptions, Table, open_table
 
 # What gives away the tables of `export geos` and `export spend`.
 _BIDDER_TABLES = (
@@ -26,7 +25,7 @@ _BIDDER_TABLES = (
 class Panel:
     """Arrays have a row for each geo and a column for each period. Absent cells hold zero."""
 
-    path: Path
+    path: Origin
     geos: tuple[str, ...]
     calendar: Calendar
     response: Floats
@@ -66,7 +65,7 @@ class Panel:
 
 
 def read_panel(
-    path: Path, reading: ReadOptions, *, with_spend: bool, with_labels: bool, week_ending: bool
+    path: Origin, reading: ReadOptions, *, with_spend: bool, with_labels: bool, week_ending: bool
 ) -> Panel:
     """Read a panel, with its spend column if it has one, and its pairs and arms if asked."""
     table = open_table(path, reading)
@@ -119,7 +118,7 @@ def _check_response(table: Table) -> list[str]:
     return []
 
 
-def _lay_out(path: Path, rows: Rows, week_ending: bool) -> Panel:
+def _lay_out(path: Origin, rows: Rows, week_ending: bool) -> Panel:
     days, which, counts = np.unique(rows.day, return_inverse=True, return_counts=True)
     gaps = (np.diff(rows.day) // ONE_DAY)[rows.geo[1:] == rows.geo[:-1]]
     length = period_length(days, counts, int(np.median(gaps)) if gaps.size else 1)

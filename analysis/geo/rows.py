@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -13,7 +12,7 @@ from analysis.geo.arrays import Days, Floats, Integers
 from analysis.geo.limits import MAX_AMOUNT, MAX_GEOS, MAX_ROWS
 from bidlift.arms import ASSIGNMENT, GEO
 from bidlift.errors import InputError, listing
-from bidlift.tables import ROW, Column, ReadOptions, Table, open_table
+from bidlift.tables import ROW, Column, Origin, ReadOptions, Table, open_table
 
 T = TypeVar("T")
 
@@ -70,7 +69,7 @@ def read_rows(table: Table, amounts: Sequence[Column], *, with_labels: bool = Fa
     return rows
 
 
-def check_size(path: Path, rows: int, geos: int) -> None:
+def check_size(path: Origin, rows: int, geos: int) -> None:
     if rows > MAX_ROWS:
         raise InputError(f"{path} has over {MAX_ROWS:,} rows, the limit. Keep fewer dates, or sum by week.")
     if geos > MAX_GEOS:
@@ -79,7 +78,7 @@ def check_size(path: Path, rows: int, geos: int) -> None:
         )
 
 
-def read_beside(path: Path, reading: ReadOptions, own: Sequence[Column], job: Callable[[Table], T]) -> T:
+def read_beside(path: Origin, reading: ReadOptions, own: Sequence[Column], job: Callable[[Table], T]) -> T:
     """Run ``job`` on a second table, for which the user's reading flags may not be meant.
 
     They describe the panel, while this file is often bidlift's own. So the formats apply only if it cannot be
@@ -109,7 +108,7 @@ def _distinct_labels(frame: pl.DataFrame) -> pl.DataFrame:
     return frame.select(*names, ROW).unique(names, keep="first", maintain_order=True)
 
 
-def _check_rows(path: Path, rows: Rows) -> None:
+def _check_rows(path: Origin, rows: Rows) -> None:
     repeats = np.flatnonzero((rows.geo[1:] == rows.geo[:-1]) & (rows.day[1:] == rows.day[:-1]))
     if repeats.size:
         named = "; ".join(

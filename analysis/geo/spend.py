@@ -1,7 +1,5 @@
 """Spend from a table of its own, such as the bidder's export, laid over a panel of sales."""
 
-from pathlib import Path
-
 import numpy as np
 
 from analysis.geo.arrays import Days, Floats, Integers
@@ -11,11 +9,11 @@ from analysis.geo.rows import SPEND, Rows, read_beside, read_rows
 from analysis.geo.window import Window
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.report import number
-from bidlift.tables import ReadOptions
+from bidlift.tables import Origin, ReadOptions
 
 
 def read_spend(
-    path: Path, reading: ReadOptions, panel: Panel, window: Window, paired: Integers
+    path: Origin, reading: ReadOptions, panel: Panel, window: Window, paired: Integers
 ) -> tuple[Floats, list[str]]:
     """Spend in the panel's shape, with warnings. A row counts in the period that its date falls in."""
     rows, warnings = read_beside(
@@ -50,7 +48,7 @@ def read_spend(
     return spend, warnings
 
 
-def _uncovered(path: Path, days: Days, calendar: Calendar, window: Window) -> list[str]:
+def _uncovered(path: Origin, days: Days, calendar: Calendar, window: Window) -> list[str]:
     """A table of spend that stops short would inflate the iROAS."""
     step = int(np.diff(days).min() // ONE_DAY) if len(days) > 1 else calendar.period_days
     if step > calendar.period_days:
@@ -72,7 +70,7 @@ def _uncovered(path: Path, days: Days, calendar: Calendar, window: Window) -> li
     ]
 
 
-def _unknown_geos(path: Path, rows: Rows, unknown: Integers, panel: Panel) -> str:
+def _unknown_geos(path: Origin, rows: Rows, unknown: Integers, panel: Panel) -> str:
     names = [rows.geos[at] for at in np.unique(rows.geo[unknown])]
     return (
         f"{path} has spend of {number(rows.amounts['spend'][unknown].sum())} in geos that {panel.path} "

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -27,13 +26,13 @@ from analysis.lift.overlap import (
 from analysis.lift.propensity import fit_propensity
 from analysis.lift.sample import ARMS, OUTCOME, level_name
 from analysis.lift.sensitivity import Sensitivity, measure_sensitivity
-from analysis.lift.source import Columns, open_source
-from analysis.lift.table import Question, Study, read_study
+from analysis.lift.table import Question, Study, open_study, read_study
 from analysis.lift.terms import ARM_NAMES, Estimand, Terms, choose_terms, target_arms
 from analysis.lift.weighting import Weighting
 from bidlift.errors import InputError, listing
 from bidlift.report import Result
-from bidlift.tables import ReadOptions
+from bidlift.tables import ReadOptions, TableLike
+from bidlift.wording import names_keywords
 
 METHODS: tuple[Method, ...] = get_args(Method)
 _SMALL_ARM = 50
@@ -93,8 +92,9 @@ class LiftResult(Result):
         return sum(self.overlap[arm].rows for arm in target_arms(self.estimand)) - self.effect.unmatched
 
 
+@names_keywords
 def sales_lift(
-    table: Path | str | Columns,
+    table: TableLike,
     *,
     outcome: str,
     treatment: str,
@@ -150,7 +150,7 @@ def sales_lift(
     in_outcome_model = covariates if outcome_covariates is None else outcome_covariates
     question = Question(outcome, treatment, treated, control, covariates, in_outcome_model, categorical)
     with ExitStack() as files:
-        study = read_study(open_source(table, reading), question, files)
+        study = read_study(open_study(table, reading), question, files)
         return _Analysis(study, estimand, options, confidence_level).result(method)
 
 

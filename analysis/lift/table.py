@@ -9,10 +9,9 @@ import polars as pl
 
 from analysis.lift.arms import Arms, Level, choose_arms
 from analysis.lift.sample import Sample
-from analysis.lift.source import StudyColumns
 from analysis.missing import MissingRows
 from bidlift.errors import InputError, listing
-from bidlift.tables import Column
+from bidlift.tables import Column, ReadOptions, Table, TableLike, open_table
 
 MOST_COVARIATES = 200
 _MOST_NAME_PARTS = 4
@@ -44,7 +43,13 @@ class Study:
     warnings: list[str]
 
 
-def read_study(source: StudyColumns, question: Question, files: ExitStack) -> Study:
+def open_study(table: TableLike, reading: ReadOptions | None) -> Table:
+    if reading is not None and reading.columns:
+        raise InputError("Name a study's columns with --outcome, --treatment and --covariates, not --column.")
+    return open_table(table, reading)
+
+
+def read_study(source: Table, question: Question, files: ExitStack) -> Study:
     """Read the table once into a sample. ``files`` closes the temporary file that a large one needs."""
     question = _resolve(source, question)
     names = list(dict.fromkeys([*question.covariates, *question.outcome_covariates]))
@@ -85,16 +90,16 @@ def _batch_rows(columns: Sequence[Column]) -> int:
     return min(250_000, _BATCH_CELLS // len(columns))
 
 
-def _resolve(source: StudyColumns, question: Question) -> Question:
+def _resolve(source: Table, question: Question) -> Question:
     """Spell each name as the table does. One that it lacks is left for the reader to refuse."""
 
     def header(name: str) -> str:
-        return source.find(_column("covariate", name)) or name
+        return source.find(_column("covariate", str(name))) or str(name)
 
     def headers(names: Sequence[str]) -> list[str]:
         if isinstance(names, str):
             raise InputError(f"Give covariates as a list of names, such as [{names!r}].")
-        return list(dict.fromkeys(map(header, _rejoined(source, names))))
+        return list(dict.fromkeys(map(header, _rejoined(source, list(map(str, names))))))
 
     return replace(
         question,
@@ -106,7 +111,7 @@ def _resolve(source: StudyColumns, question: Question) -> Question:
     )
 
 
-def _rejoined(source: StudyColumns, names: Sequence[str]) -> Iterator[str]:
+def _rejoined(source: Table, names: Sequence[str]) -> Iterator[str]:
     """A flag's list is split at commas, which also cuts up a name such as "Sales, last year"."""
     at = 0
     while at < len(names):
@@ -129,9 +134,7 @@ def _check_names(question: Question, covariates: list[str]) -> None:
         raise InputError(f"--categorical names {listing(strays)}, but the covariates do not. Add it to them.")
 
 
-def _choose_kinds(
-    source: StudyColumns, question: Question, names: list[str]
-) -> tuple[list[Column], list[str]]:
+def _choose_kinds(source: Table, question: Question, names: list[str]) -> tuple[list[Column], list[str]]:
     """How to read the outcome and the covariates, and which covariates are numbers or flags."""
     outcome = _column("outcome", question.outcome)
     covariates = [_column(_role(at), name) for at, name in enumerate(names)]

@@ -110,7 +110,7 @@ def _sales_table(entry: GeoEntry, folder: Path) -> Path:
     attributed = table.find(_ATTRIBUTED)
     if attributed and table.find(RESPONSE) in (None, attributed, "clicks", "impressions", "spend"):
         raise InputError(f"{table.path} has the bidder's counts in place of sales. {_NEEDS_SALES}")
-    return table.path
+    return folder / entry.table
 
 
 def _verdict(intervals: Iterable[Interval], below: Verdict, above: Verdict) -> Verdict:

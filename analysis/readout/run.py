@@ -12,6 +12,7 @@ from analysis.readout.settings import Entry, GeoEntry, Settings
 from bidlift.errors import BidliftError, InputError
 from bidlift.report import Page, Result, progress
 from bidlift.settings import load_toml
+from bidlift.wording import keeping_flags
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,8 @@ def run_readout(path: Path, seed: int = 0) -> Readout:
 def _run(entry: Entry, folder: Path, today: date) -> Experiment:
     verdict: Verdict
     try:
-        finding = analyze(entry, folder)
+        with keeping_flags():
+            finding = analyze(entry, folder)
     except Exception as error:
         # Even a fault of bidlift's own must not cost the team the other results.
         verdict, page, data = "failed", Page(entry.name, _reason(error, entry)), None

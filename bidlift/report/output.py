@@ -11,6 +11,7 @@ from pathlib import Path
 
 from bidlift.report.content import Page, Table
 from bidlift.report.html import write_page
+from bidlift.wording import with_flags
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _PIPE_WIDTH = 160
@@ -66,6 +67,8 @@ def _plain(value: object) -> object:
         return None
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, str):
+        return with_flags(value)
     return str(value) if isinstance(value, Path) else value
 
 

@@ -51,7 +51,9 @@ class Result:
         write_page(self.page(), Path(path))
 
     def __repr__(self) -> str:
-        warnings = (f"warning: {warning}" for warning in self.to_dict()["warnings"])
+        # The result's own name keywords, where those of its JSON name flags.
+        own = getattr(self, "warnings", None) or self.to_dict()["warnings"]
+        warnings = (f"warning: {warning}" for warning in own)
         return "\n".join(map(printable, [self.page().conclusion, *warnings]))
 
     def _repr_html_(self) -> str:

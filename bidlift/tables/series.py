@@ -93,6 +93,8 @@ def _plain(value: Any) -> Any:
         value = value.astype("M8[us]")
     if isinstance(value, np.generic):
         value = value.item()
+    if type(value).__name__ == "Interval":  # a band from pandas.cut
+        return str(value)
     is_nan = isinstance(value, float) and math.isnan(value)
     return None if is_nan or type(value).__name__ in ("NAType", "NaTType") else value
 

@@ -1,6 +1,5 @@
 """Auction logs, read a batch at a time."""
 
-import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,10 +11,10 @@ from numpy.typing import NDArray
 
 from bidder.model.encoder import MAX_FEATURES, Codes, Encoder
 from bidlift.errors import InputError, listing, suggestion
-from bidlift.tables import ROW, Column, ReadOptions, Table, open_table
+from bidlift.tables import ROW, Column, Origin, ReadOptions, Table, TableLike, as_origins, open_table
 from training.data.rows import UNKNOWN, Rows, informative, reconcile, row_type
 
-Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+LogTables = TableLike | Sequence[TableLike]
 
 BATCH_ROWS = 100_000
 MAX_PRICE = 1e12
@@ -81,8 +80,8 @@ class Tally:
 class Logs:
     """One or more auction tables, read as one."""
 
-    def __init__(self, paths: Paths, reading: ReadOptions | None = None) -> None:
-        self.paths = _files(paths)
+    def __init__(self, logs: LogTables, reading: ReadOptions | None = None) -> None:
+        self.paths = _origins(logs)
         self.name = listing(self.paths, 3)
         self.tables = [open_table(path, reading or ReadOptions(), roles=ROLES) for path in self.paths]
         self.timed = all(table.find(TIME) for table in self.tables)
@@ -222,18 +221,20 @@ def _check_signals(table: Table) -> None:
         )
 
 
-def _files(paths: Paths) -> list[Path]:
-    """The paths given, with a folder standing for the Parquet shards under it."""
-    files: list[Path] = []
-    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
-        found = sorted(filter(Path.is_file, path.rglob("[!._]*.parquet"))) if path.is_dir() else [path]
-        if not found:
-            raise InputError(f"The folder {path} holds no .parquet file. Name the log files themselves.")
-        files += found
-    if not files:
+def _origins(logs: LogTables) -> list[Origin]:
+    """The tables given, with a folder standing for the Parquet shards under it."""
+    tables: list[Origin] = []
+    for one in as_origins(logs, "logs"):
+        if not (isinstance(one, Path) and one.is_dir()):
+            tables.append(one)
+        elif shards := sorted(filter(Path.is_file, one.rglob("[!._]*.parquet"))):
+            tables += shards
+        else:
+            raise InputError(f"The folder {one} holds no .parquet file. Name the log files themselves.")
+    if not tables:
         raise InputError("Give at least one auction log.")
     # The same rows twice would be on both sides of the validation split.
-    return list({file.resolve(): file for file in files}.values())
+    return list({one.resolve() if isinstance(one, Path) else id(one.table): one for one in tables}.values())
 
 
 def column_key(name: str) -> str:

@@ -11,7 +11,8 @@ from bidder.model import ConstantFactor, Model, Policy
 from bidlift.errors import InputError
 from bidlift.report import Page, Result, number
 from bidlift.tables import ReadOptions
-from training.data.logs import Batch, Logs, Paths
+from bidlift.wording import names_keywords
+from training.data.logs import Batch, Logs, LogTables
 from training.data.rows import UNKNOWN, Floats, Rows, final_outcomes
 from training.evaluation.scores import Evidence, Scored, coded, peek
 
@@ -39,8 +40,9 @@ class Comparison(Result):
         return asdict(self)
 
 
+@names_keywords
 def compare_policies(
-    candidate: Model, incumbent: Policy, logs: Paths, *, reading: ReadOptions | None = None
+    candidate: Model, incumbent: Policy, logs: LogTables, *, reading: ReadOptions | None = None
 ) -> Comparison:
     """Compare a model with another, or with a constant factor, on logs that neither was fitted to.
 

@@ -13,7 +13,8 @@ from bidder.model import Model, load_model
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.report import Result
 from bidlift.tables import ReadOptions
-from training.data.logs import Logs, Paths, absent_features
+from bidlift.wording import names_keywords
+from training.data.logs import Logs, LogTables, absent_features
 from training.data.rows import UNKNOWN, Floats, Rows, final_outcomes, priced
 from training.evaluation.scores import Basis, Evidence, Scored, coded, peek
 from training.evaluation.segments import Segmenter, segmenters
@@ -73,9 +74,10 @@ class Evaluation(Result):
     warnings: tuple[str, ...] = ()
 
 
+@names_keywords
 def evaluate_model(
     model: Model | str | os.PathLike[str],
-    logs: Paths,
+    logs: LogTables,
     *,
     by: Sequence[str] | None = None,
     reading: ReadOptions | None = None,

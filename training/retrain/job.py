@@ -18,6 +18,7 @@ from bidder.model.bundle import read_bundle, write_bundle
 from bidder.registry import Registry, Superseded, configured_policy, open_registry
 from bidder.registry.registry import last_fitted
 from bidlift.errors import InputError, listing
+from bidlift.wording import names_keywords
 from training.evaluation.compare import compare_policies
 from training.retrain.drift import Drift, market_drift, model_drift
 from training.retrain.result import Outcome, Retrained
@@ -38,6 +39,7 @@ class _Contender:
     fitted_until: float
 
 
+@names_keywords
 def retrain_model(
     config: Config,
     *,

@@ -5,7 +5,6 @@ import operator
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
-from pathlib import Path
 from typing import get_args
 
 import numpy as np
@@ -39,11 +38,13 @@ from analysis.geo.window import as_date
 from analysis.interval import check_confidence_level
 from bidlift.errors import InputError, listing
 from bidlift.report import number, percent
-from bidlift.tables import ReadOptions
+from bidlift.tables import ReadOptions, TableLike, as_origin
+from bidlift.wording import names_keywords
 
 
+@names_keywords
 def design_experiment(
-    panel: Path | str,
+    panel: TableLike,
     *,
     budget: float,
     test_days: int,
@@ -115,7 +116,11 @@ def design_experiment(
     _check(settings)
     start = None if evaluation_start is None else as_date(evaluation_start, "--evaluation-start")
     past = read_panel(
-        Path(panel), reading or ReadOptions(), with_spend=True, with_labels=False, week_ending=week_ending
+        as_origin(panel, "panel"),
+        reading or ReadOptions(),
+        with_spend=True,
+        with_labels=False,
+        week_ending=week_ending,
     )
     return _design(past, split_panel(past, settings, start), settings)
 

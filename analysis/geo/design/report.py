@@ -10,6 +10,7 @@ from analysis.geo.design.choice import DEFAULT_COVERAGE, DEFAULT_GEO_SHARE
 from analysis.geo.design.stored import Design
 from bidlift.errors import listing
 from bidlift.report import Page, Plot, Table, number, percent
+from bidlift.wording import with_flags
 
 _ACTIONS = {
     "holdback": "Spend {budget} {where}, and nothing in their controls.",
@@ -27,7 +28,7 @@ _NOTES = (
 
 
 def data(design: Design) -> dict[str, object]:
-    fields: dict[str, object] = msgspec.to_builtins(design)
+    fields: dict[str, object] = msgspec.to_builtins(design, enc_hook=with_flags)
     return {key: value for key, value in fields.items() if key not in ("format_version", "history")}
 
 

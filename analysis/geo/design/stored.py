@@ -8,6 +8,7 @@ import msgspec
 
 from bidlift.errors import InputError
 from bidlift.report import Result
+from bidlift.wording import with_flags
 
 FORMAT_VERSION = 1
 _MAX_BYTES = 50_000_000
@@ -120,7 +121,7 @@ class _Stamp(msgspec.Struct):
 
 
 def encode_design(design: Design) -> str:
-    return msgspec.json.format(msgspec.json.encode(design)).decode() + "\n"
+    return msgspec.json.format(msgspec.json.encode(design, enc_hook=with_flags)).decode() + "\n"
 
 
 def load_design(path: Path | str) -> Design:

@@ -144,11 +144,11 @@ def test_limits_steer_the_choice(design):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"max_budget_share": 1e-6}, "meets --max-budget-share 1e-06.*20 pairs"),
-        ({"max_detectable_iroas": 0.01, "min_coverage": 0.9}, "iroas 0.01 together with --min-coverage 0.9"),
-        ({"pairs": 10, "min_coverage": 0.99}, "meets --min-coverage"),
+        ({"max_budget_share": 1e-6}, "meets `max_budget_share=1e-06`.*20 pairs"),
+        ({"max_detectable_iroas": 0.01, "min_coverage": 0.9}, "iroas=0.01` together with `min_coverage=0.9`"),
+        ({"pairs": 10, "min_coverage": 0.99}, "meets `min_coverage"),
         ({"pairs": 21}, "needs 42 geos"),
-        ({"pairs": 2}, "--pairs must be at least 5"),
+        ({"pairs": 2}, "`pairs` must be at least 5"),
         ({"budget": float("nan")}, "--budget"),
         ({"budget": -1}, "--budget"),
         ({"simulations": 10**9}, "100,000"),
@@ -260,7 +260,7 @@ def test_an_iroas_injected_into_real_sales_is_recovered(design, tmp_path):
 
 def test_a_real_export_with_typed_dates():
     path = reference_data("geo/geolift_typed_dates.csv")
-    with pytest.raises(InputError, match="--column response=NAME"):
+    with pytest.raises(InputError, match=r'columns=\{"response": "NAME"'):
         design_experiment(path, budget=1e5, test_days=14)
     found = design_experiment(path, budget=1e5, test_days=14, reading=ReadOptions({"response": "Y"}))
     assert (found.evaluation_start, len(found.history.dates)) == (date(2021, 6, 3), 105)

@@ -97,21 +97,22 @@ REFUSALS = {
     "Separation: 'region' is 'city'": lambda s: {"region": np.where(s["t"] & s["flag"], "city", "north")},
     "only one level, 'yes'": lambda s: {"t": ROWS >= 0},
     "3 levels: '0', '1', '2'": lambda s: {"t": ROWS % 3},
-    "levels '1', '2'. Name one with --treated": lambda s: {"t": 1 + ROWS % 2},
+    "levels '1', '2'. Name one with `treated`": lambda s: {"t": 1 + ROWS % 2},
     "over 1,000 levels": lambda s: {"t": s["z"]},
     "Too few treated rows: 4": lambda s: {"t": ROWS < 4},
     "1,500 in 'z'": lambda s: {"z": s["z"] * np.nan},
-    "'z' is beyond": lambda s: {"z": s["z"] * np.inf},
+    "'z' is beyond": lambda s: {"z": s["z"] * 1e200},
+    "column 'z': '-?inf' is not a finite": lambda s: {"z": s["z"] * np.inf},
     "same in every row": lambda s: {"y": ROWS * 0},
     "follows exactly from the covariates": lambda s: {"after": 2 * s["y"]},
-    "'y' must hold numbers": lambda s: {"y": s["region"]},
+    "row 0, column 'y': '.*' is not a number": lambda s: {"y": s["region"]},
     "holds numbers, but also 'unknown'": lambda s: {
         "age": np.where(ROWS, (ROWS % 50).astype(str), "unknown")
     },
     "'id' has over 500 levels": lambda s: {"id": np.char.add("u", ROWS.astype(str))},
     "over 1,000 numbers": lambda s: {name: np.char.add(name, (ROWS % 400).astype(str)) for name in "abc"},
     "the limit is 200": lambda s: {f"x{number}": s["x"] for number in range(200)},
-    "'z' must hold numbers, text": lambda s: {"z": [object()] * 1_500},
+    "column 'z', holds Object values": lambda s: {"z": [object()] * 1_500},
     "differ in length": lambda s: {"z": s["z"][1:]},
 }
 
