@@ -95,7 +95,7 @@ def analyze_panel(
         test_start: The test's first day, as a date or as "2026-03-02".
         test_end: The test's last day.
         cooldown_end: Count on to this day, for late effects.
-        assignment: A table of geo, pair and assignment, unless the panel has those columns.
+        assignment: A design, or a table of geo, pair and assignment, unless the panel has those columns.
         spend: A table of date, geo and spend, unless the panel has spend.
         trim_rate: The share of pairs to trim from each tail. None lets the data choose.
         confidence_level: The level of the intervals, between 0 and 1.

@@ -12,7 +12,9 @@ import typer
 
 from analysis.readout import settings as readout_settings
 from bidder import config
+from bidlift import __all__ as public_names
 from bidlift.cli import COMMANDS, build_app
+from bidlift.report import Result
 from tests.interface.served import served
 from tests.support import ROOT, bidlift
 
@@ -73,7 +75,10 @@ def settings():
 
 
 def functions():
-    for module, names in PYTHON.items():
+    yield "python bidlift", [*public_names, "__version__"]
+    yield "python results", ["save_report", "to_dict"] & vars(Result).keys()
+    jobs = " ".join(name for name in public_names if not name.endswith("Error"))
+    for module, names in (PYTHON | {"bidlift": jobs}).items():
         for name in names.split():
             parameters = inspect.signature(pkgutil.resolve_name(f"{module}:{name}")).parameters.values()
             # A caller may give the others by position, so their place is pinned too.

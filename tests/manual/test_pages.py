@@ -37,7 +37,7 @@ def test_examples_name_what_exists(page):
             (known,) = (flags for words, flags in FLAGS.items() if f"{called[1]} ".startswith(f"{words} "))
             assert set(re.findall(r"--[\w-]+", called[1])) <= known, line
     for name in re.findall(r"python -m ([\w.]+)", text):
-        assert name == "venv" or (ROOT / f"{name.replace('.', '/')}.py").exists(), name
+        assert name in ("venv", "bidlift") or (ROOT / f"{name.replace('.', '/')}.py").exists(), name
     for settings in blocks(text, "toml"):
         assert tomllib.loads(settings)
 
