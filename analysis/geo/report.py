@@ -26,15 +26,22 @@ _NOTES = (
 def data(result: GeoAnalysis) -> dict[str, object]:
     fit, totals, window = result.fit, result.totals, result.window
     return {
-        **fit_report.data(fit),
+        "pairs": fit.pairs,
+        "estimate": fit.estimate,
+        "standard_error": fit.standard_error,
+        "interval": fit.interval,
         "exact_interval": result.exact_interval,
         "p_value": result.p_value,
+        "confidence": fit.confidence_level,
+        "trimmed_per_tail": fit.trimmed_per_tail,
+        "trim_rate": fit.trim_rate,
         "trimmed_pairs": [result.pairs[at].name for at in fit.trimmed_pairs],
         "incremental_spend": totals.incremental_spend,
         "incremental_response": asdict(totals.incremental_response),
         "lift": asdict(totals.lift),
         "alternatives": {name: asdict(other) for name, other in result.alternatives.items()},
         "checks": asdict(result.checks),
+        "trims": [asdict(candidate) for candidate in fit.candidates],
         "test_start": window.test_start,
         "test_end": window.test_end,
         "cooldown_end": window.cooldown_end,
