@@ -10,7 +10,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, ParamSpec, TypeVar, get_args
+from typing import Any, ParamSpec, TypeVar, cast, get_args
 
 from bidlift.errors import BidliftError
 
@@ -73,7 +73,7 @@ def names_keywords(function: Callable[P, T]) -> Callable[P, T]:
         except BidliftError as error:
             error.args = (reword(str(error)),)
             raise
-        return _with_messages(result, reword)
+        return cast(T, _with_messages(result, reword))
 
     return reworded
 

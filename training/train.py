@@ -148,7 +148,7 @@ def _fitted(family: str, data: TrainingData) -> _Candidate:
 
 def _choose(candidates: list[_Candidate], late: Rows, evidence: Evidence, *, asked: bool) -> tuple[int, str]:
     if asked:
-        return 0, "The family was chosen by --family."
+        return 0, "The family is the one asked for."
     if len(candidates) == 1:
         return 0, "Only lost bids have a min_to_win, and the grid family cannot tell what lies under them."
     first, second = (candidate.model for candidate in candidates)

@@ -21,7 +21,7 @@ from bidlift.tables.spec import ROW, InMemory, Origin
 
 def is_table(given: object) -> bool:
     """Whether this is one table, as against a list of them."""
-    kinds = str | os.PathLike | InMemory | Mapping | pl.DataFrame | pl.LazyFrame
+    kinds = (str, os.PathLike, InMemory, Mapping, pl.DataFrame, pl.LazyFrame)
     return isinstance(given, kinds) or is_pandas(given) or hasattr(given, "__arrow_c_stream__")
 
 
