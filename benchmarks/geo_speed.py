@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from analysis.geo import sweep, trimmed_match
+from analysis.geo import trimmed_match
 from analysis.geo.arrays import Floats
+from analysis.geo.paired import sweep
 from benchmarks.geo_simulation import daily_panel, daily_pretest
 from benchmarks.measure import BIDLIFT, best_seconds, run, table
 

@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from analysis.geo import analyze_panel, design_experiment, sweep, trimmed_match
-from analysis.geo.alternatives import rank_estimate, sign_estimate
+from analysis.geo import analyze_panel, design_experiment, trimmed_match
 from analysis.geo.arrays import Floats
 from analysis.geo.design.pairing import distances, optimal_pairs
 from analysis.geo.design.simulation import PlannedExperiment, rmse
+from analysis.geo.paired import sweep
+from analysis.geo.paired.alternatives import rank_estimate, sign_estimate
 from benchmarks.geo_simulation import SIZES, daily_pretest, injected, paired_experiments
 from benchmarks.measure import data, table
 

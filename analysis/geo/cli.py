@@ -46,7 +46,7 @@ def analyze(
     reading: ReadOptions,
 ) -> None:
     """Estimate the incremental return on ad spend (iROAS) of a paired geo experiment."""
-    from analysis.geo.experiment import analyze_panel
+    from analysis.geo.paired.experiment import analyze_panel
 
     result = analyze_panel(
         panel,

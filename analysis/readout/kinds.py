@@ -102,7 +102,7 @@ def _geo(entry: GeoEntry, folder: Path) -> Finding:
 
 def _sales_table(entry: GeoEntry, folder: Path) -> Path:
     """Refuse the bidder's own counts as the response, even where `columns` asks for them by name."""
-    from analysis.geo.rows import RESPONSE
+    from analysis.geo.panels.rows import RESPONSE
 
     if entry.table is None:
         raise InputError(_NEEDS_SALES)

@@ -33,8 +33,8 @@ from analysis.geo.design.stored import (
     Settings,
     Target,
 )
-from analysis.geo.panel import Panel, read_panel
-from analysis.geo.window import as_date
+from analysis.geo.panels.panel import Panel, read_panel
+from analysis.geo.panels.window import as_date
 from analysis.interval import check_confidence_level
 from bidlift.errors import InputError, listing
 from bidlift.report import number, percent

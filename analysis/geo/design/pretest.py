@@ -10,7 +10,7 @@ from analysis.geo.arrays import Floats, Integers
 from analysis.geo.design.simulation import PlannedExperiment
 from analysis.geo.design.stored import Settings
 from analysis.geo.limits import MAX_DESIGN_GEOS, MIN_PAIRS
-from analysis.geo.panel import Panel
+from analysis.geo.panels.panel import Panel
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.options import split_names
 from bidlift.report import percent

@@ -6,10 +6,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from analysis.geo import sweep
 from analysis.geo.arrays import Flags, Floats
 from analysis.geo.design.stored import Kind
-from analysis.geo.estimator import largest_trim
+from analysis.geo.paired import sweep
+from analysis.geo.paired.estimator import largest_trim
 
 _BATCH_CELLS = 100_000
 

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from tests.analysis.geo.panels import DAYS, IROAS, START, TEST, experiment, refusal, saved, warned
+from tests.analysis.geo.simulated import DAYS, IROAS, START, TEST, experiment, refusal, saved, warned
 from tests.support import ROOT, bidlift
 
 PANEL = experiment()

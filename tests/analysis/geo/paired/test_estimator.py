@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from analysis.geo import sweep, trimmed_match
+from analysis.geo import trimmed_match
+from analysis.geo.paired import sweep
 from bidlift.errors import InputError
-from tests.analysis.geo import brute_force
+from tests.analysis.geo.paired import brute_force
 from tests.support import bidlift, reference_data
 
 

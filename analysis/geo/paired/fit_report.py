@@ -4,8 +4,8 @@ import math
 from dataclasses import asdict
 from functools import partial
 
-from analysis.geo import plots
-from analysis.geo.estimator import TrimmedMatch
+from analysis.geo.paired import plots
+from analysis.geo.paired.estimator import TrimmedMatch
 from bidlift.report import Page, Plot, interval_text, number
 
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import asdict
 from functools import partial
 
-from analysis.geo import fit_report, plots
-from analysis.geo.experiment import GeoAnalysis
+from analysis.geo.paired import fit_report, plots
+from analysis.geo.paired.experiment import GeoAnalysis
 from analysis.interval import Interval
 from bidlift.report import Page, Plot, Table, interval_text, number, percent
 

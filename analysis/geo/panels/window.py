@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 import numpy as np
 
-from analysis.geo.panel import Panel
+from analysis.geo.panels.panel import Panel
 from bidlift.errors import InputError
 
 

@@ -6,8 +6,8 @@ from datetime import date
 
 import numpy as np
 
-from analysis.geo.alternatives import signed_rank_p_value
 from analysis.geo.arrays import Floats
+from analysis.geo.paired.alternatives import signed_rank_p_value
 from analysis.interval import Interval
 
 

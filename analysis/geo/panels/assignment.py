@@ -7,7 +7,7 @@ import polars as pl
 
 from analysis.geo.design.stored import Design, load_design
 from analysis.geo.limits import MAX_GEOS, MAX_PAIRS, MIN_PAIRS
-from analysis.geo.rows import PAIR, check_size, read_beside
+from analysis.geo.panels.rows import PAIR, check_size, read_beside
 from bidlift.arms import ASSIGNMENT, ASSIGNMENT_ADVICE, GEO, assigned_arm
 from bidlift.errors import InputError, listing
 from bidlift.tables import ROW, Origin, ReadOptions, Table, TableLike, as_origin

@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from analysis.geo.arrays import Floats, Integers
-from analysis.geo.compiled import inner_kernel, kernel
+from analysis.geo.paired.compiled import inner_kernel, kernel
 
 # Columns of `sums`, whose row m adds up the pairs that are left after trimming m from each tail.
 _X, _Y, _XX, _XY, _YY = range(5)

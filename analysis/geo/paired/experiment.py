@@ -7,17 +7,17 @@ from datetime import date
 import numpy as np
 from msgspec.structs import replace
 
-from analysis.geo.alternatives import Estimate, rank_estimate, sign_estimate
 from analysis.geo.arrays import Floats, Integers, Seed, fixed_seed
-from analysis.geo.assignment import Assignment, Pair, check_labels, read_assignment
-from analysis.geo.checks import Checks, Placebo, run_checks
 from analysis.geo.design.stored import Design
-from analysis.geo.estimator import TrimmedMatch, trimmed_match
 from analysis.geo.limits import ADVISED_PAIRS
-from analysis.geo.panel import Panel, read_panel
-from analysis.geo.periods import Calendar
-from analysis.geo.spend import read_spend
-from analysis.geo.window import Window, as_date, find_window
+from analysis.geo.paired.alternatives import Estimate, rank_estimate, sign_estimate
+from analysis.geo.paired.checks import Checks, Placebo, run_checks
+from analysis.geo.paired.estimator import TrimmedMatch, trimmed_match
+from analysis.geo.panels.assignment import Assignment, Pair, check_labels, read_assignment
+from analysis.geo.panels.panel import Panel, read_panel
+from analysis.geo.panels.periods import Calendar
+from analysis.geo.panels.spend import read_spend
+from analysis.geo.panels.window import Window, as_date, find_window
 from analysis.interval import Interval, check_confidence_level
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.report import Result, number
@@ -42,7 +42,7 @@ class Increments:
 class GeoAnalysis(Result):
     """The iROAS of a geo experiment. ``fit`` has the pairs in the order of ``pairs``."""
 
-    _report = "analysis.geo.report"
+    _report = "analysis.geo.paired.report"
 
     fit: TrimmedMatch
     exact_interval: Interval

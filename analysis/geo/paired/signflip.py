@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from analysis.geo.arrays import Flags, Floats, Integers, Seed
-from analysis.geo.compiled import inner_kernel, kernel
+from analysis.geo.paired.compiled import inner_kernel, kernel
 from analysis.interval import Interval
 
 _GRID_POINTS = 48

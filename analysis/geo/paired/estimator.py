@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from analysis.geo import sweep
 from analysis.geo.arrays import Floats, Seed
 from analysis.geo.limits import MAX_AMOUNT, MAX_PAIRS
-from analysis.geo.signflip import SignFlipTest
+from analysis.geo.paired import sweep
+from analysis.geo.paired.signflip import SignFlipTest
 from analysis.interval import Interval, check_confidence_level
 from bidlift.errors import InputError, listing
 from bidlift.report import Result
@@ -30,7 +30,7 @@ class TrimCandidate:
 class TrimmedMatch(Result):
     """An iROAS with its t interval. Arrays and positions follow the order of the input."""
 
-    _report = "analysis.geo.fit_report"
+    _report = "analysis.geo.paired.fit_report"
 
     estimate: float
     standard_error: float

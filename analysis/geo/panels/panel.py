@@ -8,8 +8,15 @@ import polars as pl
 
 from analysis.geo.arrays import Days, Flags, Floats, Integers
 from analysis.geo.limits import MAX_CELLS
-from analysis.geo.periods import ONE_DAY, Calendar, build_calendar, grid_dates, period_length, stray_dates
-from analysis.geo.rows import PAIR, RESPONSE, SPEND, Rows, read_rows
+from analysis.geo.panels.periods import (
+    ONE_DAY,
+    Calendar,
+    build_calendar,
+    grid_dates,
+    period_length,
+    stray_dates,
+)
+from analysis.geo.panels.rows import PAIR, RESPONSE, SPEND, Rows, read_rows
 from bidlift.arms import ASSIGNMENT
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables import Origin, ReadOptions, Table, open_table

@@ -3,10 +3,10 @@
 import numpy as np
 
 from analysis.geo.arrays import Days, Floats, Integers
-from analysis.geo.panel import Panel
-from analysis.geo.periods import ONE_DAY, Calendar
-from analysis.geo.rows import SPEND, Rows, read_beside, read_rows
-from analysis.geo.window import Window
+from analysis.geo.panels.panel import Panel
+from analysis.geo.panels.periods import ONE_DAY, Calendar
+from analysis.geo.panels.rows import SPEND, Rows, read_beside, read_rows
+from analysis.geo.panels.window import Window
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.report import number
 from bidlift.tables import Origin, ReadOptions

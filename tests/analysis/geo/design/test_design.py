@@ -13,7 +13,7 @@ from analysis.geo.design.stored import encode_design
 from benchmarks.geo_simulation import injected
 from bidlift.errors import InputError
 from bidlift.tables import ReadOptions
-from tests.analysis.geo.panels import DAYS, START, TEST, pretest, refusal, saved, warned
+from tests.analysis.geo.simulated import DAYS, START, TEST, pretest, refusal, saved, warned
 from tests.support import ROOT, bidlift, reference_data
 
 PANEL = pretest(40)

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from analysis.geo.alternatives import rank_estimate, sign_estimate, signed_rank_p_value
-from analysis.geo.checks import ks_p_value, kurtosis
+from analysis.geo.paired.alternatives import rank_estimate, sign_estimate, signed_rank_p_value
+from analysis.geo.paired.checks import ks_p_value, kurtosis
 
 
 def sign_test(residuals):

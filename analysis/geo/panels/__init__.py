@@ -1,0 +1,1 @@
+"""Reading the tables of a geo experiment, whatever method then analyses it."""
