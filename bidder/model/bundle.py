@@ -5,7 +5,8 @@ import hashlib
 import os
 import secrets
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,12 @@ from bidlift.errors import InputError
 from bidlift.files import cannot_write
 
 FORMAT = "bidlift-model"
+RATES_FORMAT = "bidlift-rates"
 FORMAT_VERSION = 1
 MANIFEST, GRAPH, INPUTS = BUNDLE_FILES = ("manifest.json", "model.onnx", "inputs.json")
 MAX_FILE_BYTES = 256 * 2**20
+# Each kind of bundle: what it is called, and the command that writes it.
+_KINDS = {FORMAT: ("price model", "train"), RATES_FORMAT: ("rate model", "rates train")}
 
 
 class Market(msgspec.Struct, frozen=True):
@@ -34,12 +38,12 @@ class Market(msgspec.Struct, frozen=True):
     """In log odds: how far the model overrated its chances at the bids it chose, on held-out rows."""
 
 
-class _Stamp(msgspec.Struct, frozen=True):
+class Stamp(msgspec.Struct, frozen=True):
     format: str
     format_version: int
 
 
-class Manifest(_Stamp, frozen=True):
+class Manifest(Stamp, frozen=True):
     version: str
     features: list[str]
     market: Market
@@ -55,10 +59,14 @@ class Bundle:
 
 
 def make_bundle(market: Market, inputs: Inputs, graph: bytes, metrics: dict[str, Any]) -> Bundle:
-    checksums = {GRAPH: _sha256(graph), INPUTS: _sha256(msgspec.json.encode(inputs))}
+    checksums = checksums_of(inputs, graph)
     names = [feature.name for feature in inputs.features]
-    version = _version(msgspec.to_builtins(market), checksums)
+    version = version_of(msgspec.to_builtins(market), checksums)
     return Bundle(Manifest(FORMAT, FORMAT_VERSION, version, names, market, checksums, metrics), inputs, graph)
+
+
+def checksums_of(inputs: msgspec.Struct, graph: bytes) -> dict[str, str]:
+    return {GRAPH: _sha256(graph), INPUTS: _sha256(msgspec.json.encode(inputs))}
 
 
 def damaged(folder: object, cause: object) -> InputError:
@@ -67,44 +75,83 @@ def damaged(folder: object, cause: object) -> InputError:
 
 def read_bundle(folder: Path) -> Bundle:
     """Read a bundle whole, and check it against its checksums."""
-    if not (folder / MANIFEST).is_file():
-        cause = f"it has no {MANIFEST}" if folder.exists() else "it does not exist"
-        raise InputError(f"{folder} is not a model: {cause}. Give a folder that `bidlift train` wrote.")
-    try:
+    with decoding(folder):
         manifest = _read_manifest(folder)
-        contents = {name: _read(folder, name) for name in (GRAPH, INPUTS)}
-        for name, content in contents.items():
-            if _sha256(content) != manifest.checksums.get(name):
-                raise damaged(folder, f"{name} does not match its checksum")
+        contents = checked_files(folder, manifest.checksums)
         return Bundle(manifest, msgspec.json.decode(contents[INPUTS], type=Inputs), contents[GRAPH])
+
+
+@contextmanager
+def decoding(folder: Path) -> Iterator[None]:
+    try:
+        yield
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise damaged(folder, error) from error
 
 
-def check_destination(folder: Path) -> None:
-    """Refuse a place that holds something other than a bundle."""
+def manifest_text(folder: Path, kind: str, newest: int) -> bytes:
+    """The manifest, if the folder is a bundle of this kind and its format is no later than ``newest``."""
+    noun, command = _KINDS[kind]
+    advice = f"Give a folder that `bidlift {command}` wrote."
+    if not (folder / MANIFEST).is_file():
+        cause = f"it has no {MANIFEST}" if folder.exists() else "it does not exist"
+        raise InputError(f"{folder} is not a model: {cause}. {advice}")
+    stamp = _stamp(folder)
+    if stamp.format not in _KINDS or stamp.format_version < 1:
+        raise damaged(folder, f"{MANIFEST} is not a bidlift manifest")
+    if stamp.format != kind:
+        raise InputError(f"{folder} is a {_KINDS[stamp.format][0]}, not a {noun}. {advice}")
+    if stamp.format_version > newest:
+        raise InputError(
+            f"The model {folder} has format {stamp.format_version}, newer than format {newest}, "
+            "which this bidlift reads. Upgrade bidlift."
+        )
+    return _read(folder, MANIFEST)
+
+
+def checked_files(folder: Path, checksums: Mapping[str, str]) -> dict[str, bytes]:
+    contents = {name: _read(folder, name) for name in (GRAPH, INPUTS)}
+    for name, content in contents.items():
+        if _sha256(content) != checksums.get(name):
+            raise damaged(folder, f"{name} does not match its checksum")
+    return contents
+
+
+def kind_of(folder: Path) -> str | None:
+    """`FORMAT` or `RATES_FORMAT`; None if the folder has no readable manifest of either."""
+    try:
+        found = _stamp(folder).format
+    except (ValueError, msgspec.DecodeError):
+        return None
+    return found if found in _KINDS else None
+
+
+def check_destination(folder: Path, kind: str = FORMAT) -> None:
+    """Refuse a place that holds something other than a bundle of this kind, sound or damaged."""
     if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
         return
-    try:
-        if all((folder / name).is_file() for name in BUNDLE_FILES) or _stamp(folder).format == FORMAT:
-            return
-    except (ValueError, msgspec.DecodeError):
-        pass
-    raise InputError(f"{folder} exists and is not a model, so it is left alone. Choose another --out.")
+    found = kind_of(folder)
+    if found == kind or (found is None and all((folder / name).is_file() for name in BUNDLE_FILES)):
+        return
+    what = "not a model" if found is None else f"a {_KINDS[found][0]}"
+    raise InputError(f"{folder} exists and is {what}, so it is left alone. Choose another --out.")
 
 
 def write_bundle(bundle: Bundle, folder: Path) -> None:
-    contents = {
-        GRAPH: bundle.graph,
-        INPUTS: msgspec.json.encode(bundle.inputs),
-        MANIFEST: msgspec.json.format(msgspec.json.encode(bundle.manifest)) + b"\n",
+    write_files(files_of(bundle.manifest, bundle.inputs, bundle.graph), folder)
+
+
+def files_of(manifest: Stamp, inputs: msgspec.Struct, graph: bytes) -> dict[str, bytes]:
+    return {
+        GRAPH: graph,
+        INPUTS: msgspec.json.encode(inputs),
+        MANIFEST: msgspec.json.format(msgspec.json.encode(manifest)) + b"\n",
     }
-    write_files(contents, folder)
 
 
 def write_files(contents: Mapping[str, bytes], folder: Path) -> None:
     """Put a bundle's files in place whole, or leave what was there."""
-    check_destination(folder)
+    check_destination(folder, msgspec.json.decode(contents[MANIFEST], type=Stamp).format)
     target = folder.resolve()
     scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
@@ -143,24 +190,16 @@ def _move_into_place(scratch: Path, target: Path) -> None:
 
 
 def _read_manifest(folder: Path) -> Manifest:
-    stamp = _stamp(folder)
-    if stamp.format != FORMAT or stamp.format_version < 1:
-        raise damaged(folder, f"{MANIFEST} is not a bidlift manifest")
-    if stamp.format_version > FORMAT_VERSION:
-        raise InputError(
-            f"The model {folder} has format {stamp.format_version}, newer than format {FORMAT_VERSION}, "
-            "which this bidlift reads. Upgrade bidlift."
-        )
-    text = _read(folder, MANIFEST)
+    text = manifest_text(folder, FORMAT, FORMAT_VERSION)
     manifest = msgspec.json.decode(text, type=Manifest)
     # The market as written, so that a field added to the struct later leaves old versions valid.
-    if _version(msgspec.json.decode(text)["market"], manifest.checksums) != manifest.version:
+    if version_of(msgspec.json.decode(text)["market"], manifest.checksums) != manifest.version:
         raise damaged(folder, f"{MANIFEST} was changed after training")
     return manifest
 
 
-def _stamp(folder: Path) -> _Stamp:
-    return msgspec.json.decode(_read(folder, MANIFEST), type=_Stamp)
+def _stamp(folder: Path) -> Stamp:
+    return msgspec.json.decode(_read(folder, MANIFEST), type=Stamp)
 
 
 def _read(folder: Path, name: str) -> bytes:
@@ -176,6 +215,6 @@ def _sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _version(market: object, checksums: dict[str, str]) -> str:
+def version_of(market: object, checksums: dict[str, str]) -> str:
     """A name for everything that decides a bid, and nothing else."""
     return _sha256(msgspec.json.encode([market, checksums], order="sorted"))[:12]
