@@ -9,6 +9,8 @@ import typer
 from bidlift import __version__
 from bidlift.entry import MISSING, load
 from bidlift.errors import BidliftError
+from bidlift.repeated_flags import settle_repeats
+from bidlift.report.output import warning_first
 from bidlift.wording import keeping_flags
 
 # name: (where it lives, its heading in --help, what it does)
@@ -70,9 +72,10 @@ def _fail(message: str, code: int) -> NoReturn:
 def _run(arguments: list[str]) -> int:
     called = next((word for word in arguments if not word.startswith("-")), None)
     command = typer.main.get_command(build_app(called))
+    arguments, warnings = settle_repeats(command, arguments)
     # Typer's own runner ends in silence on Ctrl-C and on a closed pipe, so it is bypassed.
     try:
-        with keeping_flags(), command.make_context("bidlift", arguments) as context:
+        with keeping_flags(), warning_first(warnings), command.make_context("bidlift", arguments) as context:
             command.invoke(context)
     except typer.Exit as stop:
         return stop.exit_code

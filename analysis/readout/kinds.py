@@ -14,7 +14,7 @@ from bidlift.errors import InputError
 from bidlift.report import Page
 from bidlift.tables import Column, open_table
 
-Verdict = Literal["cheaper", "dearer", "higher", "lower", "mixed", "unclear", "failed"]
+Verdict = Literal["cheaper", "dearer", "higher", "lower", "mixed", "unclear", "unreliable", "failed"]
 
 _NEEDS_SALES = (
     "A geo experiment needs the advertiser's own sales by date and geo as its `table`. The bidder's export "

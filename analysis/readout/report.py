@@ -13,6 +13,7 @@ PLANNED_END = (
     "Intervals hold at an experiment's planned end, not at every weekly look. Stopping at the first clear "
     "result finds effects that are not there."
 )
+_NO_FINDING = ("unreliable", "failed")
 _WORDS: dict[Verdict, str] = {
     "cheaper": "Cheaper",
     "dearer": "Dearer",
@@ -20,6 +21,7 @@ _WORDS: dict[Verdict, str] = {
     "lower": "Lower",
     "mixed": "Mixed",
     "unclear": "No clear effect",
+    "unreliable": "UNRELIABLE",
     "failed": "FAILED",
 }
 
@@ -43,13 +45,16 @@ def data(result: Readout) -> dict[str, object]:
         "date": result.date,
         "caution": PLANNED_END,
         "failed": len(result.failed),
+        "unreliable": sum(one.verdict == "unreliable" for one in result.experiments),
         "experiments": [_experiment_data(one) for one in result.experiments],
         "warnings": warnings(result),
     }
 
 
 def warnings(result: Readout) -> list[str]:
-    return [f"{one.name}: {warning}" for one in result.experiments for warning in one.warnings]
+    return [
+        f"{one.name}: {warning}" for one in result.experiments for warning in (*one.faults, *one.warnings)
+    ]
 
 
 def _experiment_data(one: Experiment) -> dict[str, object]:
@@ -65,6 +70,7 @@ def _experiment_data(one: Experiment) -> dict[str, object]:
         "planned_end": one.planned_end,
         "interim": one.interim,
         "result": one.data,
+        "faults": one.faults,
         "warnings": one.warnings,
     }
 
@@ -77,23 +83,26 @@ def _tally(result: Readout) -> str:
 
 
 def _group(one: Experiment) -> str:
-    if one.verdict == "failed":
-        return "failed"
+    if one.verdict in _NO_FINDING:
+        return one.verdict
     if one.interim:
         return "still running"
     return "with no clear effect" if one.verdict == "unclear" else "with a clear effect"
 
 
 def _verdict(one: Experiment) -> str:
-    early = one.interim and one.verdict != "failed"
+    early = one.interim and one.verdict not in _NO_FINDING
     return _WORDS[one.verdict] + (f" so far (ends {one.planned_end})" if early else "")
 
 
 def _finding(one: Experiment) -> str:
     count = len(one.warnings)
-    return one.conclusion + (f" It has {count} warning{'' if count == 1 else 's'}." if count else "")
+    # A figure that a fault has spoilt stays off the table that most readers stop at.
+    return (" ".join(one.faults) or one.conclusion) + (
+        f" It has {count} warning{'' if count == 1 else 's'}." if count else ""
+    )
 
 
 def _section(one: Experiment) -> Page:
-    conclusion = one.conclusion if one.data else f"This experiment failed. {one.conclusion}"
+    conclusion = one.page.conclusion if one.data else f"This experiment failed. {one.conclusion}"
     return replace(one.page, conclusion=" ".join(filter(None, [conclusion, one.note])))

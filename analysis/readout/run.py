@@ -21,7 +21,8 @@ class Experiment:
     kind: str
     verdict: Verdict
     conclusion: str
-    """The finding in a sentence, or why the experiment failed."""
+    """The finding in a sentence, after any faults, or why the experiment failed."""
+    faults: tuple[str, ...]
     warnings: tuple[str, ...]
     note: str
     planned_end: date | None
@@ -69,8 +70,10 @@ def _run(entry: Entry, folder: Path, today: date) -> Experiment:
         verdict, page, data = "failed", Page(entry.name, _reason(error, entry)), None
         exit_code = error.exit_code if isinstance(error, BidliftError) else 1
     else:
-        verdict, page, data = finding.verdict, finding.page, finding.data
+        page, data = finding.page, finding.data
+        verdict = "unreliable" if page.faults and finding.verdict != "failed" else finding.verdict
         exit_code = InputError.exit_code if verdict == "failed" else 0
+    page = replace(page, faults=[_as_keys(fault, entry) for fault in page.faults])
     warnings = [_as_keys(warning, entry) for warning in page.warnings]
     interim = entry.planned_end is not None and today <= entry.planned_end
     if interim and verdict != "failed":
@@ -83,7 +86,8 @@ def _run(entry: Entry, folder: Path, today: date) -> Experiment:
         name=entry.name,
         kind=entry.kind,
         verdict=verdict,
-        conclusion=page.conclusion,
+        conclusion=page.headline,
+        faults=tuple(page.faults),
         warnings=tuple(warnings),
         note=entry.note,
         planned_end=entry.planned_end,

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -55,6 +55,26 @@ class Page:
     """Assumptions and limits, a paragraph each."""
     sections: Sequence[Page] = ()
     """Whole pages bound into this one. The terminal leaves them out."""
+    faults: Sequence[str] = ()
+    """Reasons not to believe the conclusion. `Result` fills in these and the columns."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def qualified_conclusion(self) -> str:
+        if not self.faults:
+            return self.conclusion
+        mended = "that is" if len(self.faults) == 1 else "these are"
+        return f"This result is unreliable until {mended} mended. As the data stand: {self.conclusion}"
+
+    @property
+    def headline(self) -> str:
+        """The conclusion as a reader must get it: after any faults."""
+        return " ".join([*self.faults, self.qualified_conclusion])
+
+    @property
+    def columns_used(self) -> str:
+        roles = ", ".join(f"{role} = {name!r}" for role, name in self.columns.items())
+        return f"Columns used: {roles}." if roles else ""
 
 
 def number(value: float | None, digits: int = 4) -> str:

@@ -46,7 +46,7 @@ def notebook_html(page: Page) -> str:
     style = f"width: 100%; height: {height}rem; border: 1px solid #d5d9e0; resize: vertical"
     return (
         f'<iframe sandbox title="{html.escape(page.title)}" style="{style}" '
-        f'srcdoc="{html.escape(_render(page))}">{html.escape(page.conclusion)}</iframe>'
+        f'srcdoc="{html.escape(_render(page))}">{html.escape(page.headline)}</iframe>'
     )
 
 

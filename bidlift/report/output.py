@@ -4,8 +4,9 @@ import json
 import math
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import date
 from pathlib import Path
 
@@ -16,17 +17,20 @@ from bidlift.wording import with_flags
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _PIPE_WIDTH = 160
 
+_said_already: ContextVar[Sequence[str]] = ContextVar("said_already", default=())
+
 
 def emit(page: Page, data: Mapping[str, object], *, as_json: bool, report: Path | None = None) -> None:
     """Finish a command: write the page if asked, then print ``data`` as JSON or the page as text."""
     if report is not None:
         write_page(page, report)
     if as_json:
-        print(to_json({**data, "warnings": list(page.warnings)}))
+        print(to_json({**data, "warnings": [*_said_already.get(), *page.warnings]}))
         return
     for message in page.warnings:
         warn(message)
-    print(_encodable(printable(page.conclusion)))
+    for line in filter(None, [*page.faults, page.qualified_conclusion, page.columns_used]):
+        print(_encodable(printable(line)))
     for table in page.tables:
         if not table.page_only:
             print(f"\n{_encodable(_table_text(table))}")
@@ -34,6 +38,18 @@ def emit(page: Page, data: Mapping[str, object], *, as_json: bool, report: Path 
 
 def warn(message: str) -> None:
     print(f"warning: {printable(message)}", file=sys.stderr)
+
+
+@contextmanager
+def warning_first(messages: Sequence[str]) -> Iterator[None]:
+    """Warn before a command starts, since it may fail or never end, and again in its JSON."""
+    for message in messages:
+        warn(message)
+    token = _said_already.set(messages)
+    try:
+        yield
+    finally:
+        _said_already.reset(token)
 
 
 def to_json(data: object) -> str:

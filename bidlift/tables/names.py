@@ -9,13 +9,19 @@ from bidlift.tables.cells import quoted
 from bidlift.tables.numerals import CURRENCY
 from bidlift.tables.spec import Column, Origin
 
-_CURRENCY_SUFFIX = re.compile(rf"[\s_,(\[]+(?:in[\s_])?(?:{CURRENCY})[)\]]?$", re.IGNORECASE)
+_CURRENCY_SUFFIX = re.compile(rf"[\s_,(\[]+(?:in[\s_])?({CURRENCY})[)\]]?$", re.IGNORECASE)
 _BRACKET_SUFFIX = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 
 
 def fold(name: str) -> str:
     """A name without its case and spacing: "Min To Win" and "min-to-win" are both "mintowin"."""
     return re.sub(r"[\s_.:\-\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def currency_in(name: str) -> str | None:
+    """The currency that a name such as "Cost (usd)" ends with."""
+    found = _CURRENCY_SUFFIX.search(name[:200])
+    return found and (found[1].upper() if len(found[1]) == 3 else found[1])
 
 
 class Names:

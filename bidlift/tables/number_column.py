@@ -23,7 +23,7 @@ class NumberColumn:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._mark = DECIMAL_MARKS.get(context.options.decimal or "")
-        self._currencies: set[str] = set()
+        self.currencies: set[str] = set()
 
     def read(self, cells: pl.Series) -> pl.Series:
         """Float64, null where a cell is not a finite number."""
@@ -63,9 +63,9 @@ class NumberColumn:
 
     def _from_formatted(self, text: pl.Series) -> pl.Series:
         parts = numerals.split(as_text(text))
-        self._currencies.update(parts["currency"].drop_nulls().unique())
-        if len(self._currencies) > 1:
-            mixed = " and ".join(sorted(self._currencies))
+        self.currencies.update(parts["currency"].drop_nulls().unique())
+        if len(self.currencies) > 1:
+            mixed = " and ".join(sorted(self.currencies))
             raise InputError(f"{self._context.place} mixes {mixed}. Convert it to one currency.")
         return numerals.evaluate(parts, self._mark or ".")
 

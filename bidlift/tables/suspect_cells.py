@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import polars as pl
 
-from bidlift.errors import InputError, listing
-from bidlift.tables.cells import is_missing, quoted
+from bidlift.errors import InputError
+from bidlift.tables.cells import quoted
 from bidlift.tables.names import fold
 from bidlift.tables.spec import ROW
 from bidlift.tables.totals import ROUNDING, TOTAL_LABEL
@@ -30,7 +30,6 @@ class SuspectCells:
         self._places, self._warn = places, warn
         self._labels: dict[str, pl.Series] = {}
         self._rounded: set[str] = set()
-        self._currencies: set[str] = set()
         # The row count and the sum of each column of numbers: of all rows, and of those named as totals.
         self._sums: dict[str, float] = {}
         self._named_sums: dict[str, dict[str, float]] = {}
@@ -61,17 +60,6 @@ class SuspectCells:
         fresh = pl.Series(distinct.head(_MOST_LABELS + 1).to_list(), dtype=pl.String)
         self._labels[text.name] = pl.concat([labels, fresh]).unique()
         return distinct
-
-    def see_currencies(self, place: str, text: pl.Series) -> None:
-        if len(self._currencies) > 1:
-            return
-        codes = text.unique()
-        self._currencies.update(codes.filter(~is_missing(codes)).str.to_uppercase())
-        if len(self._currencies) > 1:
-            found = listing(map(quoted, sorted(self._currencies)))
-            self._warn(
-                f"{place} has {found}, and amounts were read as they are. Convert them to one currency."
-            )
 
     def finish(self) -> None:
         self._check_subtotals()

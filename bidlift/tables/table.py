@@ -6,13 +6,14 @@ from contextlib import suppress
 
 import polars as pl
 
-from bidlift.errors import InputError
+from bidlift.errors import InputError, listing
 from bidlift.tables import limits
 from bidlift.tables.cells import MISSING, NAN, SHEET_CELL, UNCALCULATED, as_text, is_missing, quoted
 from bidlift.tables.context import Context
 from bidlift.tables.frames import as_origin
 from bidlift.tables.kinds import KindSurvey, Reader, reader_for
-from bidlift.tables.names import Names
+from bidlift.tables.names import Names, currency_in
+from bidlift.tables.number_column import NumberColumn
 from bidlift.tables.parquet import Parquet
 from bidlift.tables.source import open_source
 from bidlift.tables.spec import ROW, Column, Kind, Origin, ReadOptions, TableLike
@@ -39,6 +40,8 @@ class Table:
     def __init__(self, path: Origin, options: ReadOptions, roles: Collection[str]) -> None:
         self.path = path
         self.warnings: list[str] = []
+        # Those of the warnings that are reasons not to believe a result.
+        self.faults: list[str] = []
         self._options, self._roles = options, set(roles)
         self._source = open_source(path, options, self._warn)
         self.names = self._source.names
@@ -46,6 +49,7 @@ class Table:
         choices = [warning.removeprefix(str(path)).lstrip(": ") for warning in self.warnings]
         choices = [choice for choice in choices if choice.startswith("the ")]
         self._names = Names(path, self.names, options.columns, self._warn, choices)
+        self._currencies: set[str] = set()
         self._auto_kinds: dict[int, Kind] = {}
         self._readers: dict[tuple[int, Kind], Reader] = {}
 
@@ -53,6 +57,14 @@ class Table:
         """The name in the header that ``column`` would be read from."""
         index = self._index(column)
         return None if index is None else self.names[index]
+
+    def currency(self, column: Column) -> str | None:
+        """The currency of a column that has been read, if its name, its cells or a column beside it says."""
+        if (index := self._index(column)) is None:
+            return None
+        reader = self._readers.get((index, "number"))
+        stated = (reader.currencies if isinstance(reader, NumberColumn) else None) or self._currencies
+        return currency_in(self.names[index]) or (next(iter(stated)) if len(stated) == 1 else None)
 
     def require_different(self, columns: Sequence[Column]) -> None:
         """Refuse one column in two of these roles, which is what a slip in ``--column`` gives."""
@@ -95,11 +107,23 @@ class Table:
         suspect_cells = SuspectCells({column.role: self._place(index) for column, index in found}, self._warn)
         for cells in self._cells(indices if currency is None else indices | {currency}, rows):
             if currency is not None:
-                suspect_cells.see_currencies(self._place(currency), as_text(self._plain(cells, currency)))
+                self._see_currencies(currency, as_text(self._plain(cells, currency)))
             batch = pl.DataFrame([*(self._convert(cells, *one) for one in found), cells[ROW]])
             suspect_cells.see(batch)
             yield batch
         suspect_cells.finish()
+
+    def _see_currencies(self, index: int, text: pl.Series) -> None:
+        if len(self._currencies) > 1:
+            return
+        codes = text.unique()
+        self._currencies.update(codes.filter(~is_missing(codes)).str.to_uppercase())
+        if len(self._currencies) > 1:
+            self.faults.append(
+                f"{self._place(index)} has {listing(map(quoted, sorted(self._currencies)))}, and amounts "
+                "were read as they are. Convert them to one currency."
+            )
+            self._warn(self.faults[-1])
 
     def _place(self, index: int, row: int | None = None) -> str:
         return f"{self.path}, {'' if row is None else f'row {row}, '}column {quoted(self.names[index])}"

@@ -45,8 +45,8 @@ def test_each_result_is_that_of_its_own_command(tables, readout, monkeypatch):
     opening = outcome.html[: outcome.html.index("<section>")]
     for text in ("bidder", "mailing", "holdback", "Cheaper. ", "planned end, not at every weekly look"):
         assert text in opening
-    top = "format_version title note date caution failed experiments warnings"
-    each = "name kind status verdict conclusion error note planned_end interim result warnings"
+    top = "format_version title note date caution failed unreliable experiments warnings"
+    each = "name kind status verdict conclusion error note planned_end interim result faults warnings"
     assert (set(outcome.saved), set(experiment)) == (set(top.split()), set(each.split()))
 
 
