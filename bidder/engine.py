@@ -16,8 +16,9 @@ from bidder.matching import Match
 from bidder.model import Policy
 from bidder.money import Banker, cost_of
 from bidder.notices import Notices, creative_checksum
-from bidder.openrtb import Bid, BidRequest
-from bidder.tickets import Signer, Ticket
+from bidder.openrtb import Bid, BidRequest, encode_json
+from bidder.openrtb.request import MAX_ID
+from bidder.tickets import LONGEST_LEASE, Signer, Ticket
 
 # How many campaigns may be tried for one impression when the better ones have no money in hand.
 _TRIES = 4
@@ -105,7 +106,10 @@ class Engine:
                     break
                 self._shade(candidates)
                 unfunded = [candidate for candidate in candidates if not self._place(candidate, now)]
-                candidates = [again for candidate in unfunded if (again := self._runner_up(candidate, now))]
+                candidates = []
+                for candidate in unfunded:
+                    if again := self._runner_up(candidate, candidates, now):
+                        candidates.append(again)
 
     def _candidates(self, auction: Auction, now: float) -> list[_Candidate]:
         active = self._active
@@ -137,12 +141,15 @@ class Engine:
         unshaded = match.floor if match.auction == "fixed" else match.value
         return _Candidate(auction, match, values, places, running, place, policy, unshaded)
 
-    def _runner_up(self, candidate: _Candidate, now: float) -> _Candidate | None:
+    def _runner_up(self, candidate: _Candidate, waiting: list[_Candidate], now: float) -> _Candidate | None:
         auction = candidate.auction
         values = candidate.values.copy()
         values[candidate.match.campaign] = 0
+        beside = [bid.match for bid in auction.bids] + [
+            one.match for one in waiting if one.auction is auction
+        ]
         matches = self._active.matcher.match(
-            auction.request, auction.exchange, values, now, candidate.match.imp_id
+            auction.request, auction.exchange, values, now, candidate.match.imp_id, beside=beside
         )
         # A response has one currency, which the request's other bids have already fixed.
         if isinstance(matches, str) or matches[0].currency != candidate.match.currency:
@@ -172,41 +179,53 @@ class Engine:
         if not price or time.monotonic() > auction.deadline:
             auction.reason = "deadline" if price else "no_surplus"
             return True
-        config = self._active.config
-        campaign = config.campaigns[match.campaign].id
-        exchange = config.exchanges[auction.exchange]
-        hold = exchange.hold(match.media)
-        reserved = cost_of(price * match.rate, match.multiplier)
+        ticket = self._ticket(candidate, price, now)
+        limit = match.rendition.exchange.max_response_bytes
+        if limit and len(encode_json(auction.request, [*auction.bids, self._bid(match, ticket)])) > limit:
+            auction.reason = "too_large"
+            return False
         lease: str | None = ""
         if not auction.request.test:
             local_budget = self._banker.local_budget(
-                running.account(campaign, candidate.place.arm) if running else campaign
+                running.account(ticket.campaign, ticket.arm) if running else ticket.campaign
             )
-            lease = local_budget.reserve(reserved, hold, now) if local_budget else None
+            lease = local_budget.reserve(ticket.reserved, match.hold, now) if local_budget else None
         if lease is None:
             auction.reason = "budget"
             return False
-        ticket = Ticket(
+        ticket.lease = lease
+        auction.bids.append(self._bid(match, ticket))
+        self._log.add(_bid_record(candidate, ticket))
+        return True
+
+    def _ticket(self, candidate: _Candidate, price: float, now: float) -> Ticket:
+        """Until the money is reserved, its lease is a stand-in that makes it as long as it can be."""
+        match, running = candidate.match, candidate.running
+        return Ticket(
             bid_id=f"{self._id_bits(88):022x}",
             time=now,
-            exchange=auction.exchange,
-            campaign=campaign,
+            exchange=candidate.auction.exchange,
+            campaign=match.rendition.ad.campaign_id,
             creative=creative_checksum(match.creative.id),
             price=price,
             rate=match.rate,
             multiplier=match.multiplier,
-            lease=lease,
-            reserved=reserved,
-            bill_on_win=exchange.bill_on == "win",
+            lease=LONGEST_LEASE,
+            reserved=cost_of(price * match.rate, match.multiplier),
+            bill_on_win=match.rendition.bill_on_win,
             experiment=running.assigner.experiment.id if running else "",
             arm=candidate.place.arm,
             geo=candidate.place.geo,
             split=running is not None and running.split,
         )
-        token = self._signer.feedback_token(ticket.bid_id, now) if exchange.google_feedback else None
-        auction.bids.append(Bid(match, ticket.bid_id, price, hold, self._signer.urls(ticket), token))
-        self._log.add(_bid_record(candidate, ticket, hold))
-        return True
+
+    def _bid(self, match: Match, ticket: Ticket) -> Bid:
+        rendition = match.rendition
+        token = None
+        if rendition.exchange.google_feedback:
+            token = self._signer.feedback_token(ticket.bid_id, ticket.time)
+        urls = self._signer.urls(ticket, rendition.queries)
+        return Bid(match, ticket.bid_id, ticket.price, match.hold, urls, token)
 
     def _log_traffic(self, now: float) -> None:
         for running in self._active.experiments:
@@ -222,13 +241,14 @@ def _price(bid: float, match: Match) -> float:
     return bid and max(math.floor(bid / match.rate * 1e6 + 1e-3) / 1e6, match.floor_in_currency)
 
 
-def _bid_record(candidate: _Candidate, ticket: Ticket, hold: float) -> BidRecord:
+def _bid_record(candidate: _Candidate, ticket: Ticket) -> BidRecord:
     request = candidate.auction.request
     match = candidate.match
     return BidRecord(
         time=ticket.time,
         bid_id=ticket.bid_id,
         request_id=request.id,
+        google_query_id=request.ext.google_query_id[:MAX_ID] if request.ext else "",
         exchange=ticket.exchange,
         campaign=ticket.campaign,
         creative=match.creative.id,
@@ -244,7 +264,7 @@ def _bid_record(candidate: _Candidate, ticket: Ticket, hold: float) -> BidRecord
         floor=match.floor,
         bid=ticket.price if match.rate == 1 else round(ticket.price * match.rate, 9),
         multiplier=match.multiplier,
-        hold=hold,
+        hold=match.hold,
         bill_on_win=ticket.bill_on_win,
         features=match.features,
     )

@@ -13,14 +13,13 @@ from bidder.config import Config, Exchange
 from bidder.log import LogWriter, NoticeRecord
 from bidder.money import NOTICE_LIFETIME, Banker, Settled, Settlement, cost_of, split_account
 from bidder.openrtb import BidRequest
-from bidder.openrtb.google import decrypt_price
+from bidder.openrtb.prices import read_cpm, read_number, read_price
 from bidder.tickets import KINDS, Signer, Ticket
 
 logger = logging.getLogger(__name__)
 
 _MAX_QUERY_LENGTH = 2000
 _MAX_UNBOOKED_BILLS = 100_000
-_MAX_PRICE = 1e12
 _GOOGLE_WON = 1
 # Google's status codes as OpenRTB loss codes: outbid, and under the floor. Any other was filtered.
 _GOOGLE_LOSSES = {79: 102, 80: 100}
@@ -110,8 +109,8 @@ class Notices:
         self, kind: str, ticket: Ticket, macros: dict[str, str], now: float
     ) -> Receipt | Future[Receipt]:
         exchange = self._exchanges.get(ticket.exchange) or Exchange()
-        price = _price(macros.get("price", ""), exchange)
-        min_to_win = _number(macros.get("min", ""))
+        price = read_price(macros.get("price", ""), exchange)
+        min_to_win = read_cpm(macros.get("min", ""), exchange)
         fields: dict[str, Any] = {
             "price": None if price is None else round(price * ticket.rate, 9),
             "min_to_win": None if min_to_win is None else round(min_to_win * ticket.rate, 9),
@@ -126,7 +125,7 @@ class Notices:
         if not ticket.lease:
             self._log.add(record)
             return _receipt(kind, Result.TAKEN)
-        cost = _cost(ticket, price, _number(macros.get("qty", "")))
+        cost = _cost(ticket, price, read_number(macros.get("qty", "")))
         return self._settle(kind, _settlement(ticket, "bill", cost), record)
 
     def _loss(
@@ -223,21 +222,6 @@ def _is_audit(kind: str, macros: dict[str, str]) -> bool:
         if code.upper() == "AUDIT":
             return True
     return macros.get("price", "").upper() == "AUDIT"
-
-
-def _price(text: str, exchange: Exchange) -> float | None:
-    if exchange.google_encryption_key and exchange.google_integrity_key:
-        return decrypt_price(text, exchange.google_encryption_key, exchange.google_integrity_key)
-    return _number(text)
-
-
-def _number(text: str) -> float | None:
-    """A macro's value, or None if it is empty, was not replaced, or cannot be a price."""
-    try:
-        number = float(text)
-    except ValueError:
-        return None
-    return number if 0 <= number < _MAX_PRICE else None
 
 
 def _loss_code(text: str) -> int | None:

@@ -12,6 +12,7 @@ from pathlib import Path
 import msgspec
 
 from bidder.openrtb import Urls
+from bidder.openrtb.prices import PLAIN_QUERIES, Queries
 from bidlift.errors import InputError
 from bidlift.files import cannot_write
 from bidlift.report import warn
@@ -19,10 +20,9 @@ from bidlift.report import warn
 KEY_VARIABLE = "BIDLIFT_SIGNING_KEY"
 KINDS = ("win", "loss", "bill", "click", "conversion")
 MAX_URL_LENGTH = 499
+LONGEST_LEASE = "WWWWWWWWWWWW.fffffffff.fffff"
 _TAG = 16  # characters, or 96 bits
 _URL_SAFE = bytes.maketrans(b"+/", b"-_")
-_PRICE = "price=${AUCTION_PRICE}"
-_MIN_TO_WIN = "min=${AUCTION_MIN_TO_WIN}"
 
 
 class Ticket(msgspec.Struct, array_like=True, tag=1, gc=False):
@@ -59,16 +59,16 @@ class Signer:
         self._encode = msgspec.msgpack.Encoder().encode
         self._decode = msgspec.msgpack.Decoder(Ticket).decode
 
-    def urls(self, ticket: Ticket) -> Urls:
+    def urls(self, ticket: Ticket, queries: Queries = PLAIN_QUERIES) -> Urls:
         payload = b2a_base64(self._encode(ticket)).translate(_URL_SAFE, b"=\n")
         base = self._base
         body = payload.decode()
         tags = self._tags(payload)
-        quantity = "" if ticket.multiplier == 1 else "&qty=${AUCTION_MULTIPLIER}"
+        outcome = queries.outcome if ticket.multiplier == 1 else queries.outcome_with_quantity
         return Urls(
-            f"{base}/win/{body}{tags[:16]}?{_PRICE}&{_MIN_TO_WIN}{quantity}",
-            f"{base}/loss/{body}{tags[16:32]}?{_PRICE}&{_MIN_TO_WIN}&loss=${{AUCTION_LOSS}}",
-            f"{base}/bill/{body}{tags[32:48]}?{_PRICE}&{_MIN_TO_WIN}{quantity}",
+            f"{base}/win/{body}{tags[:16]}{outcome}",
+            f"{base}/loss/{body}{tags[16:32]}{queries.loss}",
+            f"{base}/bill/{body}{tags[32:48]}{outcome}",
             f"{base}/click/{body}{tags[48:64]}",
             f"{base}/conversion/{body}{tags[64:]}",
         )

@@ -1,10 +1,11 @@
 """The bidder's TOML file, as typed and checked settings."""
 
 from bidder.config.campaigns import Campaign, Creative, Targeting
+from bidder.config.exchanges import Exchange
 from bidder.config.experiments import Arm, Experiment
 from bidder.config.file import Config, load_config
 from bidder.config.retrain import Retrain
-from bidder.config.server import Exchange, Server
+from bidder.config.server import Server
 
 __all__ = [
     "Arm",

@@ -1,12 +1,12 @@
 """The [[campaigns]] sections."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
 from bidder import names
-from bidder.config.fields import Format, Positive, Scheduled, Section, Share, matching, require_unique
+from bidder.config.fields import Format, Name, Positive, Scheduled, Section, Share, matching, require_unique
 from bidder.config.markup import banner_mimes, is_secure, read_native, read_vast
 from bidlift.errors import listing
 
@@ -21,6 +21,9 @@ Url = Annotated[
         "a whole URL in ASCII with no space, like https://shoes.example/sale",
     ),
 ]
+
+Categories = Annotated[tuple[Word, ...], msgspec.Meta(max_length=20)]
+Taxonomy = Annotated[str, matching(r"^[1-9][0-9]{0,5}\Z", "the number of a taxonomy, like 6")]
 
 _DOMAIN = re.compile(r"(?:[a-z0-9_-]+\.){1,9}[a-z0-9-]+")
 _USUAL_MIMES = {"video": ("video/mp4",), "audio": ("audio/mpeg",)}
@@ -61,6 +64,13 @@ class Targeting(Section, frozen=True, kw_only=True):
             raise ValueError('a campaign with inventory = "open" cannot name deals')
 
 
+class CreativeAtExchange(Section, frozen=True, kw_only=True):
+    """What one exchange knows a creative by, or wants with it."""
+
+    adid: Text | int | None = None
+    ext: dict[str, Any] = {}
+
+
 class Creative(Section, frozen=True, kw_only=True):
     """What is left out of `mimes`, `duration`, `protocol` and `secure` is read from the markup."""
 
@@ -72,8 +82,10 @@ class Creative(Section, frozen=True, kw_only=True):
     height: Code | None = None
     landing_url: Url | None = None
     """Where the signed click URL redirects to."""
-    categories: Annotated[tuple[Word, ...], msgspec.Meta(max_length=20)] = ()
+    categories: Categories = ()
     category_taxonomy: Code = 1
+    other_categories: dict[Taxonomy, Categories] = {}
+    """Its categories in further taxonomies."""
     attributes: tuple[Code, ...] = ()
     apis: tuple[Code, ...] = ()
     """The frameworks, such as MRAID, that it cannot run without."""
@@ -84,6 +96,13 @@ class Creative(Section, frozen=True, kw_only=True):
     duration: Code | None = None
     protocol: Code | None = None
     secure: bool | None = None
+    image_url: Url | None = None
+    """A picture of the ad, for an exchange's review."""
+    store_url: Url | None = None
+    """The store page of the app that it advertises."""
+    vast_url: Url | None = None
+    """Where its VAST is hosted, for an exchange that takes VAST only by URL."""
+    exchanges: dict[Name, CreativeAtExchange] = {}
 
     def __post_init__(self) -> None:
         self._check()
@@ -100,6 +119,12 @@ class Creative(Section, frozen=True, kw_only=True):
             mimes = tuple(dict.fromkeys(kind for kind, _ in vast.files)) or _USUAL_MIMES[self.format]
             self._fill(mimes=mimes, duration=vast.duration, protocol=vast.protocol)
 
+    @property
+    def taxonomies(self) -> dict[int, tuple[str, ...]]:
+        """Its categories, by each taxonomy in which it has any."""
+        others = {int(number): codes for number, codes in self.other_categories.items() if codes}
+        return {self.category_taxonomy: self.categories, **others} if self.categories else others
+
     def _check(self) -> None:
         for domain in self.domains:
             if not any(map(_DOMAIN.fullmatch, names.spellings(domain))) or re.search(r"[/:@*?#\s]", domain):
@@ -108,8 +133,12 @@ class Creative(Section, frozen=True, kw_only=True):
             raise ValueError("a banner needs width and height")
         if self.format in ("banner", "native") and (self.duration or self.protocol):
             raise ValueError("duration and protocol are for video and audio")
-        for category in self.categories:
-            if self.category_taxonomy == 1 and not re.fullmatch(r"IAB\d+(-\d+)?", category):
+        if self.format in ("banner", "native") and self.vast_url:
+            raise ValueError("vast_url is for video and audio")
+        if self.categories and str(self.category_taxonomy) in self.other_categories:
+            raise ValueError(f"taxonomy {self.category_taxonomy} is in both categories and other_categories")
+        for category in self.taxonomies.get(1, ()):
+            if not re.fullmatch(r"IAB\d+(-\d+)?", category):
                 raise ValueError(f"the category {category!r} is not like IAB7-39; set category_taxonomy")
 
     def _fill(self, **found: object) -> None:

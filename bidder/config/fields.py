@@ -34,6 +34,7 @@ Name = Annotated[
     ),
 ]
 Currency = Annotated[str, matching(r"^[A-Z]{3}\Z", "a currency code in capitals, like USD")]
+Token = Annotated[str, matching(r"^[!-~]{1,512}\Z", "1 to 512 ASCII characters with no space")]
 Positive = Annotated[float, msgspec.Meta(gt=0, le=1e15)]
 Share = Annotated[float, msgspec.Meta(gt=0, le=1)]
 

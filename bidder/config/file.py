@@ -7,10 +7,11 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from bidder.config.campaigns import Campaign
+from bidder.config.exchanges import Exchange
 from bidder.config.experiments import Experiment
 from bidder.config.fields import Name, Section, in_words, require_unique
 from bidder.config.retrain import Retrain
-from bidder.config.server import Exchange, Server
+from bidder.config.server import Server
 from bidlift.errors import InputError, suggestion
 from bidlift.settings import load_toml
 
@@ -33,6 +34,8 @@ class Config(Section, frozen=True, kw_only=True):
                 raise ValueError(f"{scheduled.id!r} ends before it starts")
         for campaign in self.campaigns:
             _require_known(campaign.id, "exchange", campaign.targeting.exchanges, set(self.exchanges))
+            for creative in campaign.creatives:
+                _require_known(creative.id, "exchange", tuple(creative.exchanges), set(self.exchanges))
         for experiment in self.experiments:
             _require_known(experiment.id, "campaign", experiment.campaigns, {c.id for c in self.campaigns})
         for first, second in itertools.combinations(self.experiments, 2):

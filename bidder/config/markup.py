@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from html import unescape
 from typing import Annotated
 from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
 import msgspec
 
-PLACEHOLDER = re.compile(r"\{(click|conversion)_url\}")
+PLACEHOLDER = re.compile(r"\{(click|exchange_click|conversion|bill)_url\}")
 
 # OpenRTB's protocol numbers for each VAST version: inline, then wrapper.
 _PROTOCOLS = {
@@ -25,6 +26,9 @@ _IMAGE_TYPES = {"gif": "gif", "jpeg": "jpeg", "jpg": "jpeg", "png": "png", "svg"
 _NOT_LOADED = re.compile(
     r"""(?:xmlns[:\w]*|schemaLocation)\s*=\s*(?:"[^"]*"|'[^']*')|<!doctype[^>]*>""", re.I
 )
+_IMAGE = re.compile(r"""<img\b[^>]*?\ssrc\s*=\s*["']?([^"'\s>]+)[^>]*""", re.I)
+_ONE_PIXEL = re.compile(r"""\b(?:width|height)\s*[=:]\s*["']?[01](?![\d.])|display\s*:\s*none""", re.I)
+_GRAPHICS = re.compile(r"<(?:img|svg|picture|video|canvas|object|embed)\b|url\(", re.I)
 _WRAPPER = (
     '<VAST version="{}"><Ad><Wrapper><AdSystem>bidlift</AdSystem><VASTAdTagURI>{}</VASTAdTagURI>'
     "<Creatives/></Wrapper></Ad></VAST>"
@@ -44,12 +48,20 @@ def banner_types(html: str) -> set[int]:
     """OpenRTB's banner types: 1 text, 2 plain banner, 3 JavaScript, 4 iframe."""
     patterns = {3: r"<script\b|<[^<>]*\son\w+\s*=|javascript:", 4: r"<iframe\b"}
     found = {kind for kind, pattern in patterns.items() if re.search(pattern, html, re.I)}
-    return found or ({2} if re.search(r"<img\b", html, re.I) else {1, 2})
+    return found or ({2} if _GRAPHICS.search(html) else {1})
+
+
+def banner_image(html: str) -> str | None:
+    """The URL of the first image that is no tracking pixel and has no macro in it."""
+    for image in _IMAGE.finditer(html):
+        if not _ONE_PIXEL.search(image[0]) and re.fullmatch(r"https?://[^{}]+", image[1]):
+            return unescape(image[1])
+    return None
 
 
 def banner_mimes(html: str) -> tuple[str, ...]:
     """The images' types if the banner is only linked images, else text/html."""
-    sources = re.findall(r"""<img\b[^>]*?\ssrc\s*=\s*["']?([^"'\s>]+)""", html, re.I)
+    sources = _IMAGE.findall(html)
     mimes = {image_mime(source) or "text/html" for source in sources if not PLACEHOLDER.match(source)}
     only_images = banner_types(html) == {2} and not re.sub(r"</?(?:a|img)\b[^>]*>|\s", "", html, flags=re.I)
     return tuple(sorted(mimes)) if mimes and only_images else ("text/html",)
@@ -65,10 +77,14 @@ class Vast:
     linear: bool
 
 
+def is_tag_url(markup: str) -> bool:
+    return re.fullmatch(r"https?://\S+", markup.strip()) is not None
+
+
 def read_vast(markup: str, protocol: int | None = None) -> Vast:
     """Read a VAST document. The URL of one is put in a wrapper of that protocol, or of VAST 3.0."""
     xml = markup.strip()
-    if re.fullmatch(r"https?://\S+", xml):
+    if is_tag_url(xml):
         versions = {wrapper: version for version, (_, wrapper) in _PROTOCOLS.items()}
         xml = _WRAPPER.format(versions.get(protocol or 0, "3.0"), escape(xml))
     try:
@@ -88,6 +104,13 @@ def read_vast(markup: str, protocol: int | None = None) -> Vast:
         files=tuple((kind, _bitrate(file)) for file in files if (kind := file.get("type"))),
         linear=root.find(".//{*}NonLinear") is None or root.find(".//{*}Linear") is not None,
     )
+
+
+def media_urls(xml: str) -> set[str]:
+    """What a VAST document plays: its media files, or the tag that it wraps."""
+    root = ElementTree.fromstring(xml)
+    found = [*root.findall(".//{*}MediaFile"), *root.findall(".//{*}VASTAdTagURI")]
+    return {url for one in found if (url := (one.text or "").strip())}
 
 
 def _bitrate(file: ElementTree.Element) -> int | None:

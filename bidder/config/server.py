@@ -1,20 +1,14 @@
-"""The [server] and [exchanges.NAME] sections."""
+"""The [server] section."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import msgspec
 
-from bidder.config.fields import Currency, Format, Positive, Section, Share, matching
+from bidder.config.fields import Currency, Positive, Section, Share, Token, matching
 
-# Seconds from a bid to its bill, after the rules of thumb in OpenRTB's implementation notes.
-DEFAULT_HOLDS: dict[Format, float] = {"banner": 300, "native": 600, "video": 1800, "audio": 1800}
-
-Hold = Annotated[float, msgspec.Meta(ge=1, le=86_400)]
-Token = Annotated[str, matching(r"^[!-~]{1,512}\Z", "1 to 512 ASCII characters with no space")]
-GoogleKey = Annotated[str, matching(r"^[A-Za-z0-9_+/-]{43}=?\Z", "a key of 32 bytes in base64")]
 PublicUrl = Annotated[
     str,
     matching(
@@ -63,30 +57,6 @@ class Server(Section, frozen=True, kw_only=True):
     @property
     def state_folder(self) -> Path:
         return Path(self.state)
-
-
-class Exchange(Section, frozen=True, kw_only=True):
-    token: Token | None = None
-    seat: str | None = None
-    bill_on: Literal["bill", "win"] = "bill"
-    hold_seconds: Hold | dict[Format, Hold] = {}
-    network_ms: Annotated[float, msgspec.Meta(ge=0, le=1000)] = 0
-    """The part of tmax that the network takes."""
-    header_loss_codes: tuple[int, ...] = ()
-    """This exchange's own loss codes for "won here, lost in a later auction"."""
-    google_encryption_key: GoogleKey | None = None
-    google_integrity_key: GoogleKey | None = None
-    google_feedback: bool = False
-
-    def __post_init__(self) -> None:
-        if (self.google_encryption_key is None) != (self.google_integrity_key is None):
-            raise ValueError("encrypted prices need both google_encryption_key and google_integrity_key")
-
-    def hold(self, media: Format) -> float:
-        """How long a bid in this format holds its price."""
-        if isinstance(self.hold_seconds, dict):
-            return self.hold_seconds.get(media, DEFAULT_HOLDS[media])
-        return self.hold_seconds
 
 
 def split_address(address: str, key: str = "an address") -> tuple[str, int]:

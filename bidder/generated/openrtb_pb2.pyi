@@ -59,7 +59,7 @@ class BidRequest(_message.Message):
     def __init__(self, id: _Optional[str] = ..., imp: _Optional[_Iterable[_Union[Imp, _Mapping]]] = ..., site: _Optional[_Union[Site, _Mapping]] = ..., app: _Optional[_Union[App, _Mapping]] = ..., device: _Optional[_Union[Device, _Mapping]] = ..., user: _Optional[_Union[User, _Mapping]] = ..., at: _Optional[int] = ..., tmax: _Optional[int] = ..., wseat: _Optional[_Iterable[str]] = ..., allimps: _Optional[bool] = ..., cur: _Optional[_Iterable[str]] = ..., bcat: _Optional[_Iterable[str]] = ..., badv: _Optional[_Iterable[str]] = ..., regs: _Optional[_Union[Regs, _Mapping]] = ..., test: _Optional[bool] = ..., bapp: _Optional[_Iterable[str]] = ..., bseat: _Optional[_Iterable[str]] = ..., wlang: _Optional[_Iterable[str]] = ..., source: _Optional[_Union[Source, _Mapping]] = ..., wlangb: _Optional[_Iterable[str]] = ..., cattax: _Optional[int] = ..., dooh: _Optional[_Union[Dooh, _Mapping]] = ..., acat: _Optional[_Iterable[str]] = ..., google: _Optional[_Union[GoogleRequest, _Mapping]] = ...) -> None: ...
 
 class Imp(_message.Message):
-    __slots__ = ("id", "banner", "video", "displaymanager", "displaymanagerver", "instl", "tagid", "bidfloor", "bidfloorcur", "iframebuster", "pmp", "secure", "native", "exp", "audio", "clickbrowser", "metric", "rwdd", "ssai", "qty", "dt")
+    __slots__ = ("id", "banner", "video", "displaymanager", "displaymanagerver", "instl", "tagid", "bidfloor", "bidfloorcur", "iframebuster", "pmp", "secure", "native", "exp", "audio", "clickbrowser", "metric", "rwdd", "ssai", "qty", "dt", "google")
     ID_FIELD_NUMBER: _ClassVar[int]
     BANNER_FIELD_NUMBER: _ClassVar[int]
     VIDEO_FIELD_NUMBER: _ClassVar[int]
@@ -81,6 +81,7 @@ class Imp(_message.Message):
     SSAI_FIELD_NUMBER: _ClassVar[int]
     QTY_FIELD_NUMBER: _ClassVar[int]
     DT_FIELD_NUMBER: _ClassVar[int]
+    GOOGLE_FIELD_NUMBER: _ClassVar[int]
     id: str
     banner: Banner
     video: Video
@@ -102,7 +103,8 @@ class Imp(_message.Message):
     ssai: int
     qty: Qty
     dt: float
-    def __init__(self, id: _Optional[str] = ..., banner: _Optional[_Union[Banner, _Mapping]] = ..., video: _Optional[_Union[Video, _Mapping]] = ..., displaymanager: _Optional[str] = ..., displaymanagerver: _Optional[str] = ..., instl: _Optional[bool] = ..., tagid: _Optional[str] = ..., bidfloor: _Optional[float] = ..., bidfloorcur: _Optional[str] = ..., iframebuster: _Optional[_Iterable[str]] = ..., pmp: _Optional[_Union[Pmp, _Mapping]] = ..., secure: _Optional[bool] = ..., native: _Optional[_Union[Native, _Mapping]] = ..., exp: _Optional[int] = ..., audio: _Optional[_Union[Audio, _Mapping]] = ..., clickbrowser: _Optional[bool] = ..., metric: _Optional[_Iterable[_Union[Metric, _Mapping]]] = ..., rwdd: _Optional[bool] = ..., ssai: _Optional[int] = ..., qty: _Optional[_Union[Qty, _Mapping]] = ..., dt: _Optional[float] = ...) -> None: ...
+    google: GoogleImp
+    def __init__(self, id: _Optional[str] = ..., banner: _Optional[_Union[Banner, _Mapping]] = ..., video: _Optional[_Union[Video, _Mapping]] = ..., displaymanager: _Optional[str] = ..., displaymanagerver: _Optional[str] = ..., instl: _Optional[bool] = ..., tagid: _Optional[str] = ..., bidfloor: _Optional[float] = ..., bidfloorcur: _Optional[str] = ..., iframebuster: _Optional[_Iterable[str]] = ..., pmp: _Optional[_Union[Pmp, _Mapping]] = ..., secure: _Optional[bool] = ..., native: _Optional[_Union[Native, _Mapping]] = ..., exp: _Optional[int] = ..., audio: _Optional[_Union[Audio, _Mapping]] = ..., clickbrowser: _Optional[bool] = ..., metric: _Optional[_Iterable[_Union[Metric, _Mapping]]] = ..., rwdd: _Optional[bool] = ..., ssai: _Optional[int] = ..., qty: _Optional[_Union[Qty, _Mapping]] = ..., dt: _Optional[float] = ..., google: _Optional[_Union[GoogleImp, _Mapping]] = ...) -> None: ...
 
 class Metric(_message.Message):
     __slots__ = ("type", "value", "vendor")
@@ -633,20 +635,22 @@ class SupplyChainNode(_message.Message):
     def __init__(self, asi: _Optional[str] = ..., sid: _Optional[str] = ..., rid: _Optional[str] = ..., name: _Optional[str] = ..., domain: _Optional[str] = ..., hp: _Optional[bool] = ...) -> None: ...
 
 class BidResponse(_message.Message):
-    __slots__ = ("id", "seatbid", "bidid", "cur", "customdata", "nbr")
+    __slots__ = ("id", "seatbid", "bidid", "cur", "customdata", "nbr", "google")
     ID_FIELD_NUMBER: _ClassVar[int]
     SEATBID_FIELD_NUMBER: _ClassVar[int]
     BIDID_FIELD_NUMBER: _ClassVar[int]
     CUR_FIELD_NUMBER: _ClassVar[int]
     CUSTOMDATA_FIELD_NUMBER: _ClassVar[int]
     NBR_FIELD_NUMBER: _ClassVar[int]
+    GOOGLE_FIELD_NUMBER: _ClassVar[int]
     id: str
     seatbid: _containers.RepeatedCompositeFieldContainer[SeatBid]
     bidid: str
     cur: str
     customdata: str
     nbr: int
-    def __init__(self, id: _Optional[str] = ..., seatbid: _Optional[_Iterable[_Union[SeatBid, _Mapping]]] = ..., bidid: _Optional[str] = ..., cur: _Optional[str] = ..., customdata: _Optional[str] = ..., nbr: _Optional[int] = ...) -> None: ...
+    google: GoogleResponse
+    def __init__(self, id: _Optional[str] = ..., seatbid: _Optional[_Iterable[_Union[SeatBid, _Mapping]]] = ..., bidid: _Optional[str] = ..., cur: _Optional[str] = ..., customdata: _Optional[str] = ..., nbr: _Optional[int] = ..., google: _Optional[_Union[GoogleResponse, _Mapping]] = ...) -> None: ...
 
 class SeatBid(_message.Message):
     __slots__ = ("bid", "seat", "group")
@@ -731,7 +735,7 @@ class Bid(_message.Message):
     def __init__(self, id: _Optional[str] = ..., impid: _Optional[str] = ..., price: _Optional[float] = ..., adid: _Optional[str] = ..., nurl: _Optional[str] = ..., adm: _Optional[str] = ..., adomain: _Optional[_Iterable[str]] = ..., iurl: _Optional[str] = ..., cid: _Optional[str] = ..., crid: _Optional[str] = ..., attr: _Optional[_Iterable[int]] = ..., dealid: _Optional[str] = ..., bundle: _Optional[str] = ..., cat: _Optional[_Iterable[str]] = ..., w: _Optional[int] = ..., h: _Optional[int] = ..., api: _Optional[int] = ..., protocol: _Optional[int] = ..., qagmediarating: _Optional[int] = ..., exp: _Optional[int] = ..., burl: _Optional[str] = ..., lurl: _Optional[str] = ..., tactic: _Optional[str] = ..., language: _Optional[str] = ..., wratio: _Optional[int] = ..., hratio: _Optional[int] = ..., slotinpod: _Optional[int] = ..., langb: _Optional[str] = ..., cattax: _Optional[int] = ..., apis: _Optional[_Iterable[int]] = ..., dur: _Optional[int] = ..., mtype: _Optional[int] = ..., adm_native: _Optional[_Union[NativeResponse, _Mapping]] = ..., google: _Optional[_Union[GoogleBid, _Mapping]] = ...) -> None: ...
 
 class NativeRequest(_message.Message):
-    __slots__ = ("ver", "assets")
+    __slots__ = ("ver", "assets", "eventtrackers")
     class Title(_message.Message):
         __slots__ = ("len",)
         LEN_FIELD_NUMBER: _ClassVar[int]
@@ -774,11 +778,20 @@ class NativeRequest(_message.Message):
         video: Video
         data: NativeRequest.Data
         def __init__(self, id: _Optional[int] = ..., required: _Optional[bool] = ..., title: _Optional[_Union[NativeRequest.Title, _Mapping]] = ..., img: _Optional[_Union[NativeRequest.Image, _Mapping]] = ..., video: _Optional[_Union[Video, _Mapping]] = ..., data: _Optional[_Union[NativeRequest.Data, _Mapping]] = ...) -> None: ...
+    class EventTrackers(_message.Message):
+        __slots__ = ("event", "methods")
+        EVENT_FIELD_NUMBER: _ClassVar[int]
+        METHODS_FIELD_NUMBER: _ClassVar[int]
+        event: int
+        methods: _containers.RepeatedScalarFieldContainer[int]
+        def __init__(self, event: _Optional[int] = ..., methods: _Optional[_Iterable[int]] = ...) -> None: ...
     VER_FIELD_NUMBER: _ClassVar[int]
     ASSETS_FIELD_NUMBER: _ClassVar[int]
+    EVENTTRACKERS_FIELD_NUMBER: _ClassVar[int]
     ver: str
     assets: _containers.RepeatedCompositeFieldContainer[NativeRequest.Asset]
-    def __init__(self, ver: _Optional[str] = ..., assets: _Optional[_Iterable[_Union[NativeRequest.Asset, _Mapping]]] = ...) -> None: ...
+    eventtrackers: _containers.RepeatedCompositeFieldContainer[NativeRequest.EventTrackers]
+    def __init__(self, ver: _Optional[str] = ..., assets: _Optional[_Iterable[_Union[NativeRequest.Asset, _Mapping]]] = ..., eventtrackers: _Optional[_Iterable[_Union[NativeRequest.EventTrackers, _Mapping]]] = ...) -> None: ...
 
 class NativeResponse(_message.Message):
     __slots__ = ("ver", "assets", "link", "imptrackers", "jstracker", "eventtrackers", "privacy")
@@ -853,10 +866,12 @@ class NativeResponse(_message.Message):
     def __init__(self, ver: _Optional[str] = ..., assets: _Optional[_Iterable[_Union[NativeResponse.Asset, _Mapping]]] = ..., link: _Optional[_Union[NativeResponse.Link, _Mapping]] = ..., imptrackers: _Optional[_Iterable[str]] = ..., jstracker: _Optional[str] = ..., eventtrackers: _Optional[_Iterable[_Union[NativeResponse.EventTracker, _Mapping]]] = ..., privacy: _Optional[str] = ...) -> None: ...
 
 class GoogleRequest(_message.Message):
-    __slots__ = ("bid_feedback",)
+    __slots__ = ("bid_feedback", "google_query_id")
     BID_FEEDBACK_FIELD_NUMBER: _ClassVar[int]
+    GOOGLE_QUERY_ID_FIELD_NUMBER: _ClassVar[int]
     bid_feedback: _containers.RepeatedCompositeFieldContainer[GoogleFeedback]
-    def __init__(self, bid_feedback: _Optional[_Iterable[_Union[GoogleFeedback, _Mapping]]] = ...) -> None: ...
+    google_query_id: str
+    def __init__(self, bid_feedback: _Optional[_Iterable[_Union[GoogleFeedback, _Mapping]]] = ..., google_query_id: _Optional[str] = ...) -> None: ...
 
 class GoogleFeedback(_message.Message):
     __slots__ = ("request_id", "creative_status_code", "price", "event_notification_token", "buyer_creative_id", "minimum_bid_to_win", "sampled_mediation_cpm_ahead_of_auction_winner")
@@ -876,11 +891,32 @@ class GoogleFeedback(_message.Message):
     sampled_mediation_cpm_ahead_of_auction_winner: float
     def __init__(self, request_id: _Optional[str] = ..., creative_status_code: _Optional[int] = ..., price: _Optional[float] = ..., event_notification_token: _Optional[_Union[GoogleToken, _Mapping]] = ..., buyer_creative_id: _Optional[str] = ..., minimum_bid_to_win: _Optional[float] = ..., sampled_mediation_cpm_ahead_of_auction_winner: _Optional[float] = ...) -> None: ...
 
+class GoogleImp(_message.Message):
+    __slots__ = ("billing_id", "excluded_creatives")
+    class ExcludedCreative(_message.Message):
+        __slots__ = ("buyer_creative_id",)
+        BUYER_CREATIVE_ID_FIELD_NUMBER: _ClassVar[int]
+        buyer_creative_id: str
+        def __init__(self, buyer_creative_id: _Optional[str] = ...) -> None: ...
+    BILLING_ID_FIELD_NUMBER: _ClassVar[int]
+    EXCLUDED_CREATIVES_FIELD_NUMBER: _ClassVar[int]
+    billing_id: _containers.RepeatedScalarFieldContainer[int]
+    excluded_creatives: _containers.RepeatedCompositeFieldContainer[GoogleImp.ExcludedCreative]
+    def __init__(self, billing_id: _Optional[_Iterable[int]] = ..., excluded_creatives: _Optional[_Iterable[_Union[GoogleImp.ExcludedCreative, _Mapping]]] = ...) -> None: ...
+
+class GoogleResponse(_message.Message):
+    __slots__ = ("processing_time_ms",)
+    PROCESSING_TIME_MS_FIELD_NUMBER: _ClassVar[int]
+    processing_time_ms: int
+    def __init__(self, processing_time_ms: _Optional[int] = ...) -> None: ...
+
 class GoogleBid(_message.Message):
-    __slots__ = ("event_notification_token",)
+    __slots__ = ("event_notification_token", "billing_id")
     EVENT_NOTIFICATION_TOKEN_FIELD_NUMBER: _ClassVar[int]
+    BILLING_ID_FIELD_NUMBER: _ClassVar[int]
     event_notification_token: GoogleToken
-    def __init__(self, event_notification_token: _Optional[_Union[GoogleToken, _Mapping]] = ...) -> None: ...
+    billing_id: int
+    def __init__(self, event_notification_token: _Optional[_Union[GoogleToken, _Mapping]] = ..., billing_id: _Optional[int] = ...) -> None: ...
 
 class GoogleToken(_message.Message):
     __slots__ = ("payload",)

@@ -18,6 +18,8 @@ class Record(msgspec.Struct, kw_only=True, omit_defaults=True, gc=False):
 class BidRecord(Record, kw_only=True):
     bid_id: str
     request_id: str = ""
+    google_query_id: str = ""
+    """Shared by the requests that Google made of one opportunity."""
     exchange: str
     campaign: str
     creative: str = ""
@@ -54,6 +56,8 @@ class NoticeRecord(Record, kw_only=True):
     test: bool = False
     price: float | None = None
     min_to_win: float | None = None
+    mediation_price: float | None = None
+    """Google's sample of the prices in the publisher's mediation that rank above the exchange's winner."""
     loss_code: int | None = None
     cost: int = 0
     """Of a bill: nano-units, as the store first booked them."""

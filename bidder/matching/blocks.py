@@ -1,6 +1,7 @@
 """What a seller refuses whatever the slot: advertisers, categories, apps and languages."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 from bidder import names
@@ -12,14 +13,30 @@ _SEPARATORS = re.compile(r"""[\s,;|"'\[\]]+""")
 _PLAIN = re.compile(r"[A-Za-z0-9,._-]*")
 
 
+class _Taxonomy:
+    """The ads that have categories in one taxonomy."""
+
+    def __init__(self) -> None:
+        self.by_category = Index[str]()
+        self.categories = Needs[str]()
+
+    def add(self, categories: Sequence[str], ad: int) -> None:
+        families = [names.category_and_parent(category) for category in categories]
+        for family in families:
+            self.by_category.add(family, ad)
+        self.categories.add(families, ad)
+
+
+_UNUSED = _Taxonomy()
+
+
 class BlockIndex:
     def __init__(self, ads: Sequence[Ad]) -> None:
         self._by_domain = Index[str]()
-        self._by_category = Index[str]()
-        self._by_taxonomy = Index[int]()
+        self._taxonomies: dict[int, _Taxonomy] = defaultdict(_Taxonomy)
+        self._categorised = 0
         self._by_bundle = Index[str]()
         self._domains = Needs[str]()
-        self._categories = Needs[str]()
         self._languages = Needs[str]()
         for position, ad in enumerate(ads):
             creative = ad.creative
@@ -28,11 +45,9 @@ class BlockIndex:
                 for name in names.spellings(domain):
                     self._by_domain.add(names.host_and_parents(name), bit)
             self._domains.add(map(names.spellings, creative.domains), bit)
-            families = [names.category_and_parent(category) for category in creative.categories]
-            for family in families:
-                self._by_category.add(family, bit)
-                self._by_taxonomy.add([creative.category_taxonomy], bit)
-            self._categories.add(families, bit)
+            for taxonomy, categories in creative.taxonomies.items():
+                self._taxonomies[taxonomy].add(categories, bit)
+                self._categorised |= bit
             if creative.bundle:
                 self._by_bundle.add([creative.bundle.lower()], bit)
             if creative.language:
@@ -41,13 +56,14 @@ class BlockIndex:
     def allowed(self, request: BidRequest, ads: int) -> int:
         if request.badv:
             ads &= ~self._by_domain.any_of(_hosts(request.badv))
-        if request.bcat and self._by_category:
+        if request.bcat and self._categorised:
+            taxonomy = self._taxonomies.get(request.cattax or 1, _UNUSED)
             # Categories of another taxonomy cannot be compared, so any of them may be a blocked one.
-            foreign = self._categories.ads & ~self._by_taxonomy.get(request.cattax or 1, 0)
-            ads &= ~(foreign | self._by_category.any_of(_words(",".join(request.bcat).upper())))
+            foreign = self._categorised & ~taxonomy.categories.ads
+            ads &= ~(foreign | taxonomy.by_category.any_of(_words(",".join(request.bcat).upper())))
         if request.acat:
-            ads &= self._by_taxonomy.get(request.cattax or 1, 0)
-            ads &= ~self._categories.unmet(_words(",".join(request.acat).upper()))
+            allowed = self._taxonomies.get(request.cattax or 1, _UNUSED).categories
+            ads &= allowed.ads & ~allowed.unmet(_words(",".join(request.acat).upper()))
         if request.bapp and self._by_bundle:
             ads &= ~self._by_bundle.any_of(_words(",".join(request.bapp).lower()))
         if self._languages.ads and (request.wlang or request.wlangb):

@@ -1,19 +1,21 @@
 """The best campaign for each impression, over its open auction and its deals."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from bidder.config import Config
-from bidder.matching.advice import serves_https, warnings_about
+from bidder.matching.advice import warnings_about
 from bidder.matching.blocks import BlockIndex
+from bidder.matching.exchanges import ExchangeIndex
 from bidder.matching.masks import members
+from bidder.matching.pods import PodIndex, is_dynamic, seconds_left
 from bidder.matching.slots import SlotIndex
 from bidder.matching.targeting import TargetingIndex
-from bidder.openrtb.ads import Ad
+from bidder.openrtb.ads import ads_of
 from bidder.openrtb.features import features_of
 from bidder.openrtb.request import BidRequest, Deal, Imp, Player
 from bidder.openrtb.response import Match
@@ -26,13 +28,16 @@ REASONS = (
     "currency",
     "no_campaign",
     "no_creative",
+    "requirements",
     "blocked",
     "insecure",
+    "pod",
     "no_deal",
     "auction_type",
     "floor_unknown",
     "not_spending",
     "floor",
+    "billing_id",
 )
 
 Values = NDArray[np.float64]
@@ -47,9 +52,13 @@ class _Call(msgspec.Struct, gc=False):
 
     request: BidRequest
     values: Values
-    seat: str | None
+    exchange: ExchangeIndex
+    now: float
+    currency: str
     rate: float
     unblocked: int
+    taken: list[Match]
+    """What we bid on the request so far."""
     leaders: dict[int, int]
     """The most valuable campaign in each set of ads met so far. Most deals admit the same set."""
 
@@ -62,6 +71,7 @@ class _Offer(msgspec.Struct, gc=False):
     """In the response's currency."""
     auction: Auction
     deal: Deal | None
+    billing_id: str = ""
 
     def rank(self) -> tuple[int, float, float, bool]:
         """A guaranteed deal obliges a bid. After that the higher value wins, then the lower floor."""
@@ -72,12 +82,11 @@ class Matcher:
     """An index of one configuration's campaigns. It never changes, so threads may share it."""
 
     def __init__(self, config: Config) -> None:
-        self._ads: list[Ad] = []
+        self._ads = ads_of(config.campaigns)
         self._ads_of_campaign: list[int] = []
         self._owners: list[int] = []
         for number, campaign in enumerate(config.campaigns):
-            self._ads_of_campaign.append(((1 << len(campaign.creatives)) - 1) << len(self._ads))
-            self._ads += [Ad(campaign.id, creative) for creative in campaign.creatives]
+            self._ads_of_campaign.append(((1 << len(campaign.creatives)) - 1) << len(self._owners))
             self._owners += [number] * len(campaign.creatives)
         self._owner_array = np.array(self._owners, dtype=np.intp)
         targetings = [campaign.targeting for campaign in config.campaigns]
@@ -87,14 +96,14 @@ class Matcher:
         self._blocks = BlockIndex(self._ads)
         self._slots = SlotIndex(self._ads)
         self._currencies = Currencies(config.server.currency, config.server.rates)
-        self._seats = {name: exchange.seat for name, exchange in config.exchanges.items()}
-        https = serves_https(config)
-        self._secure = sum(
-            1 << position
-            for position, ad in enumerate(self._ads)
-            if ad.creative.secure and (https or not ad.holds_our_urls)
+        self._pods = PodIndex(self._ads)
+        self._exchanges = {name: ExchangeIndex(name, config, self._ads) for name in config.exchanges}
+        renditions = (one for index in self._exchanges.values() for one in index.renditions)
+        self.warnings = warnings_about(
+            config, self._ads, {one.ad for one in renditions if one.holds_our_urls}
         )
-        self.warnings = warnings_about(config, self._ads)
+        for name, index in self._exchanges.items():
+            self.warnings += index.warnings(self._targeting.at_exchange(name))
 
     def match(
         self,
@@ -104,16 +113,19 @@ class Matcher:
         now: float,
         only_imp: str | None = None,
         leaders: dict[int, int] | None = None,
+        beside: Sequence[Match] = (),
     ) -> list[Match] | str:
-        """At most one match for each impression, all in one currency, or else one of `REASONS`.
+        """One match at most for each impression but a dynamic pod, all in one currency, or one of `REASONS`.
 
         `values` holds each campaign's paced CPM value, and 0 for one that may not bid. A caller may keep
-        `leaders` from one request to the next for as long as the values stay the same.
+        `leaders` from one request to the next for as long as the values stay the same. With `only_imp`,
+        there is one match at most, which may go `beside` the request's others.
         """
         if request.unreadable:
             return "unreadable"
-        seat = self._seats[exchange]
-        if (request.wseat and seat not in request.wseat) or seat in request.bseat:
+        index = self._exchanges[exchange]
+        seat = index.settings.seat
+        if (request.wseat and seat not in request.wseat) or seat in request.bseat or index.lacks_seat:
             return "seat"
         if not (money := self._currencies.for_response(request)):
             return "currency"
@@ -123,8 +135,9 @@ class Matcher:
             leaders = {}
         elif len(leaders) > _MOST_LEADERS:
             leaders.clear()
-        call = _Call(request, values, seat, money[1], self._blocks.allowed(request, ads), leaders)
-        matches = []
+        call = _Call(
+            request, values, index, now, *money, self._blocks.allowed(request, ads), [*beside], leaders
+        )
         reason = REASONS[0]
         for imp in request.imp:
             if only_imp is None or imp.id == only_imp:
@@ -132,27 +145,65 @@ class Matcher:
                 if isinstance(offer, str):
                     reason = max(reason, offer, key=REASONS.index)
                 else:
-                    matches.append(self._match_of(offer, call, imp, money[0], exchange, now))
-        return matches or reason
+                    self._take(offer, call, imp, ads if only_imp is None else 0)
+        matches = call.taken[len(beside) :] if beside else call.taken
+        return _most_valuable_of(matches, index.settings.max_bids) if matches else reason
+
+    def _take(self, offer: _Offer | str, call: _Call, imp: Imp, further: int) -> None:
+        """Take the offer and, in a dynamic pod, the best of the `further` ads until the pod is full."""
+        while not isinstance(offer, str):
+            match = self._match_of(offer, call, imp)
+            call.taken.append(match)
+            if not (further and match.rendition.ad.vast and is_dynamic(getattr(imp, match.media))):
+                return
+            offer = self._best_for_impression(call, imp, further)
 
     def _best_for_impression(self, call: _Call, imp: Imp, ads: int) -> _Offer | str:
-        pmp = imp.pmp
+        pmp, ext, exchange = imp.pmp, imp.ext, call.exchange
         if imp.unreadable or (pmp and pmp.unreadable) or (imp.qty and imp.qty.unreadable):
             return "unreadable"
         if not pmp and not (ads := ads & self._targeting.open_auction):
             return "no_campaign"
-        if not (ads := self._slots.fitting(imp, ads)):
+        if not (ads := self._slots.fitting(imp, ads, exchange.settings.interstitial_fill)):
             return "no_creative"
+        if not (ads := ads & exchange.accepted):
+            return "requirements"
+        if ext and (ext.excluded_creatives or ext.unreadable):
+            ads &= ~exchange.excluded(ext)
         if not (ads := ads & call.unblocked):
             return "blocked"
-        if imp.secure and not (ads := ads & self._secure):
+        if imp.secure and not (ads := ads & exchange.secure):
             return "insecure"
+        if call.taken and not (ads := self._beside(call, imp, ads)):
+            return "pod"
+        return self._best_of_auctions(call, imp, ads)
+
+    def _best_of_auctions(self, call: _Call, imp: Imp, ads: int) -> _Offer | str:
+        pmp, exchange = imp.pmp, call.exchange
+        account = exchange.billing_id(imp.ext) if imp.ext and imp.ext.billing_id else ""
         best: _Offer | str = "no_deal"
         if not (pmp and pmp.private_auction):
-            best = self._best_in_auction(call, imp, None, ads & self._targeting.open_auction)
+            best = _billed_to(
+                account, self._best_in_auction(call, imp, None, ads & self._targeting.open_auction)
+            )
         for deal in pmp.deals if pmp else ():
-            best = _better(best, self._best_in_auction(call, imp, deal, self._admitted(deal, call.seat, ads)))
+            offer = self._best_in_auction(call, imp, deal, self._admitted(deal, exchange.settings.seat, ads))
+            own = exchange.billing_id(deal.ext) if deal.ext else ""
+            best = _better(best, _billed_to(account if own == "" else own, offer))
         return best
+
+    def _beside(self, call: _Call, imp: Imp, ads: int) -> int:
+        """The ads that may join the bids that we already have in this impression's pod."""
+        own = next((match.media for match in call.taken if match.imp_id == imp.id), None)
+        for media, index in (("video", self._slots.videos), ("audio", self._slots.audios)):
+            if not (player := getattr(imp, media)):
+                continue
+            if player.podid or own:
+                ads &= ~self._pods.repeats(call.request, imp, player, call.taken)
+            if own == media:
+                left = seconds_left(imp, player, call.taken)
+                ads &= index.ads if left is None else index.durations.between(0, left) if left else 0
+        return ads
 
     def _admitted(self, deal: Deal, seat: str | None, ads: int) -> int:
         seats = deal.wseat or deal.wseats
@@ -164,7 +215,7 @@ class Matcher:
     def _best_in_auction(self, call: _Call, imp: Imp, deal: Deal | None, ads: int) -> _Offer | str:
         if not ads:
             return "no_deal"
-        if not (auction := auction_of(call.request, deal)):
+        if not (auction := auction_of(call.request, deal, call.exchange.settings.auction)):
             return "auction_type"
         if not (imp.video or imp.audio):
             return self._best_above_floor(call, imp, deal, auction, ads, None, None)
@@ -220,9 +271,7 @@ class Matcher:
         owners = self._owner_array[np.unpackbits(packed, bitorder="little").view(bool).nonzero()[0]]
         return int(owners[values[owners].argmax()])
 
-    def _match_of(
-        self, offer: _Offer, call: _Call, imp: Imp, currency: str, exchange: str, now: float
-    ) -> Match:
+    def _match_of(self, offer: _Offer, call: _Call, imp: Imp) -> Match:
         position = _in_turn(offer.ads, call.request)
         ad = self._ads[position]
         media = ad.creative.format
@@ -235,14 +284,15 @@ class Matcher:
             offer.auction,
             offer.value,
             offer.floor * call.rate,
-            currency,
+            call.currency,
             call.rate,
             offer.floor,
             imp.qty.multiplier if imp.qty else 1.0,
-            features_of(call.request, imp, exchange, now, media),
-            call.seat,
-            ad,
+            features_of(call.request, imp, call.exchange.name, call.now, media),
+            call.exchange.renditions[position],
             self._slots.natives.fill(imp.native, 1 << position) if ad.native and imp.native else None,
+            call.exchange.settings.hold(media, imp.exp, bool(imp.instl)),
+            offer.billing_id,
         )
 
 
@@ -252,6 +302,19 @@ def _in_turn(ads: int, request: BidRequest) -> int:
         return ads.bit_length() - 1
     choices = members(ads)
     return choices[zlib.crc32(request.id.encode()) % len(choices)]
+
+
+def _most_valuable_of(matches: list[Match], most: int) -> list[Match]:
+    return sorted(matches, key=lambda match: -match.value)[:most] if 0 < most < len(matches) else matches
+
+
+def _billed_to(billing_id: str | None, offer: _Offer | str) -> _Offer | str:
+    if isinstance(offer, str):
+        return offer
+    if billing_id is None:
+        return "billing_id"
+    offer.billing_id = billing_id
+    return offer
 
 
 def _better(first: _Offer | str, second: _Offer | str) -> _Offer | str:

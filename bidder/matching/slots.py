@@ -7,7 +7,7 @@ from math import gcd
 from bidder import names
 from bidder.config.markup import AssetKind, banner_types, image_mime
 from bidder.matching.masks import Index, Needs, Scale
-from bidder.openrtb.ads import Ad, NativeFill
+from bidder.openrtb.ads import IMAGE_METHOD, IMPRESSION_EVENT, Ad, NativeFill
 from bidder.openrtb.decode import native_request
 from bidder.openrtb.request import AssetSlot, Banner, ImageSlot, Imp, Media, Native, Player
 
@@ -32,10 +32,11 @@ class SlotIndex:
         self.audios = _Players(by_format["audio"])
         self.natives = _Natives(by_format["native"])
 
-    def fitting(self, imp: Imp, ads: int) -> int:
+    def fitting(self, imp: Imp, ads: int, interstitial_fill: float) -> int:
         fit = 0
         if imp.banner:
-            fit = self._permitted(imp.banner, self._banners.fitting(imp.banner))
+            banners = self._banners.fitting(imp.banner, interstitial_fill if imp.instl else 1)
+            fit = self._permitted(imp.banner, banners)
         if imp.video and ads & self.videos.ads:
             fit |= self._permitted(imp.video, self.videos.fitting(imp.video))
         if imp.audio and ads & self.audios.ads:
@@ -76,13 +77,18 @@ class _Banners:
             self._mimes.add(([names.mime(mime)] for mime in ad.creative.mimes), bit)
         self._widths, self._heights = Scale(widths), Scale(heights)
 
-    def fitting(self, banner: Banner) -> int:
+    def fitting(self, banner: Banner, fill: float) -> int:
+        """With a ``fill`` under 1, smaller ads fit too, down to that share of the width and the height."""
         ads = self._of_own_size(banner)
+        if fill < 1 and not (banner.wmin or banner.hmin):
+            ads |= self._inside(banner.w, banner.h, fill)
         for size in banner.format:
             if size.unreadable:
                 continue
             if size.w and size.h:
-                ads |= self._by_size.get((size.w, size.h), 0)
+                ads |= (
+                    self._inside(size.w, size.h, fill) if fill < 1 else self._by_size.get((size.w, size.h), 0)
+                )
             elif size.wratio > 0 and size.hratio > 0:
                 shaped = self._by_ratio.get(_ratio(size.wratio, size.hratio), 0)
                 ads |= shaped & self._widths.between(size.wmin, 0)
@@ -91,6 +97,9 @@ class _Banners:
         if banner.mimes:
             ads &= ~self._mimes.unmet(map(names.mime, banner.mimes))
         return ads
+
+    def _inside(self, w: int, h: int, fill: float) -> int:
+        return self._widths.between(fill * w, w) & self._heights.between(fill * h, h) if w and h else 0
 
     def _of_own_size(self, banner: Banner) -> int:
         """The ads that fit the banner's own w and h, or the range that older requests put around them."""
@@ -127,7 +136,7 @@ class _Players:
                 for rate in [rate for kind, rate in ad.vast.files if names.mime(kind) == mime] or [None]:
                     self._of_unknown_bitrate.add([mime], 0 if rate else bit)
                     bitrates[mime].add([rate] if rate else [], bit)
-        self._durations = Scale(self.by_duration)
+        self.durations = Scale(self.by_duration)
         self._bitrates = {mime: Scale(index) for mime, index in bitrates.items()}
 
     def fitting(self, player: Player) -> int:
@@ -140,9 +149,9 @@ class _Players:
         if player.linearity:
             ads &= self._by_linearity.get(player.linearity, 0)
         if player.minduration > 0 or player.maxduration:
-            ads &= self._durations.between(player.minduration, player.maxduration)
+            ads &= self.durations.between(player.minduration, player.maxduration)
         if player.poddur:
-            ads &= self._durations.between(0, player.poddur)
+            ads &= self.durations.between(0, player.poddur)
         if player.rqddurs:
             ads &= self.by_duration.any_of(player.rqddurs)
         return ads
@@ -196,7 +205,11 @@ class _Natives:
         assets = [(number, kind) for number, kind, ads in filled if ads & ad and number is not None]
         version = layout.ver if layout.ver in _NATIVE_VERSIONS else _NATIVE_VERSIONS[-1]
         wrapped = request.native is not None or version == "1.0"
-        return NativeFill(assets, version, wrapped, as_message=native.request_native is not None)
+        events = any(
+            one.event == IMPRESSION_EVENT and IMAGE_METHOD in one.methods for one in layout.eventtrackers
+        )
+        as_message = native.request_native is not None
+        return NativeFill(assets, version, wrapped, as_message, takes_event_tracker=events)
 
     def _filling(self, slot: AssetSlot) -> tuple[AssetKind, int]:
         """The kind of asset that the slot takes, and the ads whose asset of that kind fits it."""

@@ -65,6 +65,9 @@ class TargetingIndex:
         dimensions = (_dimension(setting, campaigns) for setting in _SETTINGS)
         self._dimensions = [one for one in dimensions if one.wanted or one.barred]
 
+    def at_exchange(self, exchange: str) -> int:
+        return self._by_exchange[exchange]
+
     def interested(self, request: BidRequest, exchange: str) -> int:
         ads = self._by_exchange[exchange]
         for keys_of, indifferent, wanted, barred in self._dimensions:

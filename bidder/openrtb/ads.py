@@ -1,20 +1,28 @@
 """A creative made ready to be sent: its markup is split once, so that a bid only joins the pieces."""
 
+import hashlib
 import html
 import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
+from urllib.parse import quote
 from xml.parsers import expat
 
 import msgspec
 from msgspec.structs import replace
 
-from bidder.config import Creative
-from bidder.config.markup import PLACEHOLDER, AssetKind, NativeAd, read_native, read_vast
+from bidder.config import Campaign, Creative
+from bidder.config.markup import PLACEHOLDER, AssetKind, EventTracker, NativeAd, read_native, read_vast
+
+IMPRESSION_EVENT = IMAGE_METHOD = 1
+"""OpenRTB Native's numbers for the tracker that bills."""
 
 # Text in which an entity is not decoded, so that a URL must go in as it is.
 _VERBATIM = re.compile(r"(<!\[CDATA\[.*?\]\]>|<script\b.*?</script>)", re.I | re.S)
-# No XML document can hold this character.
-_BILL_MARK = "\0"
+_PIXEL = '<img src="{bill_url}" width="1" height="1" alt="" style="display:none">'
+_DIGEST_LENGTH = 8
 
 
 class Urls(NamedTuple):
@@ -35,13 +43,45 @@ class NativeFill(NamedTuple):
     version: str
     wrapped: bool
     as_message: bool
+    takes_event_tracker: bool
+    """Whether the request offers `eventtrackers` for an impression's pixel. If not, `imptrackers` serves."""
 
 
 class _Gap(NamedTuple):
     url: int
     """Its position in `Urls`."""
-    escaped: bool
+    escape: Callable[[str], str]
     text_after: str
+
+
+class Template:
+    """Markup with gaps for a bid's URLs. ``plain`` is for text that is neither HTML nor XML."""
+
+    def __init__(self, markup: str, click_macro: str, *, plain: bool = False) -> None:
+        texts, holes = [""], []
+        for number, stretch in enumerate([markup] if plain else _VERBATIM.split(markup)):
+            first, *rest = PLACEHOLDER.split(stretch)
+            texts[-1] += first
+            for name, text in zip(rest[::2], rest[1::2], strict=True):
+                escape: Callable[[str], str] = str if plain or number % 2 else html.escape
+                if name == "exchange_click" and click_macro:
+                    texts[-1] += click_macro
+                    escape = partial(quote, safe="")
+                holes.append((_position(name), escape))
+                texts.append(text)
+        self._start = texts[0]
+        self._gaps = [_Gap(*hole, text) for hole, text in zip(holes, texts[1:], strict=True)]
+        self.has_gaps = bool(holes)
+
+    def fill(self, urls: Urls) -> str:
+        text = self._start
+        for position, escape, text_after in self._gaps:
+            text += escape(urls[position]) + text_after
+        return text
+
+
+def _position(placeholder: str) -> int:
+    return Urls._fields.index(placeholder.removeprefix("exchange_"))
 
 
 class Ad:
@@ -53,30 +93,33 @@ class Ad:
         self.native = read_native(creative.markup) if creative.format == "native" else None
         timed = creative.format in ("video", "audio")
         self.vast = read_vast(creative.markup, creative.protocol) if timed else None
-        self._start, self._gaps = _split(_with_impression(self.vast.xml) if self.vast else creative.markup)
+        self.billed_markup = _with_impression(self.vast.xml) if self.vast else creative.markup
+        """With a tracker for the bill. A native ad gets its own when a request says which kind it takes."""
+        if creative.format == "banner" and "{bill_url}" not in creative.markup:
+            self.billed_markup += _PIXEL
+        self.shares_id = False
+        """Whether a different ad has the same id."""
+        shown = (creative.markup, creative.domains, creative.width, creative.height, creative.landing_url)
+        self.digest = hashlib.sha256(msgspec.json.encode((creative.id, shown))).hexdigest()[:_DIGEST_LENGTH]
 
-    @property
-    def holds_our_urls(self) -> bool:
-        return bool(self._gaps)
-
-    def markup(self, urls: Urls, fill: NativeFill | None) -> str:
-        """The `adm`. Nothing of the request reaches it but a native layout's asset numbers."""
-        if self.native and fill:
-            return _native_markup(self.native, urls, fill)
-        text = self._start
-        for position, escaped, text_after in self._gaps:
-            text += (html.escape(urls[position]) if escaped else urls[position]) + text_after
-        return text
+    def crid(self, most_bytes: int = 0) -> str:
+        """Its id. If that is another ad's too or is too long, a digest of the ad keeps it apart."""
+        name = self.creative.id.encode()
+        if not (self.shares_id or 0 < most_bytes < len(name)):
+            return self.creative.id
+        stem = name[: most_bytes - _DIGEST_LENGTH - 1] if most_bytes else name
+        return f"{stem.decode(errors='ignore')}-{self.digest}"
 
 
-def _split(markup: str) -> tuple[str, list[_Gap]]:
-    texts, holes = [""], []
-    for number, stretch in enumerate(_VERBATIM.split(markup)):
-        first, *rest = re.split(f"{PLACEHOLDER.pattern}|(?<=<!\\[CDATA\\[){_BILL_MARK}", stretch)
-        texts[-1] += first
-        texts += rest[1::2]
-        holes += [(Urls._fields.index(name or "bill"), number % 2 == 0) for name in rest[::2]]
-    return texts[0], [_Gap(*hole, text) for hole, text in zip(holes, texts[1:], strict=True)]
+def ads_of(campaigns: Sequence[Campaign]) -> list[Ad]:
+    ads = [Ad(campaign.id, creative) for campaign in campaigns for creative in campaign.creatives]
+    digests = defaultdict(set)
+    for ad in ads:
+        digests[ad.creative.id].add(ad.digest)
+    # None keeps the bare id, which would pass to another ad when the file is reordered.
+    for ad in ads:
+        ad.shares_id = len(digests[ad.creative.id]) > 1
+    return ads
 
 
 def _with_impression(xml: str) -> str:
@@ -103,12 +146,17 @@ def _with_impression(xml: str) -> str:
     parser.EndElementHandler = end
     parser.Parse(source, True)
     at, tag = places[0]
-    return f"{source[:at].decode()}<{tag}><![CDATA[{_BILL_MARK}]]></{tag}>{source[at:].decode()}"
+    return f"{source[:at].decode()}<{tag}><![CDATA[{{bill_url}}]]></{tag}>{source[at:].decode()}"
 
 
-def _native_markup(ad: NativeAd, urls: Urls, fill: NativeFill) -> str:
+def native_markup(ad: NativeAd, urls: Urls, fill: NativeFill, *, wrapped: bool, add_bill: bool) -> str:
     by_kind = {asset.kind: asset for asset in ad.assets}
     assets = tuple(replace(by_kind[kind], id=number) for number, kind in fill.assets)
     answer = replace(ad, assets=assets, ver=fill.version)
-    text = msgspec.json.encode({"native": answer} if fill.wrapped else answer).decode()
-    return PLACEHOLDER.sub(lambda found: msgspec.json.encode(getattr(urls, found[1])).decode()[1:-1], text)
+    if add_bill and fill.takes_event_tracker:
+        tracker = EventTracker(IMPRESSION_EVENT, IMAGE_METHOD, urls.bill)
+        answer = replace(answer, eventtrackers=(*ad.eventtrackers, tracker))
+    elif add_bill:
+        answer = replace(answer, imptrackers=(*ad.imptrackers, urls.bill))
+    text = msgspec.json.encode({"native": answer} if wrapped else answer).decode()
+    return PLACEHOLDER.sub(lambda found: msgspec.json.encode(urls[_position(found[1])]).decode()[1:-1], text)

@@ -10,8 +10,8 @@ from bidder.generated import artf_pb2, openrtb_pb2
 from bidder.openrtb.decode import from_message
 from bidder.openrtb.features import MAX_FEATURE, UNKNOWN, features_of
 from bidder.openrtb.request import BidRequest, Imp, MalformedRequest
-from bidder.openrtb.response import MARKUP_TYPES
 from bidder.openrtb.terms import Currencies, auction_of, floor_of
+from bidder.openrtb.wire import MARKUP_TYPES
 
 if TYPE_CHECKING:
     from bidder.model import Policy

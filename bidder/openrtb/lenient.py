@@ -67,7 +67,7 @@ def _reader(kind: inspect.Type, name: str) -> Reader:
             return _number_reader(kind)
         case inspect.UnionType():
             first, *others = [_reader(one, name) for one in kind.types if one != inspect.NoneType()]
-            # The only real union is that of a native request: JSON text, or the object itself.
+            # A real union is text or else one other thing: a native request's object, a billing id's number.
             return (
                 (lambda value: (first if isinstance(value, str) else others[0])(value)) if others else first
             )

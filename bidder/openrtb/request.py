@@ -22,8 +22,12 @@ MAX_FEEDBACK = 1000
 Id = Annotated[str, Meta(max_length=MAX_ID)]
 Whole = Annotated[int, Meta(ge=-(2**31), le=2**31 - 1)]
 Amount = Annotated[float, Meta(ge=-1e15, le=1e15)]
+Price = Annotated[float, Meta(ge=0, le=1e15)]
 Flag = Annotated[int, Meta(ge=0, le=1)]
 Words = Annotated[tuple[str, ...], Meta(max_length=MAX_LIST)]
+BillingIds = Annotated[
+    tuple[str | Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)], ...], Meta(max_length=MAX_LIST)
+]
 Codes = Annotated[tuple[Whole, ...], Meta(max_length=MAX_LIST)]
 
 # Fields of a `Rules` that only describe the impression, so that a bid is legal without them.
@@ -33,8 +37,13 @@ DESCRIPTIONS = frozenset(
         "country",
         "device",
         "dooh",
+        "eventtrackers",
+        "exp",
         "ext",
+        "instl",
+        "maxseq",
         "metro",
+        "podid",
         "pos",
         "region",
         "site",
@@ -102,7 +111,10 @@ class Player(Media):
     minduration: Amount = 0
     maxduration: Amount = 0
     rqddurs: Codes = ()
+    podid: str = ""
     poddur: Amount = 0
+    maxseq: Whole = 0
+    poddedupe: Codes = ()
     protocols: Codes = ()
     protocol: Codes = ()
     linearity: Whole = 0
@@ -137,8 +149,14 @@ class AssetSlot(Rules):
     data: TextSlot | None = None
 
 
+class TrackerSlot(Part):
+    event: Whole = 0
+    methods: Codes = ()
+
+
 class NativeLayout(Rules):
     ver: str = ""
+    eventtrackers: Annotated[tuple[TrackerSlot, ...], Meta(max_length=MAX_OPTIONS)] = ()
     assets: Annotated[tuple[AssetSlot, ...], Meta(max_length=MAX_OPTIONS)] = ()
 
 
@@ -150,6 +168,10 @@ class NativeRequest(NativeLayout):
 class Native(Media):
     request: str | NativeRequest | None = None
     request_native: NativeRequest | None = None
+
+
+class DealExtensions(Part):
+    billing_id: BillingIds = ()
 
 
 class Deal(Rules):
@@ -164,6 +186,7 @@ class Deal(Rules):
     wseats: Words = ()
     """A misspelling that exchanges send."""
     wadomain: Words = ()
+    ext: DealExtensions | None = None
 
 
 class Pmp(Rules):
@@ -173,6 +196,15 @@ class Pmp(Rules):
 
 class Quantity(Rules):
     multiplier: Annotated[float, Meta(ge=1e-6, le=1e6)] = 1.0
+
+
+class ExcludedCreative(Rules):
+    buyer_creative_id: str = ""
+
+
+class ImpExtensions(Rules):
+    billing_id: BillingIds = ()
+    excluded_creatives: Annotated[tuple[ExcludedCreative, ...], Meta(max_length=MAX_LIST)] = ()
 
 
 class Imp(Rules):
@@ -187,6 +219,9 @@ class Imp(Rules):
     bidfloorcur: str = ""
     secure: Flag = 0
     tagid: str = ""
+    instl: Flag = 0
+    exp: Whole = 0
+    ext: ImpExtensions | None = None
 
 
 class Publisher(Part):
@@ -225,11 +260,13 @@ class Token(Part):
 class Feedback(Part):
     event_notification_token: Token | None = None
     creative_status_code: Whole = 0
-    minimum_bid_to_win: Annotated[float, Meta(ge=0, le=1e15)] | None = None
+    minimum_bid_to_win: Price | None = None
+    sampled_mediation_cpm_ahead_of_auction_winner: Price | None = None
 
 
 class Extensions(Part):
     bid_feedback: Annotated[tuple[Feedback, ...], Meta(max_length=MAX_FEEDBACK)] = ()
+    google_query_id: str = ""
 
 
 class BidRequest(Rules):

@@ -1,18 +1,19 @@
 """Bids to an OpenRTB response, as JSON or as a protobuf message."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import msgspec
 
-from bidder.config import Creative
+from bidder.config import Creative, Exchange
 from bidder.config.fields import Format
 from bidder.generated import openrtb_pb2
-from bidder.openrtb.ads import Ad, NativeFill, Urls
+from bidder.openrtb.ads import NativeFill, Urls
+from bidder.openrtb.renditions import Rendition
 from bidder.openrtb.request import BidRequest
 from bidder.openrtb.terms import Auction
-
-MARKUP_TYPES: dict[Format, int] = {"banner": 1, "video": 2, "audio": 3, "native": 4}
+from bidder.openrtb.wire import WireBid, WireResponse, WireSeat
 
 
 class Match(msgspec.Struct, gc=False):
@@ -34,9 +35,12 @@ class Match(msgspec.Struct, gc=False):
     floor_in_currency: float
     multiplier: float
     features: dict[str, str]
-    seat: str | None
-    ad: Ad
+    rendition: Rendition
     fill: NativeFill | None
+    hold: float
+    """Seconds for which a bid holds its price."""
+    billing_id: str
+    """Empty unless the request asks for one."""
 
 
 class Bid(msgspec.Struct, gc=False):
@@ -49,102 +53,80 @@ class Bid(msgspec.Struct, gc=False):
     feedback_token: str | None = None
 
 
-class _WireBid(msgspec.Struct, gc=False, omit_defaults=True):
-    id: str
-    impid: str
-    price: float
-    nurl: str
-    lurl: str
-    burl: str
-    adm: str
-    adomain: tuple[str, ...]
-    cid: str
-    crid: str
-    mtype: int
-    exp: int
-    dealid: str | None = None
-    w: int | None = None
-    h: int | None = None
-    dur: int | None = None
-    protocol: int | None = None
-    bundle: str | None = None
-    language: str | None = None
-    cat: tuple[str, ...] | None = None
-    cattax: int | None = None
-    attr: tuple[int, ...] | None = None
-    apis: tuple[int, ...] | None = None
-    api: int | None = None
-    ext: dict[str, Any] | None = None
-
-
-class _WireSeat(msgspec.Struct, gc=False, omit_defaults=True):
-    bid: list[_WireBid]
-    seat: str | None = None
-
-
-class _WireResponse(msgspec.Struct, gc=False):
-    id: str
-    cur: str
-    seatbid: tuple[_WireSeat]
-
-
 _encode = msgspec.json.Encoder().encode
 
 
 def encode_json(request: BidRequest, bids: Sequence[Bid]) -> bytes:
     """The bids share one seat and one currency, as the matches of one request do."""
     if not bids:
-        return _encode({"id": request.id})
+        return _encode(WireResponse(request.id))
     first = bids[0].match
-    seat = _WireSeat([_wire(bid) for bid in bids], first.seat)
-    return _encode(_WireResponse(request.id, first.currency, (seat,)))
+    exchange = first.rendition.exchange
+    seat = WireSeat([_wire(bid, request) for bid in bids], exchange.seat)
+    return _encode(WireResponse(request.id, first.currency, (seat,), exchange.response_ext or None))
 
 
 def encode_message(request: BidRequest, bids: Sequence[Bid]) -> openrtb_pb2.BidResponse:
     response = openrtb_pb2.BidResponse(id=request.id)
     if bids:
         response.cur = bids[0].match.currency
-        seat = response.seatbid.add(seat=bids[0].match.seat)
+        seat = response.seatbid.add(seat=bids[0].match.rendition.exchange.seat)
         for bid in bids:
-            fields = msgspec.structs.asdict(_wire(bid))
-            fields["google"] = fields.pop("ext")
-            if bid.match.fill and bid.match.fill.as_message:
-                native = msgspec.json.decode(fields.pop("adm"))
-                fields["adm_native"] = native.get("native", native)
-            seat.bid.add(**fields)
+            seat.bid.add(**_message_fields(bid, request))
     return response
 
 
-def _wire(bid: Bid) -> _WireBid:
+def encode_no_bid(request: BidRequest, exchange: Exchange, seconds: float, *, protobuf: bool) -> bytes:
+    """For an exchange that wants a body with every answer. ``seconds`` is the time that the request took."""
+    timing = {"processing_time_ms": round(seconds * 1000)} if exchange.no_bid == "processing_time" else None
+    if protobuf:
+        return openrtb_pb2.BidResponse(id=request.id, google=timing).SerializeToString()
+    return _encode(WireResponse(request.id, ext=(exchange.response_ext | (timing or {})) or None))
+
+
+def _message_fields(bid: Bid, request: BidRequest) -> dict[str, Any]:
+    """Of `ext`, only what has a field number can be sent."""
+    match, fields = bid.match, msgspec.structs.asdict(_wire(bid, request))
+    del fields["ext"]
+    if bid.feedback_token or match.billing_id:
+        fields["google"] = {
+            "event_notification_token": {"payload": bid.feedback_token} if bid.feedback_token else None,
+            "billing_id": int(match.billing_id) if match.billing_id else None,
+        }
+    if match.fill and (match.fill.as_message or fields["adm_native"]):
+        native = msgspec.json.decode(fields.pop("adm") or fields["adm_native"])
+        fields["adm_native"] = native.get("native", native)
+    return fields
+
+
+def _wire(bid: Bid, request: BidRequest) -> WireBid:
     match, urls = bid.match, bid.urls
-    creative = match.creative
-    wire = _WireBid(
-        bid.id,
-        match.imp_id,
-        bid.price,
-        urls.win,
-        urls.loss,
-        urls.bill,
-        match.ad.markup(urls, match.fill),
-        creative.domains,
-        match.ad.campaign_id,
-        creative.id,
-        MARKUP_TYPES[match.media],
-        int(bid.hold),
-        match.deal,
-        creative.width,
-        creative.height,
-        creative.duration,
-        creative.protocol,
-        creative.bundle,
-        creative.language,
-    )
-    if creative.categories:
-        wire.cat, wire.cattax = creative.categories, creative.category_taxonomy
-    if creative.attributes:
-        wire.attr = creative.attributes
-    if creative.apis:
-        wire.apis, wire.api = creative.apis, creative.apis[0]  # OpenRTB 2.5 knows only `api`.
+    rendition = match.rendition
+    wire = copy(rendition.fixed)
+    wire.id = bid.id
+    wire.impid = match.imp_id
+    wire.price = bid.price
+    wire.exp = int(bid.hold)
+    wire.dealid = match.deal
+    wire.nurl = urls.win if "win" in rendition.notice_urls else None
+    wire.lurl = urls.loss if "loss" in rendition.notice_urls else None
+    wire.burl = urls.bill if "bill" in rendition.notice_urls else None
+    if match.creative.other_categories:
+        taxonomy = request.cattax or 1
+        if categories := match.creative.taxonomies.get(taxonomy):
+            wire.cat, wire.cattax = categories, taxonomy
+    ext: dict[str, Any] = {}
+    markup = rendition.markup(urls, match.fill)
+    if rendition.by_url:
+        ext["vast_url"] = markup
+    elif match.fill and rendition.exchange.native == "object":
+        wire.adm_native = msgspec.Raw(markup)
+    else:
+        wire.adm = markup
     if bid.feedback_token:
-        wire.ext = {"event_notification_token": {"payload": bid.feedback_token}}
+        ext["event_notification_token"] = {"payload": bid.feedback_token}
+    if match.billing_id:
+        ext["billing_id"] = match.billing_id
+    if ext:
+        wire.ext = wire.ext | ext if wire.ext else ext
     return wire

@@ -8,13 +8,15 @@ from bidder.openrtb.request import BidRequest, Deal, Imp, Player
 
 Auction = Literal["first", "second", "fixed"]
 
-_OPEN_AUCTIONS: dict[int, Auction] = {0: "second", 1: "first", 2: "second"}
+_OPEN_AUCTIONS: dict[int, Auction] = {1: "first", 2: "second"}
 _DEAL_AUCTIONS: dict[int, Auction] = {**_OPEN_AUCTIONS, 3: "fixed"}
 
 
-def auction_of(request: BidRequest, deal: Deal | None) -> Auction | None:
+def auction_of(request: BidRequest, deal: Deal | None, unstated: Auction = "second") -> Auction | None:
     """None for a kind that the exchange defines itself, since what a bid would pay in it is unknown."""
-    return _DEAL_AUCTIONS.get(deal.at or request.at) if deal else _OPEN_AUCTIONS.get(request.at)
+    if not (code := (deal.at if deal else 0) or request.at):
+        return unstated
+    return (_DEAL_AUCTIONS if deal else _OPEN_AUCTIONS).get(code)
 
 
 def prices_by_duration(seller: Deal | Player | None) -> bool:

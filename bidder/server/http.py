@@ -18,13 +18,15 @@ from granian.rsgi import ProtocolClosed, ProtocolError  # type: ignore[attr-defi
 from granian.server.embed import Server as Granian
 
 from bidder import metrics
-from bidder.config import Server
+from bidder.config import Exchange, Server
 from bidder.config.server import split_address
 from bidder.engine import Auction
 from bidder.notices import Notices, Result
 from bidder.openrtb import MalformedRequest, decode_json, decode_protobuf, encode_json, encode_message
+from bidder.openrtb.response import encode_no_bid
 from bidder.server.access import PROXY_HEADERS, has_token, is_operator
 from bidder.server.batching import LoopBatcher, LoopLag
+from bidder.server.cors import CrossOrigin
 from bidder.server.service import MAX_BODY_BYTES, Service, deadline_of
 
 logger = logging.getLogger(__name__)
@@ -35,7 +37,8 @@ MAX_WAITING = 256
 _ALWAYS_TAKEN = 16
 _PATIENCE = 1 / 4
 MAX_CONNECTIONS = 8192
-IDLE_SECONDS = 180
+# AppLovin asks for five minutes or more, and Google for 150 s.
+IDLE_SECONDS = 330
 _MAX_HEADER_BYTES = 64 * 1024
 _MAX_GZIP_MEMBERS = 64
 _GZIP_FROM_BYTES = 1400  # a smaller answer fits one packet as it is
@@ -94,6 +97,12 @@ class Application:
         exchange = self._service.config.exchanges.get(name)
         if exchange is None:
             raise _RefusalError(404, "no exchange of this name is configured")
+        answer = protocol
+        if exchange.cors and (origin := headers.get("origin")):
+            answer = CrossOrigin(protocol, origin)
+            if scope.method == "OPTIONS":
+                answer.allow()
+                return
         if exchange.token is not None and not has_token(headers.get("authorization"), exchange.token):
             raise _RefusalError(401, "this exchange needs its bearer token", _BEARER)
         if scope.method != "POST":
@@ -106,7 +115,7 @@ class Application:
             # The requests already taken must not wait for all the others to be shed.
             self._batcher.flush()
             self._count_shed(name)
-            protocol.response_empty(204, [])
+            answer.response_empty(204, [])
             return
         if (encoding := headers.get("content-encoding")) is not None:
             body = _decompress(body, encoding)
@@ -117,9 +126,9 @@ class Application:
             raise _RefusalError(400, str(error)) from None
         auction = Auction(request, name, deadline_of(request, exchange, arrival), arrival)
         self._patience[name] = _PATIENCE * (auction.deadline - arrival)
-        await self._batcher.run((auction, binary_type, headers, protocol))
+        await self._batcher.run((auction, exchange, binary_type, headers, answer))
 
-    def _decide(self, calls: list[tuple[Auction, str | None, Any, Any]]) -> None:
+    def _decide(self, calls: list[tuple[Auction, Exchange, str | None, Any, Any]]) -> None:
         """Answer here, not in each request's task, whose next turn may be behind many other requests."""
         self._service.decide([call[0] for call in calls])
         for call in calls:
@@ -251,15 +260,19 @@ def _protobuf_type(content_type: str | None) -> str | None:
     return "application/octet-stream" if "octet-stream" in content_type.lower() else None
 
 
-def _answer(auction: Auction, binary_type: str | None, request_headers: Any, protocol: Any) -> None:
-    if not auction.bids:
+def _answer(
+    auction: Auction, exchange: Exchange, binary_type: str | None, request_headers: Any, protocol: Any
+) -> None:
+    if not auction.bids and exchange.no_bid == "no_content":
         protocol.response_empty(204, [_VERSION])
         return
-    if binary_type is None:
-        headers = _JSON
+    headers = _JSON if binary_type is None else [("content-type", binary_type), _VERSION]
+    if not auction.bids:
+        took = time.monotonic() - auction.arrival
+        body = encode_no_bid(auction.request, exchange, took, protobuf=binary_type is not None)
+    elif binary_type is None:
         body = encode_json(auction.request, auction.bids)
     else:
-        headers = [("content-type", binary_type), _VERSION]
         body = encode_message(auction.request, auction.bids).SerializeToString()
     if len(body) >= _GZIP_FROM_BYTES and _offers_gzip(request_headers.get("accept-encoding")):
         headers, body = [*headers, ("content-encoding", "gzip")], gzip.compress(body, 1, mtime=0)

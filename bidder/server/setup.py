@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from bidder.config import Config, Server, load_config
 from bidder.config.server import split_address
 from bidder.experiments import Markets, read_markets
+from bidder.openrtb.prices import queries_of
 from bidder.server.access import is_loopback
 from bidder.tickets import MAX_URL_LENGTH, Signer, Ticket
 from bidlift.errors import InputError
@@ -100,7 +101,10 @@ def _check_url_length(path: Path, setup: Setup) -> None:
         geo=max(geos, key=lambda geo: len(geo.encode()), default=""),
         split=False,
     )
-    length = len(Signer(b"", public_url(config.server)).urls(longest).bill)
+    signer = Signer(b"", public_url(config.server))
+    length = max(
+        len(url) for one in config.exchanges.values() for url in signer.urls(longest, queries_of(one))
+    )
     if length > MAX_URL_LENGTH:
         raise InputError(
             f"{path}: notice URLs could be {length} characters long, and the limit is {MAX_URL_LENGTH}. "

@@ -101,7 +101,8 @@ def found_by(bidder, request):
     for bid in bids:
         deals = request["imp"][int(bid["impid"])].get("pmp", {}).get("deals", [])
         guaranteed = any(deal.get("guar") and deal["id"] == bid.get("dealid") for deal in deals)
-        found[bid["impid"]] = int(guaranteed), bidder.values[int(bid["cid"][1:])]
+        # A dynamic pod has several bids, and the first is the best.
+        found.setdefault(bid["impid"], (int(guaranteed), bidder.values[int(bid["cid"][1:])]))
     return found, [legality.MEDIA[bid["mtype"]] for bid in bids]
 
 

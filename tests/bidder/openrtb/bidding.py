@@ -11,6 +11,7 @@ from bidder.config import Config, load_config
 from bidder.generated import openrtb_pb2
 from bidder.matching import Matcher
 from bidder.openrtb import Bid, Urls, decode_json, decode_protobuf, encode_json, encode_message
+from tests.bidder.legality import plain
 
 GOLDEN = Path(__file__).parent / "golden"
 RATES = {"USD": 1.0, "EUR": 1.25, "GBP": 1.3}
@@ -86,7 +87,18 @@ def as_message(document, kind=openrtb_pb2.BidRequest):
     return message
 
 
+def as_document(response):
+    """The JSON form of a protobuf response."""
+    document = plain(response)
+    for bid in (bid for seat in document.get("seatbid", []) for bid in seat["bid"]):
+        for name, value in bid.pop("google", {}).items():
+            bid.setdefault("ext", {})[name] = str(value) if name == "billing_id" else value
+    return document
+
+
 def _fill(message, document):
+    if isinstance(document.get("ext"), dict):
+        document = document | {"google": document["ext"]}
     for name, value in document.items():
         field = message.DESCRIPTOR.fields_by_name.get(name)
         if field is None or value is None:

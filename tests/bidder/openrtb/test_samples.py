@@ -5,8 +5,8 @@ import json
 import pytest
 
 from bidder.openrtb import MalformedRequest
-from tests.bidder.legality import plain, violations
-from tests.bidder.openrtb.bidding import RATES, as_message, golden_bidder
+from tests.bidder.legality import violations
+from tests.bidder.openrtb.bidding import RATES, as_document, as_message, golden_bidder
 from tests.support import reference_data
 
 NOT_JSON = {"pod-1", "pod-2"}
@@ -55,4 +55,4 @@ def test_protobuf_gets_the_same_bids(samples):
         message = as_message(json.loads(samples[name]))
         answer = golden_bidder().protobuf(message.SerializeToString())
         assert violations(message, answer, RATES) == [], name
-        assert plain(answer) == golden_bidder().json(samples[name]), name
+        assert as_document(answer) == golden_bidder().json(samples[name]), name

@@ -9,7 +9,7 @@ from bidder.openrtb import Bid, decode_protobuf, encode_message
 from bidder.openrtb.artf import shade_bids
 from tests.bidder.openrtb.bidding import URLS, golden_bidder
 
-SCALARS = {1: "double", 5: "int32", 8: "bool", 9: "string"}
+SCALARS = {1: "double", 3: "int64", 5: "int32", 8: "bool", 9: "string"}
 
 
 def varint(number):
