@@ -2,94 +2,34 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
 
-from analysis.interval import Interval, check_confidence_level
+from analysis.interval import check_confidence_level
+from analysis.lift import checks, overlap
+from analysis.lift import randomised as by_lot
 from analysis.lift.ancova import ancova
 from analysis.lift.arms import Level
 from analysis.lift.cells import Population
-from analysis.lift.effect import MATCHING_METHODS, Effect, Method, MethodOrAll
-from analysis.lift.matching import Matching, MatchingOptions
-from analysis.lift.overlap import (
-    ArmOverlap,
-    CovariateBalance,
-    Histogram,
-    balance_warnings,
-    hardly_overlap,
-    measure_balance,
-    measure_overlap,
-    overlap_warnings,
-)
+from analysis.lift.effect import Effect, Method, MethodOrAll, ModelOrAuto
+from analysis.lift.matching import Matching, MatchingOptions, rows_to_match
+from analysis.lift.models import Models
+from analysis.lift.peers import fit_comparable
 from analysis.lift.propensity import fit_propensity
-from analysis.lift.sample import ARMS, OUTCOME, level_name
-from analysis.lift.sensitivity import Sensitivity, measure_sensitivity
-from analysis.lift.table import Question, Study, open_study, read_study
-from analysis.lift.terms import ARM_NAMES, Estimand, Terms, choose_terms, target_arms
+from analysis.lift.question import Question
+from analysis.lift.result import LiftResult
+from analysis.lift.sample import CONSTANT, OUTCOME, level_name
+from analysis.lift.sensitivity import measure_sensitivity
+from analysis.lift.table import Study, open_study, read_study
+from analysis.lift.terms import Estimand, choose_terms, target_arms
 from analysis.lift.weighting import Weighting
-from bidlift.errors import InputError, listing
-from bidlift.report import Result
+from bidlift.errors import InputError
 from bidlift.tables import ReadOptions, TableLike
 from bidlift.wording import names_keywords
 
 METHODS: tuple[Method, ...] = get_args(Method)
-_SMALL_ARM = 50
-_FEW_INFLUENTIAL = 8
-
-
-@dataclass(frozen=True)
-class LiftResult(Result):
-    _report = "analysis.lift.report"
-
-    method: MethodOrAll
-    estimand: Estimand
-    confidence_level: float
-    outcome: str
-    treatment: str
-    levels: tuple[str, str]
-    """Control, then treated, as in every pair here."""
-    effects: dict[str, Effect]
-    """By method. The first is the one that the result stands on: with "all", AIPW."""
-    skipped: dict[str, str]
-    """With "all", the methods that could not run, and why."""
-    means: tuple[float, ...]
-    overlap: tuple[ArmOverlap, ...]
-    histograms: tuple[Histogram, ...]
-    balance: tuple[CovariateBalance, ...]
-    sensitivity: Sensitivity
-    missing: dict[str, int]
-    dropped_covariates: dict[str, str]
-    poor_overlap: bool
-    extrapolated: bool
-    """Most rows of an arm have hardly any peers, so the estimate is the models' guess."""
-    warnings: tuple[str, ...]
-
-    @property
-    def effect(self) -> Effect:
-        return next(iter(self.effects.values()))
-
-    @property
-    def estimate(self) -> float:
-        return self.effect.estimate
-
-    @property
-    def standard_error(self) -> float:
-        return self.effect.standard_error
-
-    @property
-    def interval(self) -> Interval:
-        return self.effect.interval
-
-    @property
-    def rows(self) -> int:
-        return sum(arm.rows for arm in self.overlap)
-
-    @property
-    def target_rows(self) -> int:
-        """How many rows the estimate is a mean over. Times the estimate, that gives the total lift."""
-        return sum(self.overlap[arm].rows for arm in target_arms(self.estimand)) - self.effect.unmatched
 
 
 @names_keywords
@@ -98,13 +38,17 @@ def sales_lift(
     *,
     outcome: str,
     treatment: str,
-    covariates: Sequence[str],
+    covariates: Sequence[str] | None = None,
     treated: Level | None = None,
     control: Level | None = None,
     outcome_covariates: Sequence[str] | None = None,
     categorical: Sequence[str] = (),
     estimand: Estimand = "att",
     method: MethodOrAll = "aipw",
+    model: ModelOrAuto = "auto",
+    weight: str | None = None,
+    randomised: float | None = None,
+    exposure: str | None = None,
     ratio: int | None = None,
     levels: int | None = None,
     quantiles: Population = "treated",
@@ -122,12 +66,17 @@ def sales_lift(
         outcome: The column of sales, or of yes and no.
         treatment: The column that says who was treated.
         covariates: The columns that were known before the treatment, for the models and the matching.
+            Only a randomised study may leave them out.
         treated: The level that means treated, if that is not plain.
         control: The level to compare it with.
         outcome_covariates: Other covariates for the outcome model.
         categorical: Covariates whose numbers are codes, not amounts.
         estimand: The effect on the treated ("att"), or on everyone ("ate").
         method: "aipw", "ipw", "psm", "cem", "strata" or "ancova". "all" shows the others beside aipw.
+        model: "linear", "splines" or "trees", for aipw's two models. "auto" takes the first that fits.
+        weight: The column that says how many people each row stands for, all with the row's values.
+        randomised: For a holdout that was drawn by lot, the share that was to be treated, such as 0.9.
+        exposure: In such a study, the column that says who saw the ads, for the effect on each of them.
         ratio: Matches for each row. By default 3 for psm, and 1 for cem.
         levels: Bins for each number in matching. By default the finest that match.
         quantiles: Whose quantiles cut those bins: "treated" or "all".
@@ -146,41 +95,100 @@ def sales_lift(
         raise InputError(f"The estimand must be att or ate, not {estimand!r}.")
     if method not in (*METHODS, "all"):
         raise InputError(f"The method must be {', '.join(METHODS)} or all, not {method!r}.")
+    _check_model(model, method)
+    _check_design(randomised, exposure, covariates, method)
     options = MatchingOptions(ratio, levels, quantiles, rng)
-    in_outcome_model = covariates if outcome_covariates is None else outcome_covariates
-    question = Question(outcome, treatment, treated, control, covariates, in_outcome_model, categorical)
+    covariates = [] if covariates is None else covariates
+    question = Question(
+        outcome=outcome,
+        treatment=treatment,
+        treated=treated,
+        control=control,
+        covariates=covariates,
+        outcome_covariates=covariates if outcome_covariates is None else outcome_covariates,
+        categorical=categorical,
+        weight=weight,
+        exposure=exposure,
+        randomised=randomised,
+    )
     with ExitStack() as files:
         study = read_study(open_study(table, reading), question, files)
-        return _Analysis(study, estimand, options, confidence_level).result(method)
+        return _Analysis(study, estimand, method, model, options, confidence_level).result()
+
+
+def _check_model(model: ModelOrAuto, method: MethodOrAll) -> None:
+    if model not in get_args(ModelOrAuto):
+        raise InputError(f"The model must be auto, linear, splines or trees, not {model!r}.")
+    allowed = {"splines": ("aipw", "ipw", "all"), "trees": ("aipw", "all")}
+    if method not in allowed.get(model, (method,)):
+        raise InputError(f"--method {method} cannot use {model}. Leave out --model or --method.")
+
+
+def _check_design(
+    randomised: float | None, exposure: str | None, covariates: Sequence[str] | None, method: MethodOrAll
+) -> None:
+    if randomised is None:
+        if covariates is None:
+            raise InputError(
+                "Name what was known before the treatment with --covariates. Or, if the holdout was drawn by "
+                "lot, give the share that was to be treated with --randomised."
+            )
+        if exposure is not None:
+            raise InputError("--exposure is for a holdout drawn by lot. Give --randomised too.")
+    elif not 0 < randomised < 1:
+        raise InputError(f"--randomised takes the treated share, such as 0.9 for 90%, not {randomised:g}.")
+    elif method != "aipw":
+        raise InputError("A holdout drawn by lot needs no matching or weighting. Leave out --method.")
 
 
 class _Analysis:
     """Every method starts from the propensity model, because none is safe without overlap."""
 
-    def __init__(self, study: Study, estimand: Estimand, options: MatchingOptions, level: float) -> None:
-        self._study, self._estimand, self._options, self._level = study, estimand, options, level
-        self._terms = choose_terms(study, estimand)
-        self._propensity = fit_propensity(study.sample, self._terms, estimand)
-        self._weighting = Weighting(study.sample, self._terms, self._propensity, estimand)
+    def __init__(
+        self,
+        study: Study,
+        estimand: Estimand,
+        method: MethodOrAll,
+        model: ModelOrAuto,
+        options: MatchingOptions,
+        level: float,
+    ) -> None:
+        self._study, self._estimand, self._method = study, estimand, method
+        self._options, self._level = options, level
+        self._randomised = study.question.randomised is not None
+        self._faults = list(study.faults)
+        self._warnings: list[str] = []
+        if self._randomised:
+            self._terms = by_lot.adjusting_terms(study, choose_terms(study))
+            self._propensity = fit_propensity(study.sample, self._terms, estimand)
+        else:
+            self._terms, self._propensity, self._warnings = fit_comparable(study, estimand)
+        self._models = Models(study, self._terms, self._propensity, estimand, options.rng)
+        self._choice = self._models.choose(model, method)
 
-    def result(self, method: MethodOrAll) -> LiftResult:
-        study, terms, weighting = self._study, self._terms, self._weighting
+    def result(self) -> LiftResult:
+        study, terms, method = self._study, self._terms, self._method
         effects, skipped = self._compare() if method == "all" else ({str(method): self._effect(method)}, {})
         effect = next(iter(effects.values()))
-        overlap = measure_overlap(weighting.histograms, weighting.arms)
-        balance = measure_balance(terms, effect.arms)
-        poor_overlap = overlap_warnings(overlap, self._estimand)
+        weighting = self._models.fitted(self._choice.model)
+        arms = overlap.measure_overlap(weighting.histograms, weighting.arms)
+        balance = overlap.measure_balance(terms, effect.arms)
+        exposure = by_lot.measure_exposure(study, terms, effect, self._level)
+        split = self._check_split()
+        poor_overlap = self._check_weights(arms, effect)
         target_rows = sum(study.sample.size[arm] for arm in target_arms(self._estimand))
         warnings = (
-            *poor_overlap,
-            *balance_warnings(balance),
-            *([] if poor_overlap else _influence_warnings(effect)),
-            *_method_warnings(effects, target_rows),
+            *self._warnings,
+            *filter(None, [self._choice.misfit]),
+            *self._models.warnings,
+            *([] if self._randomised else overlap.balance_warnings(balance, effect.model)),
+            *by_lot.exposure_warnings(exposure),
+            *checks.method_warnings(effects, target_rows),
             *(f"{name} was not run. {reason}" for name, reason in skipped.items()),
             *self._propensity.warnings,
-            *_sample_warnings(study, terms),
+            *checks.sample_warnings(study, terms),
         )
-        covariates = list(study.sample.covariates().values())
+        means = (gram[CONSTANT, OUTCOME] / gram[CONSTANT, CONSTANT] for gram in terms.grams)
         return LiftResult(
             method=method,
             estimand=self._estimand,
@@ -190,22 +198,44 @@ class _Analysis:
             levels=(level_name(study.arms.control[0]), level_name(study.arms.treated[0])),
             effects=effects,
             skipped=skipped,
-            means=tuple(float(g[0, OUTCOME] / g[0, 0] + study.sample.shift[OUTCOME]) for g in terms.grams),
-            overlap=overlap,
+            means=tuple(float(mean + study.sample.shift[OUTCOME]) for mean in means),
+            overlap=arms,
             histograms=weighting.histograms,
             balance=balance,
-            sensitivity=measure_sensitivity(effect, terms, weighting.arms, covariates),
+            sensitivity=measure_sensitivity(effect, terms, weighting.arms, list(study.covariates().values())),
             missing=study.missing,
             dropped_covariates=terms.dropped,
-            poor_overlap=bool(poor_overlap),
-            extrapolated=hardly_overlap(overlap, self._estimand),
+            poor_overlap=poor_overlap,
+            extrapolated=overlap.hardly_overlap(arms, self._estimand),
+            choice=self._choice,
+            measure=study.measure,
+            columns=study.question.columns(),
+            split=split,
+            exposure=exposure,
+            faults=(*self._faults, *checks.constant_outcome_faults(study, terms)),
             warnings=warnings,
         )
 
+    def _check_split(self) -> by_lot.Split | None:
+        if self._study.question.randomised is None:
+            return None
+        split, faults = by_lot.check_split(self._study, self._study.question.randomised)
+        self._faults += [*faults, *by_lot.unlike_arms(self._terms)]
+        return split
+
+    def _check_weights(self, arms: Sequence[overlap.ArmOverlap], effect: Effect) -> bool:
+        """Note what the weights show, and say whether the overlap is poor."""
+        poor = overlap.overlap_warnings(arms, self._estimand)
+        self._warnings += poor or checks.influence_warnings(effect)
+        faults = overlap.overlap_faults(arms, self._estimand, effect.model)
+        self._faults += faults or checks.influence_faults(effect)
+        return bool(poor or faults)
+
     def _compare(self) -> tuple[dict[str, Effect], dict[str, str]]:
-        effects: dict[str, Effect] = {}
+        # The result stands on AIPW, so its refusal is the study's.
+        effects = {"aipw": self._effect("aipw")}
         skipped: dict[str, str] = {}
-        for method in METHODS:
+        for method in METHODS[1:]:
             try:
                 effects[method] = self._effect(method)
             except InputError as error:
@@ -213,59 +243,25 @@ class _Analysis:
         return effects, skipped
 
     def _effect(self, method: Method) -> Effect:
-        sample = self._study.sample
         if method == "aipw" or method == "ipw":
-            return self._weighting.effect(method, self._level)
+            # Weights from trees have no valid standard error without an outcome model.
+            model = "splines" if (method, self._choice.model) == ("ipw", "trees") else self._choice.model
+            effect = replace(self._models.fitted(model).effect(method, self._level), model=model)
+            return self._no_wider(effect) if self._randomised else effect
+        sample = self._study.sample
         if method == "ancova":
             return ancova(method, sample, self._terms, None, self._estimand, self._level)
         covariates = [sample.covariates()[name] for name in self._study.question.covariates]
-        matching = Matching(sample, self._terms, covariates, self._estimand, self._options, self._level)
+        rows = rows_to_match(sample)
+        matching = Matching(rows, self._terms, covariates, self._estimand, self._options, self._level)
         if method == "psm":
             return matching.by_propensity(self._propensity)
         return matching.by_cells() if method == "cem" else matching.within_strata()
 
-
-def _influence_warnings(effect: Effect) -> list[str]:
-    if effect.influential_rows >= _FEW_INFLUENTIAL:
-        return []
-    return [
-        f"A few rows decide the result: its standard error rests on about {effect.influential_rows:.0f} of "
-        "them, so the interval is unreliable. Look for extreme values, such as 99999 for unknown, or for "
-        "an outcome that is too rare."
-    ]
-
-
-def _method_warnings(effects: dict[str, Effect], target_rows: int) -> list[str]:
-    warnings = []
-    if matched := [name for name in effects if name in MATCHING_METHODS]:
-        warnings.append(
-            f"Matching ({', '.join(matched)}) has no valid standard error: it ignores the matching step, so "
-            "the interval is too narrow. Rely on that of aipw."
-        )
-    if list(effects) == ["ancova"]:
-        warnings.append("ANCOVA is biased if those likelier to be treated also respond more. Prefer aipw.")
-    warnings += [
-        f"{name} left out {effect.unmatched:,} of {target_rows:,} rows for want of a match, so its estimate "
-        "is for the others only."
-        for name, effect in effects.items()
-        if effect.unmatched
-    ]
-    return warnings
-
-
-def _sample_warnings(study: Study, terms: Terms) -> list[str]:
-    warnings = list(study.warnings)
-    for reason, why in (("constant", "as constant"), ("collinear", "as collinear with those before")):
-        if names := [repr(name) for name, cause in terms.dropped.items() if cause == reason]:
-            warnings.append(f"Dropped covariates {why}: {listing(names, most=10)}.")
-    if len(terms.propensity) == len(terms.outcome) == 1:
-        warnings.append("With no covariates this is a plain difference, which needs a randomised treatment.")
-    for arm in ARMS:
-        gram, size = terms.grams[arm], study.sample.size[arm]
-        if size < _SMALL_ARM:
-            warnings.append(f"With only {size} {ARM_NAMES[arm]} rows, the interval is likely too narrow.")
-        elif gram[OUTCOME, OUTCOME] - gram[0, OUTCOME] ** 2 / size <= 1e-12 * gram[OUTCOME, OUTCOME]:
-            warnings.append(
-                f"The outcome is the same in every {ARM_NAMES[arm]} row. Check that it was recorded."
-            )
-    return warnings
+    def _no_wider(self, adjusted: Effect) -> Effect:
+        """In a randomised study, covariates are used only if they narrow the interval."""
+        terms = replace(self._terms, outcome=[CONSTANT])
+        weighting = Weighting(self._study.sample, terms, self._propensity, self._estimand, cautious=True)
+        plain = weighting.effect("aipw", self._level)
+        narrower = min(plain, adjusted, key=lambda effect: effect.standard_error)
+        return replace(narrower, model=adjusted.model, unadjusted_error=plain.standard_error)

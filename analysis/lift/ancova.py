@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from analysis.lift.effect import Effect, Method, Weighted, make_effect
-from analysis.lift.linear import independent, inverse, unit, with_treatment
+from analysis.lift.linear import gram_of, independent, inverse, unit, with_treatment
 from analysis.lift.sample import ARMS, CONSTANT, OUTCOME, TREATED, Floats, Sample
 from analysis.lift.terms import Estimand, Terms, target_arms
 from bidlift.errors import InputError
@@ -21,7 +21,7 @@ def ancova(
 ) -> Effect:
     """Equation (3) of Hankin, Chan and Perry, with White's standard error (HC1) for fixed weights."""
     of_arm = [None, None] if weights is None else weights
-    grams = terms.grams if weights is None else [_weighted_gram(sample, arm, weights[arm]) for arm in ARMS]
+    grams = terms.grams if weights is None else [gram_of(sample, arm, weights[arm]) for arm in ARMS]
     pooled = with_treatment(grams)
     treatment = sample.width
     kept = independent(pooled, [CONSTANT, treatment, *terms.outcome[1:]])
@@ -37,7 +37,8 @@ def ancova(
         in_arm = vectors[:, :-1] + arm * np.outer(vectors[:, -1], unit(CONSTANT, sample.width))
         for block, row_weights in sample.weighted_blocks(arm, of_arm[arm]):
             residual, loading = in_arm @ block
-            variance += float(np.sum((row_weights * residual * loading) ** 2))
+            # A count of 3 is three rows, but a match's weight of 3 is one row used three times.
+            variance += float(row_weights ** (1 if weights is None else 2) @ (residual * loading) ** 2)
     estimate = float(model[treatment])
     arms = tuple(summarise(sample, arm, of_arm[arm]) for arm in ARMS)
     baseline = untreated_mean(sample, arms, estimate, estimand)
@@ -59,10 +60,3 @@ def untreated_mean(sample: Sample, arms: Sequence[Weighted], estimate: float, es
     return float(
         (target[OUTCOME] - estimate * arms[TREATED].total) / target[CONSTANT] + sample.shift[OUTCOME]
     )
-
-
-def _weighted_gram(sample: Sample, arm: int, weights: Floats) -> Floats:
-    total = np.zeros((sample.width, sample.width))
-    for block, part in sample.weighted_blocks(arm, weights):
-        total += (block * part) @ block.T
-    return total

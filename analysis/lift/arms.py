@@ -1,5 +1,6 @@
 """Which levels of the treatment column are the treated and the control arm."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -15,6 +16,12 @@ MOST_TREATMENT_LEVELS = 1_000
 _FLAGS = {word: str(int(flag)) for word, flag in FLAG_WORDS.items()}
 _TREATED_WORDS = {"1", "treated", "treatment", "treat", "test", "exposed"}
 _CONTROL_WORDS = {"0", "control", "untreated", "unexposed", "not exposed", "holdout"}
+_HELD = r"hold ?(out|back)|held ?(out|back)|control|\bctrl\b|suppress"
+_NAMES_CONTROLS = re.compile(rf"{_HELD}|\b(un|not |no |non ?)(exposed|treated|ads?\b)")
+# As in test_control, or not_holdout.
+_LEAVES_IT_OPEN = re.compile(
+    rf"(test|treat|expos|\bno[nt]?\b).*control|\bno[nt]?\b.*({_HELD})|control.*(test|treat)"
+)
 
 
 @dataclass(frozen=True)
@@ -56,6 +63,18 @@ def choose_arms(
     if one == zero:
         raise InputError(f"--treated and --control both name the level {level_name(levels[one][0])!r}.")
     return Arms(levels[one], levels[zero])
+
+
+def reversal_faults(column: str, arms: Arms) -> list[str]:
+    """A flag such as ``is_holdout`` is 1 for the controls. Call this only if the user named no level."""
+    words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", column).casefold()
+    if _key(arms.treated[0]) != "1" or not _NAMES_CONTROLS.search(words) or _LEAVES_IT_OPEN.search(words):
+        return []
+    one, zero = level_name(arms.treated[0]), level_name(arms.control[0])
+    return [
+        f"The arms look reversed: {column!r} sounds as if {one} marks those who got no ads, but that "
+        f"was taken as treated. Give the level that got the ads: --treated {zero}, or else --treated {one}."
+    ]
 
 
 def _key(level: Level) -> str:

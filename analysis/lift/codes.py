@@ -25,7 +25,7 @@ class CodeWatch:
             low, high = rest.min(initial=math.inf), rest.max(initial=-math.inf)
         self._low, self._high = min(self._low, low), max(self._high, high)
 
-    def warnings(self) -> list[str]:
+    def faults(self) -> list[str]:
         """Of each code that lies further from the other values than they do from each other."""
         span = self._high - self._low
         return [

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from analysis.lift.sample import OUTCOME, Floats
+from analysis.lift.sample import OUTCOME, Floats, Sample
 
 # A term is redundant if the terms before it leave less than this share of its sum of squares.
 _REDUNDANT = 1e-10
@@ -39,6 +39,15 @@ def regress(gram: Floats, terms: Sequence[int], target: int = OUTCOME) -> tuple[
     """The coefficients of ``target`` on independent ``terms``, and the residual sum of squares."""
     coefficients = inverse(gram, terms) @ gram[target]
     return coefficients, max(0.0, float(gram[target, target] - coefficients @ gram[target]))
+
+
+def gram_of(sample: Sample, arm: int, weights: Floats | None = None) -> Floats:
+    """The sums of products of all terms in one arm."""
+    total = np.zeros((sample.width, sample.width))
+    for block, part in sample.weighted_blocks(arm, weights):
+        scaled = block * np.sqrt(part) if sample.counted or weights is not None else block
+        total += scaled @ scaled.T
+    return total
 
 
 def with_treatment(grams: Sequence[Floats]) -> Floats:

@@ -40,21 +40,24 @@ class MatchingOptions:
             raise InputError(f"The quantiles must be of treated or all, not {self.quantiles!r}.")
 
 
+def rows_to_match(sample: Sample) -> Sample:
+    if sum(sample.size) > MOST_ROWS:
+        raise InputError(
+            f"Matching works in memory, on up to {MOST_ROWS:,} rows, not {sum(sample.size):,}. "
+            "Use aipw or ipw, which have no limit."
+        )
+    return sample.drawn()
+
+
 @dataclass(frozen=True)
 class Matching:
     sample: Sample
+    """From `rows_to_match`."""
     terms: Terms
     covariates: list[Covariate]
     estimand: Estimand
     options: MatchingOptions
     confidence_level: float
-
-    def __post_init__(self) -> None:
-        if sum(self.sample.size) > MOST_ROWS:
-            raise InputError(
-                f"Matching works in memory, on up to {MOST_ROWS:,} rows, not {sum(self.sample.size):,}. "
-                "Use aipw or ipw, which have no limit."
-            )
 
     def by_propensity(self, propensity: Propensity) -> Effect:
         ratio = self.options.ratio or 3

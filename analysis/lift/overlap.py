@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from analysis.lift.effect import Weighted
+from analysis.lift.effect import Model, Weighted
 from analysis.lift.sample import ARMS, CONSTANT, CONTROL, TREATED, Floats
 from analysis.lift.terms import ARM_NAMES, Estimand, Terms, target_arms
 from bidlift.errors import listing
@@ -15,6 +15,9 @@ from bidlift.errors import listing
 BALANCED = 0.1
 # Odds of 19 to 1 are a propensity of 0.95.
 _THIN_ODDS = 19
+_MOSTLY_THIN = 0.5
+_HANDFUL = 30
+_RESTRICT = "Restrict the table to the kinds of row that both arms have."
 _REACH, _BINS_PER_UNIT = 15, 100
 LOG_ODDS_EDGES = np.linspace(-_REACH, _REACH, 2 * _REACH * _BINS_PER_UNIT + 1)
 
@@ -26,9 +29,9 @@ class Histogram:
         self.counts = np.zeros(len(LOG_ODDS_EDGES) - 1, dtype=np.int64)
         self.low, self.high = math.inf, -math.inf
 
-    def add(self, log_odds: Floats) -> None:
+    def add(self, log_odds: Floats, counts: Floats | None = None) -> None:
         bins = np.clip((log_odds + _REACH) * _BINS_PER_UNIT, 0, len(self.counts) - 1).astype(np.intp)
-        self.counts += np.bincount(bins, minlength=len(self.counts))
+        self.counts += np.bincount(bins, counts, len(self.counts)).astype(np.int64)
         self.low, self.high = min(self.low, log_odds.min()), max(self.high, log_odds.max())
 
 
@@ -71,30 +74,53 @@ def measure_overlap(histograms: Sequence[Histogram], weighted: Sequence[Weighted
     return tuple(found)
 
 
+def overlap_faults(overlap: Sequence[ArmOverlap], estimand: Estimand, model: Model) -> list[str]:
+    """Overlap so poor that the estimate is the models' guess, or the luck of a handful of rows."""
+    advice = _RESTRICT
+    if model == "linear":
+        advice = f"Try --model splines, which a far-out row sways less. {_RESTRICT}"
+    for arm in target_arms(estimand):
+        own, other = overlap[arm], overlap[1 - arm]
+        name, other_name = ARM_NAMES[arm], ARM_NAMES[1 - arm]
+        if own.thin_share > _MOSTLY_THIN:
+            return [
+                f"The arms hardly overlap: {own.thin_share:.0%} of {name} rows have hardly any {other_name} "
+                f"rows like them, so the models extrapolate. {_RESTRICT}"
+            ]
+        is_handful = other.effective_rows < min(_HANDFUL, 0.2 * min(own.rows, other.rows))
+        if is_handful or other.largest_weight_share > max(0.2, 20 / other.rows):
+            return [
+                f"The weights rest on a few rows: the {other.rows:,} {other_name} rows count as "
+                f"{other.effective_rows:,.0f}, and one has {other.largest_weight_share:.0%} of the weight. "
+                f"{advice}"
+            ]
+    return []
+
+
 def overlap_warnings(overlap: Sequence[ArmOverlap], estimand: Estimand) -> list[str]:
-    faults = []
+    signs = []
     for arm in target_arms(estimand):
         own, other = overlap[arm], overlap[1 - arm]
         name, other_name = ARM_NAMES[arm], ARM_NAMES[1 - arm]
         if own.thin_share > 0.02:
-            faults.append(f"{own.thin_share:.0%} of {name} rows have hardly any {other_name} rows like them")
+            signs.append(f"{own.thin_share:.0%} of {name} rows have hardly any {other_name} rows like them")
         if other.effective_rows < 0.2 * min(own.rows, other.rows):
-            faults.append(
+            signs.append(
                 f"the {other.rows:,} {other_name} rows count as {other.effective_rows:,.0f} once weighted"
             )
         if other.largest_weight_share > max(0.05, 10 / other.rows):
-            faults.append(f"one {other_name} row has {other.largest_weight_share:.0%} of its arm's weight")
-    if not faults:
+            signs.append(f"one {other_name} row has {other.largest_weight_share:.0%} of its arm's weight")
+    if not signs:
         return []
     return [
-        f"Poor overlap: {'; '.join(faults)}. The estimate leans on the models and on few rows, and its "
-        "interval may be too narrow. Restrict the table to the kinds of row that both arms have."
+        f"Poor overlap: {'; '.join(signs)}. The estimate leans on the models and on few rows, and its "
+        f"interval may be too narrow. {_RESTRICT}"
     ]
 
 
 def hardly_overlap(overlap: Sequence[ArmOverlap], estimand: Estimand) -> bool:
     """Near separation: the logistic fit converges, but most of the estimate is extrapolation."""
-    return any(overlap[arm].thin_share > 0.5 for arm in target_arms(estimand))
+    return any(overlap[arm].thin_share > _MOSTLY_THIN for arm in target_arms(estimand))
 
 
 def measure_balance(terms: Terms, weighted: Sequence[Weighted]) -> tuple[CovariateBalance, ...]:
@@ -108,9 +134,10 @@ def measure_balance(terms: Terms, weighted: Sequence[Weighted]) -> tuple[Covaria
     )
 
 
-def balance_warnings(balance: Sequence[CovariateBalance]) -> list[str]:
+def balance_warnings(balance: Sequence[CovariateBalance], model: Model) -> list[str]:
     worst = sorted((one for one in balance if abs(one.after) > BALANCED), key=lambda one: -abs(one.after))
     if not worst:
         return []
     named = listing(f"{one.covariate!r} ({one.after:+.2f})" for one in worst)
-    return [f"As compared, the arms still differ by over {BALANCED} standard deviations in {named}."]
+    advice = "Try --model splines, with aipw." if model == "linear" else "The models must make up for it."
+    return [f"As compared, the arms still differ by over {BALANCED} standard deviations in {named}. {advice}"]

@@ -42,16 +42,17 @@ def draw_overlap(histograms: Sequence[Histogram], axes: Axes) -> None:
     axes.legend()
 
 
-def draw_balance(balance: Sequence[CovariateBalance], axes: Axes) -> None:
+def draw_balance(balance: Sequence[CovariateBalance], axes: Axes, *, weighted: bool) -> None:
     worst = sorted(balance, key=lambda one: -max(abs(one.before), abs(one.after)))[:MOST_BALANCE_ROWS]
     places = range(len(worst))
     axes.axvspan(-BALANCED, BALANCED, color="C2", alpha=0.1, lw=0)
     axes.axvline(0, color="black", lw=0.8)
-    axes.plot([one.before for one in worst], places, "o", mfc="white", color="C1", label="before")
-    axes.plot([one.after for one in worst], places, "o", color="C0", label="after")
+    axes.plot([one.after for one in worst], places, "o", color="C0", label="after", zorder=3)
+    if weighted:
+        axes.plot([one.before for one in worst], places, "o", mfc="white", color="C1", label="before")
+        axes.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), reverse=True)
     axes.set_yticks(places, [short_label(one.covariate) for one in worst])
     axes.set(ylim=(len(worst) - 0.4, -0.6), xlabel="Standardised difference")
-    axes.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
 
 
 def _chance(log_odds: float) -> str:

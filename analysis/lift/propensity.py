@@ -1,4 +1,4 @@
-"""The unpenalised logistic propensity, by Newton's method in passes over the rows."""
+"""The logistic propensity, by Newton's method in passes over the rows."""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.lift.linear import inverse
 from analysis.lift.sample import ARMS, CONSTANT, CONTROL, TREATED, Floats, Sample
-from analysis.lift.terms import ARM_NAMES, Estimand, Terms, no_peers_advice, target_arms
+from analysis.lift.terms import ARM_NAMES, Estimand, SeparationError, Terms, target_arms
 from bidlift.errors import InputError, listing
 
 _MOST_PASSES = 150
@@ -47,11 +47,17 @@ def fit_propensity(sample: Sample, terms: Terms, estimand: Estimand) -> Propensi
     Controls that are separated from the treated do an ATT no harm: their weights go to zero, and the
     other rows' propensities converge.
     """
+    model, covariance, step = solve_logistic(sample, terms)
+    return Propensity(model, covariance, _check_separation(sample, terms, step, estimand))
+
+
+def solve_logistic(sample: Sample, terms: Terms) -> tuple[Floats, Floats, Floats]:
+    """The model, the inverse of its information matrix, and the last step that it took."""
     rows = sum(sample.size)
     model, loss = _without_covariates(sample)
     step = _discriminant(sample, terms) - model
     for _ in range(_MOST_PASSES):
-        slope = _slope(sample, model + step)
+        slope = _slope(sample, model + step, terms.ridge)
         if not slope.loss <= loss + 1e-12 * rows:
             step = step / 2
             continue
@@ -59,7 +65,7 @@ def fit_propensity(sample: Sample, terms: Terms, estimand: Estimand) -> Propensi
         covariance = inverse(slope.information, terms.propensity)
         step = covariance @ slope.score
         if step @ slope.score < _TOLERANCE * rows:
-            return Propensity(model + step, covariance, _check_separation(sample, terms, step, estimand))
+            return model + step, covariance, step
     raise InputError(
         f"Separation: the propensity model does not converge along {_drivers(terms, step)}. Look there for "
         "extreme values, or for a covariate that gives the treatment away."
@@ -78,7 +84,7 @@ def _discriminant(sample: Sample, terms: Terms) -> Floats:
     total = terms.grams[CONTROL] + terms.grams[TREATED]
     within = total - sum(size * np.outer(mean, mean) for size, mean in zip(sample.size, means, strict=True))
     # The ridge keeps the start finite when a covariate is constant within each arm.
-    within += 1e-3 * np.diag(total.diagonal())
+    within += np.diag(1e-3 * total.diagonal() + terms.ridge)
     gap = means[TREATED] - means[CONTROL]
     model: Floats = sum(sample.size) * inverse(within, terms.propensity[1:]) @ gap
     midpoint = (means[TREATED] + means[CONTROL]) / 2
@@ -86,17 +92,19 @@ def _discriminant(sample: Sample, terms: Terms) -> Floats:
     return model
 
 
-def _slope(sample: Sample, model: Floats) -> _Slope:
-    loss, score, information = 0.0, np.zeros(sample.width), np.zeros((sample.width, sample.width))
+def _slope(sample: Sample, model: Floats, ridge: Floats) -> _Slope:
+    loss = float(ridge @ model**2) / 2
+    score = -ridge * model
+    information = np.diag(ridge)
     for arm in ARMS:
         sign = 1 if arm == TREATED else -1
-        for block in sample.blocks(arm):
+        for block, counts in sample.weighted_blocks(arm):
             log_odds = model @ block
             odds = odds_against(log_odds, arm)
             own_arm = 1 / (1 + odds)
-            other_arm = odds * own_arm
-            overflow = np.maximum(-sign * log_odds - _LARGEST_LOG_ODDS, 0).sum()
-            loss += float(overflow - np.log(own_arm).sum())
+            other_arm = counts * odds * own_arm
+            overflow = np.maximum(-sign * log_odds - _LARGEST_LOG_ODDS, 0)
+            loss += float(counts @ (overflow - np.log(own_arm)))
             score += sign * (block @ other_arm)
             scaled = block * np.sqrt(own_arm * other_arm)
             information += scaled @ scaled.T
@@ -104,16 +112,14 @@ def _slope(sample: Sample, model: Floats) -> _Slope:
 
 
 def _check_separation(sample: Sample, terms: Terms, step: Floats, estimand: Estimand) -> list[str]:
-    moving = [
-        sum(int((np.abs(step @ block) > _STILL_MOVING).sum()) for block in sample.blocks(arm)) for arm in ARMS
-    ]
+    moving = [sample.count(arm, lambda block: np.abs(step @ block) > _STILL_MOVING) for arm in ARMS]
     for arm in reversed(target_arms(estimand)):
         if moving[arm]:
-            raise InputError(
-                f"Separation: {moving[arm]:,} of the {sample.size[arm]:,} {ARM_NAMES[arm]} rows are told "
-                f"apart from every {ARM_NAMES[1 - arm]} row by {_drivers(terms, step)}, so they have nothing "
-                f"to be compared with. {no_peers_advice(arm)}"
+            reason = (
+                f"{moving[arm]:,} of the {sample.size[arm]:,} {ARM_NAMES[arm]} rows are told apart from "
+                f"every {ARM_NAMES[1 - arm]} row by {_drivers(terms, step)}"
             )
+            raise SeparationError(arm, reason, step / _STILL_MOVING)
     if not moving[CONTROL]:
         return []
     return [
@@ -126,5 +132,5 @@ def _drivers(terms: Terms, step: Floats) -> str:
     """The terms along which the fit is running away, the strongest first."""
     pooled = terms.grams[CONTROL] + terms.grams[TREATED]
     pull = np.abs(step) * np.sqrt(pooled.diagonal())
-    ranked = sorted(terms.propensity[1:], key=lambda term: -pull[term])
+    ranked = sorted(terms.labels.keys() & terms.propensity, key=lambda term: -pull[term])
     return listing((repr(terms.labels[term]) for term in ranked if pull[term] >= 0.05 * pull[ranked[0]]), 4)

@@ -4,32 +4,27 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
 
-from analysis.lift.analyze import LiftResult
+from analysis.lift.conclusion import conclusion, level_text, notes
 from analysis.lift.effect import MATCHING_METHODS, Effect
 from analysis.lift.overlap import BALANCED
 from analysis.lift.plots import MOST_BALANCE_ROWS, draw_balance, draw_methods, draw_overlap
+from analysis.lift.randomised import Split
+from analysis.lift.result import LiftResult
 from analysis.lift.sample import ARMS, CONTROL, TREATED
 from analysis.lift.terms import ARM_NAMES
 from bidlift.report import Page, Plot, Table, interval_text, number, percent
 
-_NOTES = (
-    "The estimate is the treatment's effect only if the covariates hold everything that bears on both who "
-    "was treated and the outcome. The data cannot confirm that, and the interval does not allow for it. "
-    "Covariates must date from before the treatment.",
-    "AIPW fits a logistic model of who was treated and a linear model of the outcome, and is right in large "
-    "samples if either model is. No propensity is clipped.",
-)
 _INTERVAL_KINDS = {"aipw": "valid", "ipw": "valid", "ancova": "valid if the effect is constant"}
 
 
 def page(result: LiftResult) -> Page:
     return Page(
         title=f"Sales lift: {result.outcome}",
-        conclusion=_conclusion(result),
-        warnings=result.warnings,
+        conclusion=conclusion(result),
+        warnings=[*result.faults, *result.warnings],
         plots=list(_plots(result)),
         tables=list(_tables(result)),
-        notes=_NOTES,
+        notes=list(notes(result)),
     )
 
 
@@ -54,6 +49,9 @@ def data(result: LiftResult) -> dict[str, object]:
         "balance": [asdict(one) for one in result.balance],
         "sensitivity": asdict(result.sensitivity),
         "missing": result.missing,
+        "model_reason": result.choice.reason or None,
+        "split": result.split and asdict(result.split),
+        "exposure": result.exposure and asdict(result.exposure),
         "dropped_covariates": result.dropped_covariates,
     }
 
@@ -61,6 +59,7 @@ def data(result: LiftResult) -> dict[str, object]:
 def _effect_data(effect: Effect) -> dict[str, object]:
     return {
         "method": effect.method,
+        "model": effect.model,
         "estimate": effect.estimate,
         "standard_error": effect.standard_error,
         "interval": effect.interval,
@@ -73,42 +72,8 @@ def _effect_data(effect: Effect) -> dict[str, object]:
     }
 
 
-def _level(result: LiftResult) -> str:
-    return f"{100 * result.confidence_level:g}% interval"
-
-
 def _signed(share: float | None) -> str:
     return percent(share, signed=True)
-
-
-def _conclusion(result: LiftResult) -> str:
-    effect = result.effect
-    whom = "treated row" if result.estimand == "att" else "row"
-    cause = f"{result.treatment} = {result.levels[TREATED]}"
-    if result.extrapolated:
-        return (
-            f"The arms hardly overlap, so these data cannot tell the effect of {cause} on {result.outcome}. "
-            f"The models extrapolate to {number(effect.estimate)} per {whom}, which should not be used."
-        )
-    caveat = " The arms overlap poorly, so treat this with caution." if result.poor_overlap else ""
-    if effect.interval.contains(0):
-        size = f"{number(effect.estimate)} per {whom} ({_span(result, *effect.interval)})"
-        return f"There is no clear effect of {cause} on {result.outcome}: {size}.{caveat}"
-    verbs = ("raised", "lowered") if result.estimand == "att" else ("raises", "lowers")
-    size = f"{number(abs(effect.estimate))} per {whom} ({_span(result, *sorted(map(abs, effect.interval)))})"
-    total = number(effect.estimate * result.target_rows)
-    relative = "" if effect.relative is None else f"{_signed(effect.relative)}, or "
-    return (
-        f"If no confounder is hidden, {cause} {verbs[effect.estimate < 0]} {result.outcome} by {size}: "
-        f"{relative}{total} in total.{caveat}"
-    )
-
-
-def _span(result: LiftResult, low: float, high: float) -> str:
-    span = f"{_level(result)} {interval_text(low, high)}"
-    if result.effect.method in MATCHING_METHODS:
-        return f"{span}, which is too narrow: matching has no valid standard error"
-    return span
 
 
 def _plots(result: LiftResult) -> Iterator[Plot]:
@@ -117,19 +82,20 @@ def _plots(result: LiftResult) -> Iterator[Plot]:
         yield Plot("The methods compared", draw, "The intervals in grey cannot be relied on.")
     if not result.balance:
         return
-    yield Plot(
-        "Overlap",
-        partial(draw_overlap, result.histograms),
-        "Rows can be compared only where both arms are present.",
-    )
+    if result.split is None:
+        yield Plot(
+            "Overlap",
+            partial(draw_overlap, result.histograms),
+            "Rows can be compared only where both arms are present.",
+        )
     some = (
         f" These are the {MOST_BALANCE_ROWS} that differ most."
         if len(result.balance) > MOST_BALANCE_ROWS
         else ""
     )
     yield Plot(
-        "Covariate balance, before and after weighting",
-        partial(draw_balance, result.balance),
+        "Covariate balance, before and after weighting" if result.split is None else "Covariate balance",
+        partial(draw_balance, result.balance, weighted=result.split is None),
         f"Treated less control, in standard deviations. Within {BALANCED} counts as balanced.{some}",
         height=max(3.3, 1.1 + 0.2 * min(len(result.balance), MOST_BALANCE_ROWS)),
     )
@@ -139,6 +105,9 @@ def _tables(result: LiftResult) -> Iterator[Table]:
     yield _lift_table(result)
     if len(result.effects) > 1:
         yield _methods_table(result)
+    if result.split is not None:
+        yield _split_table(result, result.split)
+        return
     yield _arms_table(result)
     yield _sensitivity_table(result)
     if result.balance:
@@ -147,22 +116,34 @@ def _tables(result: LiftResult) -> Iterator[Table]:
 
 
 def _lift_table(result: LiftResult) -> Table:
-    effect, count = result.effect, result.target_rows
+    effect, count, unit = result.effect, result.target_rows, result.measure.unit
     relative_span = effect.relative_interval and interval_text(*effect.relative_interval, show=_signed)
     total_span = interval_text(effect.interval.low * count, effect.interval.high * count)
     rows: list[list[object]] = [
-        ["Per row", effect.estimate, interval_text(*effect.interval), effect.standard_error],
+        [
+            f"Per {unit}" if unit else "Average",
+            effect.estimate,
+            interval_text(*effect.interval),
+            effect.standard_error,
+        ],
         ["Relative", _signed(effect.relative), relative_span, None],
         ["Total", effect.estimate * count, total_span, effect.standard_error * count],
     ]
-    note = f"Untreated, these {count:,} rows would have a mean of {number(effect.baseline)}."
+    if (exposure := result.exposure) and exposure.interval:
+        rows.append(
+            [f"Per exposed {unit or 'person'}", exposure.estimate, interval_text(*exposure.interval), None]
+        )
+    note = f"Untreated, these {count:,} {unit or 'row'}s would have a mean of {number(effect.baseline)}."
     if effect.relative is None:
         note += " That is not clearly above zero, so a lift in per cent has no meaning."
     if effect.method in MATCHING_METHODS:
         note += " Matching has no valid standard error."
     whom = "the treated" if result.estimand == "att" else "everyone"
-    title = f"Effect on {whom} ({result.estimand.upper()}), by {effect.method}"
-    return Table(title, ["Lift", "Estimate", _level(result), "Standard error"], rows, note)
+    title = f"Effect on {result.outcome} for {whom} ({result.estimand.upper()})"
+    if result.split is None:
+        title += f", by {effect.method}" + ("" if effect.model == "linear" else f" with {effect.model}")
+    note = f"{note} {result.choice.reason}".strip()
+    return Table(title, ["Lift", "Estimate", level_text(result), "Standard error"], rows, note)
 
 
 def _methods_table(result: LiftResult) -> Table:
@@ -174,17 +155,54 @@ def _methods_table(result: LiftResult) -> Table:
             interval_text(*one.interval),
             one.standard_error,
             _INTERVAL_KINDS.get(name, "not valid"),
-            ", ".join(f"{setting} {value}" for setting, value in one.settings.items()),
+            ", ".join(f"{setting} {value}" for setting, value in one.settings.items()) or one.model,
         ]
         for name, one in result.effects.items()
     ]
     raw = result.means[TREATED] - result.means[CONTROL]
     return Table(
         "The methods compared",
-        ["Method", "Estimate", "In per cent", _level(result), "Standard error", "The error is", "Settings"],
+        [
+            "Method",
+            "Estimate",
+            "In per cent",
+            level_text(result),
+            "Standard error",
+            "The error is",
+            "Settings",
+        ],
         rows,
         f"The raw difference of means, adjusted for nothing, is {number(raw)}.",
     )
+
+
+def _split_table(result: LiftResult, split: Split) -> Table:
+    headings = ["Arm", "Size", "Share", "Planned", "Raw mean outcome"]
+    rows: list[list[object]] = [
+        [
+            f"{ARM_NAMES[arm]} ({result.levels[arm]})",
+            result.overlap[arm].rows,
+            *(
+                percent(share if arm == TREATED else 1 - share, 2)
+                for share in (split.observed_share, split.planned_share)
+            ),
+            result.means[arm],
+        ]
+        for arm in (TREATED, CONTROL)
+    ]
+    if result.exposure is not None:
+        headings.append("Exposed")
+        for row, rate in zip(rows, (result.exposure.treated_rate, result.exposure.control_rate), strict=True):
+            row.append(percent(rate))
+    note = f"A fair draw is this far from the plan, or further, {percent(split.p_value)} of the time."
+    if result.balance and (plain := result.effect.unadjusted_error):
+        gain = 1 - result.standard_error / plain
+        note += (
+            f" The covariates narrowed the interval by {percent(gain)}."
+            if gain
+            else " The covariates would not narrow the interval, and were not used."
+        )
+    return Table("The split, against the plan", headings, rows, note)
 
 
 def _arms_table(result: LiftResult) -> Table:

@@ -4,20 +4,27 @@ The effect is the difference of two means, one for each arm. The sandwich's last
 the sum of squares of each row's influence on that difference, which has four parts: the row's weighted
 residual, its prediction, and its pull on the outcome model and on the propensity model. One pass
 gathers the sums behind those parts, and a second adds up the squares.
+
+The cautious form, which curves and randomised holdouts use, differs in two ways. AIPW's weights are scaled
+to sum to one, so that no single row can carry the estimate outside the range of the residuals. And each
+residual is the one that the row would have had if left out of the fit (HC3), since many terms shrink them.
 """
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from analysis.lift.effect import Effect, Weighted, make_effect
-from analysis.lift.linear import inverse, regress, unit
+from analysis.lift.effect import Effect, Weighted
+from analysis.lift.influence import Influences
+from analysis.lift.linear import inverse, unit
 from analysis.lift.overlap import Histogram
 from analysis.lift.propensity import Propensity, odds_against
 from analysis.lift.sample import ARMS, CONSTANT, CONTROL, OUTCOME, TREATED, Floats, Sample
 from analysis.lift.terms import Estimand, Terms, target_arms
+
+# A row that a term fits alone has a leverage of one, and no residual to scale up.
+_LARGEST_LEVERAGE = 0.99
 
 
 @dataclass(frozen=True)
@@ -35,20 +42,35 @@ class _Mean:
 
     value: float
     residual: Floats
+    centre: float
+    """What is taken off each residual before it is weighted."""
     weight_scale: float
     prediction: Floats
-    through_outcome_model: Floats
+    through_outcome_model: Floats | None
     through_propensity: Floats
+
+
+def weights_from(odds: Floats, arm: int, estimand: Estimand) -> tuple[Floats, Floats]:
+    """From the odds against the rows' own arm: their weights, and the derivatives in the log odds."""
+    if estimand == "ate":
+        return 1 + odds, odds if arm == CONTROL else -odds
+    return (odds, odds) if arm == CONTROL else (np.ones_like(odds), np.zeros_like(odds))
 
 
 class Weighting:
     """The propensity weights of a sample, and the two estimators that use them."""
 
-    def __init__(self, sample: Sample, terms: Terms, propensity: Propensity, estimand: Estimand) -> None:
+    def __init__(
+        self, sample: Sample, terms: Terms, propensity: Propensity, estimand: Estimand, *, cautious: bool
+    ) -> None:
+        self._cautious = cautious
         self._sample, self._terms, self._propensity, self._estimand = sample, terms, propensity, estimand
         self._targets = target_arms(estimand)
         # The ATT needs no model of the treated: their mean outcome is seen.
-        self._models = {1 - arm: regress(terms.grams[1 - arm], terms.outcome)[0] for arm in self._targets}
+        self._covariances = {
+            1 - arm: inverse(terms.penalised(terms.grams[1 - arm]), terms.outcome) for arm in self._targets
+        }
+        self._models = {arm: one @ terms.grams[arm][OUTCOME] for arm, one in self._covariances.items()}
         self.histograms = (Histogram(), Histogram())
         self.arms, self._sums = zip(*map(self._gather, ARMS), strict=True)
 
@@ -57,30 +79,11 @@ class Weighting:
             self._augmented(arm) if method == "aipw" and arm in self._models else self._normalised(arm)
             for arm in ARMS
         ]
-        moments, fourth_norm = np.zeros((2, 2)), 0.0
+        influences = Influences(self._sample)
         for arm in ARMS:
-            for block in self._sample.blocks(arm):
-                influence = self._influence(block, arm, means)
-                influence[TREATED] -= influence[CONTROL]
-                moments += influence @ influence.T
-                fourth_norm = math.hypot(fourth_norm, np.linalg.norm(influence[TREATED] ** 2))
-        effect = make_effect(
-            method,
-            estimate=means[TREATED].value - means[CONTROL].value,
-            variance=float(moments[1, 1]),
-            baseline=means[CONTROL].value + float(self._sample.shift[OUTCOME]),
-            arms=self.arms,
-            confidence_level=confidence_level,
-            baseline_moments=(float(moments[0, 0]), float(moments[0, 1])),
-        )
-        rows = float(moments[1, 1] / fourth_norm) ** 2 if fourth_norm else math.inf
-        return replace(effect, influential_rows=rows)
-
-    def _weights(self, odds: Floats, arm: int) -> tuple[Floats, Floats]:
-        """The rows' weights, and their derivatives in the log odds of treatment."""
-        if self._estimand == "ate":
-            return 1 + odds, odds if arm == CONTROL else -odds
-        return (odds, odds) if arm == CONTROL else (np.ones_like(odds), np.zeros_like(odds))
+            for block, counts in self._sample.weighted_blocks(arm):
+                influences.add(arm, block, counts, self._influence(block, arm, means))
+        return influences.effect(method, [mean.value for mean in means], self.arms, confidence_level)
 
     def _residual(self, arm: int) -> Floats:
         return unit(OUTCOME, self._sample.width) - self._models.get(arm, 0.0)
@@ -88,14 +91,13 @@ class Weighting:
     def _gather(self, arm: int) -> tuple[Weighted, _Sums]:
         sums, squares, largest = np.zeros((4, self._sample.width)), 0.0, 0.0
         residual = self._residual(arm)
-        for block in self._sample.blocks(arm):
+        for block, counts in self._sample.weighted_blocks(arm):
             log_odds = self._propensity.model @ block
-            self.histograms[arm].add(log_odds)
-            weights, slopes = self._weights(odds_against(log_odds, arm), arm)
-            sums += (
-                np.stack([weights, slopes, slopes * block[OUTCOME], slopes * (residual @ block)]) @ block.T
-            )
-            squares += float(weights @ weights)
+            self.histograms[arm].add(log_odds, counts)
+            weights, slopes = weights_from(odds_against(log_odds, arm), arm, self._estimand)
+            factors = np.stack([weights, slopes, slopes * block[OUTCOME], slopes * (residual @ block)])
+            sums += (factors * counts) @ block.T
+            squares += float(counts @ weights**2)
             largest = max(largest, float(weights.max()))
         return Weighted(sums[0], squares, largest), _Sums(*sums[1:])
 
@@ -104,23 +106,26 @@ class Weighting:
         width, weighted, sums = self._sample.width, self.arms[arm], self._sums[arm]
         value = float(weighted.means[OUTCOME])
         pull = self._propensity.covariance @ (sums.outcome - value * sums.one) / weighted.total
-        residual = unit(OUTCOME, width) - value * unit(CONSTANT, width)
-        return _Mean(value, residual, 1 / weighted.total, np.zeros(width), np.zeros(width), pull)
+        return _Mean(value, unit(OUTCOME, width), value, 1 / weighted.total, np.zeros(width), None, pull)
 
     def _augmented(self, arm: int) -> _Mean:
         """The outcome model's mean prediction for the target rows, plus the arm's weighted residuals."""
         model, residual, weighted = self._models[arm], self._residual(arm), self.arms[arm]
         target = np.sum([self._terms.grams[one][CONSTANT] for one in self._targets], axis=0)
         count = float(target[CONSTANT])
-        value = float(model @ target + residual @ weighted.sums) / count
-        model_covariance = inverse(self._terms.grams[arm], self._terms.outcome)
+        total = weighted.total if self._cautious else count
+        correction = float(residual @ weighted.sums) / total
+        value = float(model @ target) / count + correction
+        centre = correction if self._cautious else 0.0
+        sums = self._sums[arm]
         return _Mean(
             value=value,
             residual=residual,
-            weight_scale=1 / count,
-            prediction=(model - value * unit(CONSTANT, self._sample.width)) / count,
-            through_outcome_model=model_covariance @ (target - weighted.sums) / count,
-            through_propensity=self._propensity.covariance @ self._sums[arm].residual / count,
+            centre=centre,
+            weight_scale=1 / total,
+            prediction=(model - (value - centre) * unit(CONSTANT, self._sample.width)) / count,
+            through_outcome_model=self._covariances[arm] @ (target / count - weighted.sums / total),
+            through_propensity=self._propensity.covariance @ (sums.residual - centre * sums.one) / total,
         )
 
     def _influence(self, block: Floats, arm: int, means: list[_Mean]) -> Floats:
@@ -132,6 +137,12 @@ class Weighting:
         if arm in self._targets:
             influence += np.stack([mean.prediction for mean in means]) @ block
         own = means[arm]
-        reach = self._weights(odds, arm)[0] * own.weight_scale + own.through_outcome_model @ block
-        influence[arm] += (own.residual @ block) * reach
+        residuals = own.residual @ block
+        if own.through_outcome_model is not None:
+            if self._cautious:
+                leverage = np.einsum("ij,ij->j", self._covariances[arm] @ block, block)
+                residuals /= 1 - np.minimum(leverage, _LARGEST_LEVERAGE)
+            influence[arm] += residuals * (own.through_outcome_model @ block)
+        weights = weights_from(odds, arm, self._estimand)[0]
+        influence[arm] += (residuals - own.centre) * weights * own.weight_scale
         return influence

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from analysis.lift.effect import MethodOrAll
+from analysis.lift.effect import MethodOrAll, ModelOrAuto
 from bidlift.tables.spec import DateOrder, DecimalName, ReadOptions
 
 MOST_EXPERIMENTS = 200
@@ -53,13 +53,17 @@ class LiftEntry(_Entry, frozen=True, kw_only=True, tag="lift"):
     table: File
     outcome: str
     treatment: str
-    covariates: list[str]
+    covariates: list[str] | None = None
     treated: Level | None = None
     control: Level | None = None
     outcome_covariates: list[str] | None = None
     categorical: tuple[str, ...] = ()
     estimand: Literal["att", "ate"] = "att"
     method: MethodOrAll = "aipw"
+    model: ModelOrAuto = "auto"
+    weight: str | None = None
+    randomised: Share | None = None
+    exposure: str | None = None
     ratio: int | None = None
     levels: int | None = None
     quantiles: Literal["treated", "all"] = "treated"

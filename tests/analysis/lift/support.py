@@ -11,5 +11,9 @@ def figures(result):
     return result.estimate, result.standard_error
 
 
+def faulted(result):
+    return " ".join(result.faults)
+
+
 def warned(result):
     return " ".join(result.warnings)

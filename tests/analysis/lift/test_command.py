@@ -29,10 +29,11 @@ def test_files_give_what_the_arrays_give(command, study, name):
 
 
 def test_json_keys_and_defaults_are_kept(command, study):
-    effect = "method estimate standard_error interval standard_error_valid baseline relative_lift "
+    effect = "method model estimate standard_error interval standard_error_valid baseline relative_lift "
     effect += "relative_lift_interval unmatched settings "
     rest = "estimand rows confidence total_lift total_lift_interval methods skipped_methods arms "
-    rest += "poor_overlap extrapolated balance sensitivity missing dropped_covariates warnings"
+    rest += "poor_overlap extrapolated balance sensitivity missing dropped_covariates warnings "
+    rest += "model_reason split exposure"
     result = command("--method", "all", "--json").json()
     assert set(result) == set((effect + rest).split())
     assert set(result["methods"][0]) == set(effect.split())
@@ -44,8 +45,8 @@ def test_json_keys_and_defaults_are_kept(command, study):
 
 def test_the_conclusion_names_the_direction(command, study):
     size = f"{lift(study, estimand='ate').estimate:.3f}"
-    assert f"t = yes raises y by {size} per row" in command("--estimand", "ate").out
-    assert f"t = no lowers y by {size} per row" in command("--estimand", "ate", "--treated", "no").out
+    assert f"t = yes raises y by {size} on average" in command("--estimand", "ate").out
+    assert f"t = no lowers y by {size} on average" in command("--estimand", "ate", "--treated", "no").out
     assert command(table=study | {"y": study["y"][::-1]}).out.startswith("There is no clear effect")
     assert "matching has no valid standard error" in command("--method", "cem").out.splitlines()[0]
 

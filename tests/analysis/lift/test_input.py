@@ -6,7 +6,7 @@ from scipy.special import expit
 
 from analysis.lift import report
 from bidlift.errors import InputError
-from tests.analysis.lift.support import figures, lift, warned
+from tests.analysis.lift.support import faulted, figures, lift, warned
 
 
 @pytest.mark.parametrize(
@@ -80,13 +80,15 @@ def test_poor_overlap_is_a_warning(study):
 def test_near_separation_draws_no_conclusion(study):
     result = lift(steep(study, 30))
     assert "Poor overlap" in warned(result)
-    assert report.page(result).conclusion.startswith("The arms hardly overlap")
+    assert "should not be used" in report.page(result).conclusion
+    assert faulted(result).startswith("The arms hardly overlap")
 
 
 @pytest.mark.parametrize("column", ["y", "z"])
 def test_one_extreme_value_is_pointed_out(study, column):
     study[column][study["t"].argmax()] = 99_999
-    assert "A few rows decide the result" in warned(lift(study))
+    result = lift(study, model="linear")
+    assert "A few rows decide the result" in faulted(result) + warned(result)
 
 
 ROWS = np.arange(1_500)
@@ -142,7 +144,7 @@ def test_small_awkward_tables_give_finite_results_or_a_refusal(seed, rows, estim
 @pytest.mark.parametrize(("name", "code"), [("x", -999), ("x", 99), ("y", 9999)])
 def test_a_code_for_missing_is_pointed_out(study, name, code):
     coded = study | {name: np.where(np.arange(1_500) % 50 == 0, code, study[name])}
-    assert f"is {code} in 30 of the rows" in warned(lift(coded))
+    assert f"is {code} in 30 of the rows" in faulted(lift(coded, model="linear"))
 
 
 def test_99_among_its_neighbours_is_a_number(study):
@@ -150,7 +152,11 @@ def test_99_among_its_neighbours_is_a_number(study):
 
 
 def test_empty_sales_may_be_zeros(study):
-    assert "write 0" in warned(lift(study | {"y": np.where(study["y"] < 20, np.nan, study["y"])}))
+    sales = np.where(study["y"] < 20, np.nan, study["y"])
+    assert "write 0" in faulted(lift(study | {"y": sales}, model="linear"))
+    some_zeros = lift(study | {"y": np.where(study["y"] < 18, 0, sales)}, model="linear")
+    assert "write 0" in warned(some_zeros)
+    assert not some_zeros.faults
 
 
 def test_a_name_that_the_flag_cut_at_its_comma(study):
@@ -161,6 +167,6 @@ def test_a_name_that_the_flag_cut_at_its_comma(study):
 
 def test_separation_by_a_misspelt_level_says_so(study):
     region = study["region"].copy()
-    region[study["t"].argmax()] = "WEST"
+    region[study["t"] & (region == "west") & study["flag"]] = "WEST"
     with pytest.raises(InputError, match="another spelling of 'west'"):
         lift(study | {"region": region})

@@ -20,7 +20,7 @@ def test_public_data_gives_the_figures_of_delicatessen(name, method, estimand):
     cases = json.loads(reference_data("lift/expected.json").read_text())
     case = next(one for one in cases if one["file"] == f"{name}.csv.gz")
     path, rows, expected = reference_data(f"lift/{case.pop('file')}"), case.pop("rows"), case.pop("results")
-    result = sales_lift(path, method=method, estimand=estimand, **case)
+    result = sales_lift(path, method=method, estimand=estimand, model="linear", **case)
     assert result.rows == rows
     found = {"estimate": result.estimate, "standard_error": result.standard_error}
     assert found == pytest.approx(expected[method][estimand], rel=1e-6)
@@ -44,7 +44,14 @@ def test_aipw_is_right_if_either_model_is(estimand):
     truth = effect[t].mean() if estimand == "att" else effect.mean()
 
     def errors_off(first, second, method="aipw"):
-        result = lift(data, covariates=first, outcome_covariates=second, estimand=estimand, method=method)
+        result = lift(
+            data,
+            covariates=first,
+            outcome_covariates=second,
+            estimand=estimand,
+            method=method,
+            model="linear",
+        )
         assert result.standard_error < 0.03
         return abs(result.estimate - truth) / result.standard_error
 
@@ -111,7 +118,9 @@ def test_a_confounder_that_makes_the_whole_effect_has_the_robustness_values_stre
 
 def test_controls_that_are_unlike_the_treated_do_not_stop_an_att(study):
     apart = ~study["t"] & (study["z"] > 1)
-    result = lift(study | {"region": np.where(apart, "abroad", study["region"])}, method="ipw")
-    without = lift({name: values[~apart] for name, values in study.items()}, method="ipw")
+    result = lift(
+        study | {"region": np.where(apart, "abroad", study["region"])}, method="ipw", model="linear"
+    )
+    without = lift({name: values[~apart] for name, values in study.items()}, method="ipw", model="linear")
     assert figures(result) == pytest.approx(figures(without), rel=1e-6)
     assert f"{apart.sum()} of the control rows are unlike any treated row" in warned(result)
