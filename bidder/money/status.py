@@ -2,16 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from contextlib import closing
 from dataclasses import dataclass, field
 
 from bidder.config import Config
 from bidder.money.accounts import NANOS, Account, Day, accounts_of, books_of
 from bidder.money.limits import NOTHING, limits_of
 from bidder.money.pacing import Pacer
-from bidder.money.store import open_store
+from bidder.money.store import read_books
 from bidder.money.store.base import Books, Lease
-from bidder.money.store.sqlite import FILE_NAME
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,8 @@ class Status:
 
 def read_status(config: Config, now: float) -> Status:
     """It changes no amount in the store, and needs no running server."""
-    books, warnings = _read_books(config)
+    books = read_books(config.server)
+    warnings = list(books.warnings)
     day, (held, leased) = Day.at(now, config.server.zone), in_hand(books.leases, now)
     campaigns: dict[str, AccountStatus] = {}
     accounts = accounts_of(config)
@@ -72,14 +71,6 @@ def in_hand(leases: Iterable[Lease], now: float) -> tuple[Counter[str], Counter[
                 held[key] += holding
                 leased[key] += balance - holding
     return held, leased
-
-
-def _read_books(config: Config) -> tuple[Books, list[str]]:
-    path = config.server.state_folder / FILE_NAME
-    if config.server.store is None and not path.exists():
-        return Books({}, []), [f"There is no store at {path} yet; `bidlift serve` makes it."]
-    with closing(open_store(config.server)) as store:
-        return store.read(), list(store.warnings)
 
 
 def _account_status(

@@ -2,9 +2,9 @@
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
-from bidder.stores import connect_redis, connect_sqlite, redis_address, redis_errors, sqlite_errors
+from bidder.stores.sqlite import Database
 
 Files = Mapping[str, bytes]
 
@@ -35,91 +35,98 @@ class Backend(Protocol):
 class SqliteBackend:
     def __init__(self, path: Path) -> None:
         self.place = str(path)
-        self._path = path
-        self._connection = connect_sqlite(path)
+        self._db = Database(path)
         try:
-            self._rows("CREATE TABLE IF NOT EXISTS history (id INTEGER PRIMARY KEY, revision, document)")
-            self._rows(
-                "CREATE TABLE IF NOT EXISTS files (version, name, content, PRIMARY KEY (version, name))"
-            )
+            if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'files'"):
+                self._create_tables()
         except BaseException:
             self.close()
             raise
 
     def revision(self) -> str:
-        return next((revision for (revision,) in self._rows("SELECT revision FROM history")), "")
+        return next((revision for (revision,) in self._db.execute("SELECT revision FROM history")), "")
 
     def document(self) -> bytes | None:
-        return next((document for (document,) in self._rows("SELECT document FROM history")), None)
+        return next((document for (document,) in self._db.execute("SELECT document FROM history")), None)
 
     def files(self, version: str) -> Files:
-        return dict(self._rows("SELECT name, CAST(content AS BLOB) FROM files WHERE version = ?", version))
+        return dict(
+            self._db.execute("SELECT name, CAST(content AS BLOB) FROM files WHERE version = ?", version)
+        )
 
     def commit(self, expected: str, change: Change) -> bool:
-        with sqlite_errors(self._path), self._connection:
-            self._rows("BEGIN IMMEDIATE")
+        with self._db.transaction():
             if self.revision() != expected:
                 return False
             for version in change.removed:
-                self._rows("DELETE FROM files WHERE version = ?", version)
+                self._db.execute("DELETE FROM files WHERE version = ?", version)
             for version, files in change.added.items():
                 for name, content in files.items():
-                    self._rows("REPLACE INTO files VALUES (?, ?, ?)", version, name, content)
-            self._rows("REPLACE INTO history VALUES (1, ?, ?)", change.revision, change.document)
+                    self._db.execute("REPLACE INTO files VALUES (?, ?, ?)", version, name, content)
+            self._db.execute("REPLACE INTO history VALUES (1, ?, ?)", change.revision, change.document)
         return True
 
     def close(self) -> None:
-        self._connection.close()
+        self._db.close()
 
-    def _rows(self, statement: str, *values: object) -> list[Any]:
-        with sqlite_errors(self._path):
-            return self._connection.execute(statement, values).fetchall()
+    def _create_tables(self) -> None:
+        with self._db.transaction():
+            self._db.execute(
+                "CREATE TABLE IF NOT EXISTS history (id INTEGER PRIMARY KEY, revision, document)"
+            )
+            self._db.execute(
+                "CREATE TABLE IF NOT EXISTS files (version, name, content, PRIMARY KEY (version, name))"
+            )
+
+
+# KEYS: the history, then the key of each file to add, then the versions to remove. ARGV: the expected and the
+# new revision, the document, then each file's name and content. If it fails halfway, the history is whole.
+_COMMIT = """
+if (redis.call('HGET', KEYS[1], 'revision') or '') ~= ARGV[1] then return 0 end
+local added = (#ARGV - 3) / 2
+for i = 1, added do redis.call('HSET', KEYS[1 + i], ARGV[2 + 2 * i], ARGV[3 + 2 * i]) end
+redis.call('HSET', KEYS[1], 'revision', ARGV[2], 'document', ARGV[3])
+for i = 2 + added, #KEYS do redis.call('DEL', KEYS[i]) end
+return 1
+"""
 
 
 class RedisBackend:
-    _HISTORY = "bidlift:models:history"
-    _FILES = "bidlift:models:files:"
+    def __init__(self, url: str, name: str = "models") -> None:
+        # redis-py is slow to import.
+        from bidder.stores.redis import RedisClient, Script
 
-    def __init__(self, url: str) -> None:
-        self._url = url
-        self._client: Any = connect_redis(url)
-        self.place = redis_address(url)
+        self._client = RedisClient(url)
+        self._commit = Script(_COMMIT)
+        self.place = self._client.address
+        self._prefix = f"bidlift:{name}:{{{name}}}:" if self._client.sharded else f"bidlift:{name}:"
+        self._history = f"{self._prefix}history"
+        try:
+            # It fails if the URL is of the wrong kind.
+            self._client.facts([self._history])
+        except BaseException:
+            self.close()
+            raise
 
     def revision(self) -> str:
-        with redis_errors(self._url):
-            return (self._client.hget(self._HISTORY, "revision") or b"").decode()
+        return (self._client.hash_field(self._history, "revision") or b"").decode()
 
     def document(self) -> bytes | None:
-        with redis_errors(self._url):
-            document: bytes | None = self._client.hget(self._HISTORY, "document")
-        return document
+        return self._client.hash_field(self._history, "document")
 
     def files(self, version: str) -> Files:
-        with redis_errors(self._url):
-            files = self._client.hgetall(self._FILES + version)
-        return {name.decode(errors="replace"): content for name, content in files.items()}
+        return self._client.hash(self._files(version))
 
     def commit(self, expected: str, change: Change) -> bool:
-        from redis import WatchError
-
-        with redis_errors(self._url), self._client.pipeline() as transaction:
-            transaction.watch(self._HISTORY)
-            if (transaction.hget(self._HISTORY, "revision") or b"").decode() != expected:
-                return False
-            transaction.multi()
-            for version in change.removed:
-                transaction.delete(self._FILES + version)
-            for version, files in change.added.items():
-                transaction.hset(self._FILES + version, mapping=files)
-            transaction.hset(
-                self._HISTORY, mapping={"revision": change.revision, "document": change.document}
-            )
-            try:
-                transaction.execute()
-            except WatchError:
-                # A lost connection raises this too, perhaps after the change was made.
-                return self.revision() == change.revision
-        return True
+        added = [(version, *file) for version, files in change.added.items() for file in files.items()]
+        versions = [*(version for version, _, _ in added), *change.removed]
+        contents = [part for _, name, content in added for part in (name, content)]
+        keys = [self._history, *map(self._files, versions)]
+        call = self._commit.call(keys, expected, change.revision, change.document, *contents)
+        return bool(self._client.write(self._commit, call)[0])
 
     def close(self) -> None:
         self._client.close()
+
+    def _files(self, version: str) -> str:
+        return f"{self._prefix}files:{version}"

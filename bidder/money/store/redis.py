@@ -1,205 +1,284 @@
-"""The books in Redis, for several nodes. Every change is one call of the script in ledger.lua."""
+"""The books in Redis, for several nodes. Every change is a call of the script in lua/.
 
-from __future__ import annotations
+A Cluster has the books in shards, each a whole ledger for some of the campaigns, under one hash tag.
+"""
 
-from collections.abc import Sequence
+import hashlib
+import logging
+import threading
+import time
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import msgspec
 
+from bidder.money.accounts import campaign_of
+from bidder.money.store import redis_format as stored
 from bidder.money.store.base import (
     BILL_MEMORY,
     DAYS_KEPT,
     FORMAT_VERSION,
     NOTICE_LIFETIME,
-    REAPED_AT_ONCE,
     AccountTotals,
     Books,
-    Lease,
-    Limit,
     Renewal,
     Renewed,
     Settled,
     Settlement,
     require_currency,
     require_format,
-    worker_and_slot,
 )
-from bidder.stores import connect_redis, redis_address, redis_errors
+from bidder.money.store.marks import Mark, Witness
+from bidder.money.store.risks import risks_of
+from bidder.stores import StoreRefused, StoreUnavailable
+from bidder.stores.redis import RedisClient, Script, command, fields
+from bidlift.errors import InputError
 
-if TYPE_CHECKING:
-    from redis import Redis
+logger = logging.getLogger(__name__)
 
 PREFIX = "bidlift:money:"
+# A tag in each sixteenth of the slots, so that nodes with equal ranges get equal shares. Part of the format.
+TAGS = (10, 3, 61, 43, 11, 2, 60, 42, 12, 1, 63, 41, 13, 0, 62, 40)
+# The shards' versions travel as one number.
+_VERSION_BITS = 64
+# Long enough for a running worker to renew twice.
+_WATCH_SECONDS = 2.5
 
 
-class _Row(msgspec.Struct, gc=False):
-    """Totals as the script writes them, with amounts as text."""
-
-    spent: str
-    impressions: int
-    out: str
-    released: str
-    days: dict[int, str]
-    plan: str
+class _Request(NamedTuple):
+    arguments: dict[str, Any]
+    keys: Iterable[str] = ()
+    fingerprints: bytes = b""
 
 
-_row = msgspec.json.Decoder(_Row).decode
+class _Replies(NamedTuple):
+    results: dict[int, Any]
+    """By shard."""
+    skew: float
+    went_back: bool
+
+
+@cache
+def _script() -> Script:
+    parts = ("amounts", "rows", "records", "ledger", "upgrade", "calls")
+    folder = files("bidder.money.store") / "lua"
+    return Script("".join((folder / f"{part}.lua").read_text() for part in parts))
 
 
 class RedisStore:
-    def __init__(self, url: str, currency: str) -> None:
-        self._url = url
-        self._client: Any = connect_redis(url)
-        self._script = self._client.register_script(
-            files("bidder.money.store").joinpath("ledger.lua").read_bytes()
-        )
+    def __init__(self, url: str, currency: str, marks: Path, simulated_time: bool = False) -> None:
+        self.warnings: list[str] = []
+        self._client = RedisClient(url)
+        self._currency = currency
+        self._simulated_time = simulated_time
+        self._prefixes = [f"{PREFIX}{{{tag}}}:" for tag in TAGS] if self._client.sharded else [PREFIX]
+        self._shards = range(len(self._prefixes))
+        self._witness = Witness(marks, len(self._shards))
+        self._preparing = threading.Lock()
+        self._prepared = False
+        self._old_bills_until = 0.0
+
+    def open(self, patient: bool) -> None:
+        self._witness.begin()
         try:
-            with redis_errors(url):
-                self._prepare(currency)
-                self.warnings = durability_warnings(self._client, redis_address(url))
-        except BaseException:
-            self.close()
-            raise
+            self.warnings = self._prepare()
+        except StoreRefused as error:
+            raise InputError(str(error)) from None
+        except StoreUnavailable as error:
+            if not patient:
+                raise
+            self.warnings = [str(error)]
 
     def renew(self, renewal: Renewal) -> Renewed | None:
-        reply = self._call("renew", _renewal_for_script(renewal))
-        if reply is None:
+        # Every shard hears every renewal: each counts the serials, and must know that the worker lives.
+        self._require_prepared()
+        parts = stored.renewal_parts(renewal, self._shard_of, len(self._shards))
+        keys = ["alive", "expires", *stored.worker_keys(renewal.worker)]
+        if renewal.since is not None:
+            for shard, part in enumerate(parts):
+                part["since"] = str((renewal.since >> _VERSION_BITS * shard) % 2**_VERSION_BITS)
+        replies = self._call("renew", {i: _Request(part, keys) for i, part in enumerate(parts)}, renewal.now)
+        if None in replies.results.values():
             return None
-        grants, rows, version, workers = reply
+        grants, rows, versions, workers, expired = zip(*replies.results.values(), strict=True)
+        self._reap(expired, renewal)
         return Renewed(
-            {account: int(amount) for account, amount in msgspec.json.decode(grants).items()},
-            {key.decode(): _totals(text) for key, text in zip(rows[::2], rows[1::2], strict=True)},
-            int(version),
-            workers,
+            {key: int(amount) for text in grants for key, amount in msgspec.json.decode(text).items()},
+            {key: stored.totals(text) for some in rows for key, text in fields(some).items()},
+            sum(version << _VERSION_BITS * shard for shard, version in enumerate(versions)),
+            max(workers),
+            replies.skew,
+            replies.went_back,
         )
 
     def settle(self, settlements: Sequence[tuple[Settlement, int]], now: float) -> list[Settled]:
-        # The notices of one bid fall in one group, so their order is kept.
-        indexes: dict[tuple[str, str, int], list[int]] = {}
-        for index, (one, day) in enumerate(settlements):
-            indexes.setdefault((one.lease, one.account, day), []).append(index)
-        groups = [_group(*key, [settlements[i][0] for i in members]) for key, members in indexes.items()]
-        seconds = {int(one.bid_time) for one, _ in settlements if one.kind == "bill"}
-        lifetimes = {second: int(BILL_MEMORY - min(now - second, NOTICE_LIFETIME)) for second in seconds}
-        reply = self._call("settle", {"groups": groups, "lifetimes": lifetimes, "days_kept": DAYS_KEPT})
-        answers = dict(zip((index for members in indexes.values() for index in members), reply, strict=True))
-        return [_settled(one, answers[index]) for index, (one, _) in enumerate(settlements)]
+        self._require_prepared()
+        # The notices of one bid fall in one shard, so their order is kept.
+        shares: dict[int, list[int]] = {}
+        for index, (one, _) in enumerate(settlements):
+            shares.setdefault(self._shard_of(one.account), []).append(index)
+        requests = {shard: self._batch([settlements[i] for i in share]) for shard, share in shares.items()}
+        answers: dict[int, int | bytes] = {}
+        for shard, results in self._call("settle", requests, now).results.items():
+            answers.update(zip(shares[shard], results, strict=True))
+        return [stored.settled(one, answers[index]) for index, (one, _) in enumerate(settlements)]
+
+    def restore(self, totals: Mapping[str, AccountTotals]) -> None:
+        self._require_prepared()
+        requests: dict[int, _Request] = {}
+        for key, one in totals.items():
+            request = requests.setdefault(self._shard_of(key), _Request({"totals": {}}))
+            request.arguments["totals"][key] = stored.least_totals(one)
+        self._call("restore", requests)
+
+    def accept(self) -> None:
+        self._require_prepared()
+        self._call("accept", dict.fromkeys(self._shards, _Request({})))
+
+    def note(self, changes: Mapping[str, str | None]) -> None:
+        self._require_prepared()
+        notes = {name: False if text is None else text for name, text in changes.items()}
+        self._call("note", {0: _Request({"notes": notes}, ["notes"])})
+
+    def notes(self) -> dict[str, str]:
+        return {name: text.decode() for name, text in self._client.hash(f"{self._prefixes[0]}notes").items()}
 
     def read(self) -> Books:
-        with redis_errors(self._url):
-            workers = self._client.zrange(f"{PREFIX}expires", 0, -1, withscores=True)
-            snapshot = self._client.pipeline(transaction=True)
-            snapshot.hgetall(f"{PREFIX}accounts")
-            for worker, _ in workers:
-                snapshot.hgetall(f"{PREFIX}leases:{worker.decode()}")
-                snapshot.hget(f"{PREFIX}worker:{worker.decode()}", "placed")
-            accounts, *rest = snapshot.execute()
+        # Plain commands: a full Redis refuses even a transaction that only reads.
+        marks = self._witness.of_node()
+        standings = [stored.standing(settings) for settings in self._settings()]
+        for name, seen in marks.items():
+            for standing, mark in zip(standings, seen, strict=True):
+                standing.check(name, mark)
+        totals: dict[str, AccountTotals] = {}
         leases = []
-        for (_, expires), own, report in zip(workers, rest[::2], rest[1::2], strict=True):
-            placed = msgspec.json.decode(report or b"{}")
-            for key, text in own.items():
-                granted, released = map(int, text.split())
-                leases.append(Lease(key.decode(), granted, released, placed.get(key.decode(), 0), expires))
-        return Books({key.decode(): _totals(text) for key, text in accounts.items()}, leases)
+        for prefix in self._prefixes:
+            books = stored.read_shard(self._client, prefix, self._simulated_time)
+            totals |= books.totals
+            leases += books.leases
+        went_back = any(standing.went_back for standing in standings)
+        return Books(totals, leases, went_back, sum(one.bills_short for one in standings), self.notes())
+
+    def risks(self) -> list[str]:
+        facts = self._client.facts(self._prefixes)
+        return [f"Redis at {place} {risk}" for place, one in facts.items() for risk in risks_of(one)]
 
     def close(self) -> None:
         self._client.close()
+        self._witness.close()
 
-    def _prepare(self, currency: str) -> None:
-        key, place = f"{PREFIX}settings", f"at {redis_address(self._url)}"
-        require_format(place, self._setting(key, "format", str(FORMAT_VERSION)))
-        require_currency(place, self._setting(key, "currency", currency), currency)
+    def _shard_of(self, account: str) -> int:
+        return zlib.crc32(campaign_of(account).encode()) % len(self._shards)
 
-    def _setting(self, key: str, name: str, default: str) -> str:
-        # Read first: a Redis that is full, or a replica, can still answer `status`.
-        if self._client.hget(key, name) is None:
-            self._client.hsetnx(key, name, default)
-        return str(self._client.hget(key, name).decode(errors="replace"))
+    def _settings(self) -> list[dict[str, bytes]]:
+        replies = self._client.read(*(command("HGETALL", f"{prefix}settings") for prefix in self._prefixes))
+        found, place = list(map(fields, replies)), f"at {self._client.address}"
+        for settings in found:
+            if "format" in settings:
+                require_format(place, settings["format"].decode(errors="replace"))
+            if "currency" in settings:
+                require_currency(place, settings["currency"].decode(errors="replace"), self._currency)
+        return found
 
-    def _call(self, name: str, arguments: dict[str, Any]) -> Any:
-        with redis_errors(self._url):
-            return self._script(args=[FORMAT_VERSION, name, msgspec.json.encode(arguments)])
+    def _require_prepared(self) -> None:
+        with self._preparing:
+            if not self._prepared:
+                try:
+                    warnings = self._prepare()
+                except InputError as error:
+                    raise StoreRefused(str(error)) from None
+                for warning in set(warnings) - set(self.warnings):
+                    logger.warning("%s", warning)
+                self.warnings = warnings
 
+    def _prepare(self) -> list[str]:
+        """Check the store, the permissions and this node's marks, and upgrade the format. Gives the risks."""
+        risks = self.risks()
+        if self._settings()[0].get("format") == b"1" and not self._simulated_time:
+            self._require_old_nodes_stopped()
+        request = _Request({"bill_memory": BILL_MEMORY}, ["upgraded"])
+        replies = self._call("open", dict.fromkeys(self._shards, request), marks=self._witness.of_node())
+        self._old_bills_until = time.monotonic() + replies.results[0]
+        self._prepared = True
+        return risks
 
-def durability_warnings(client: Redis, address: str) -> list[str]:
-    """The ways in which this Redis could lose a bill that it has confirmed."""
-    from redis import ResponseError
+    def _require_old_nodes_stopped(self) -> None:
+        """Once the format changes they can book nothing, and they keep no bill on disk."""
+        alive = command("ZRANGEBYSCORE", f"{PREFIX}alive", time.time(), "+inf", "WITHSCORES")
+        if (before := self._client.read(alive)) == [[]]:
+            return
+        time.sleep(_WATCH_SECONDS)
+        after, version = self._client.read(alive, command("HGET", f"{PREFIX}settings", "format"))
+        if after != before[0] and version == b"1":
+            raise StoreUnavailable(
+                f"Nodes of an older bidlift still use Redis at {self._client.address}. Stop them, and the "
+                f"store will be upgraded to format {FORMAT_VERSION}."
+            )
 
-    facts: dict[str, Any] = {}
-    asking: Any = client
-    # Hosted services often refuse CONFIG, and some refuse INFO.
-    for ask in (asking.info, lambda: asking.config_get("*appendfsync*"), lambda: asking.config_get("save")):
+    def _batch(self, settlements: list[tuple[Settlement, int]]) -> _Request:
+        notices = [stored.notice(one, day) for one, day in settlements]
+        if time.monotonic() < self._old_bills_until:
+            for notice, (one, _) in zip(notices, settlements, strict=True):
+                notice["old"] = (str(int(one.bid_time)), one.bid_id)
+        windows = {notice["window"] for notice in notices}
+        workers = {notice[role] for notice in notices for role in ("worker", "holder") if role in notice}
+        arguments = {
+            "notices": notices,
+            "forget_at": {window: int(window) + stored.WINDOW_SECONDS + BILL_MEMORY for window in windows},
+            "least_memory": BILL_MEMORY - NOTICE_LIFETIME,
+            "days_kept": DAYS_KEPT,
+        }
+        keys = ["expires", *(f"outcomes:{window}" for window in windows), *stored.worker_keys(*workers)]
+        digests = (hashlib.sha1(one.bid_id.encode(), usedforsecurity=False) for one, _ in settlements)
+        return _Request(arguments, keys, b"".join(one.digest()[: stored.ID_BYTES] for one in digests))
+
+    def _reap(self, expired: Sequence[list[bytes]], renewal: Renewal) -> None:
+        requests = {}
+        for shard, names in enumerate(expired):
+            if workers := {name.decode() for name in names} - {renewal.worker}:
+                requests[shard] = _Request({}, ["alive", "expires", *stored.worker_keys(*workers)])
+        self._call("reap", requests, renewal.now)
+
+    def _call(
+        self,
+        name: str,
+        requests: Mapping[int, _Request],
+        now: float | None = None,
+        marks: Mapping[str, list[Mark]] | None = None,
+    ) -> _Replies:
+        witness, script, sent = self._witness, _script(), time.time()
+        common = {"currency": self._currency, "witness": witness.name, "now": sent if now is None else now}
+        if self._simulated_time:
+            common["simulated_time"] = common["now"]
+        marks = {**(marks or {}), witness.name: witness.marks}
+        calls = []
+        for shard, (arguments, names, fingerprints) in requests.items():
+            keys = [
+                self._prefixes[shard] + key for key in ("settings", "nothing", "accounts", "changes", *names)
+            ]
+            text = msgspec.json.encode(
+                {**arguments, **common, "marks": [(who, *seen[shard]) for who, seen in marks.items()]}
+            )
+            calls.append(script.call(keys, FORMAT_VERSION, name, text, fingerprints))
         try:
-            facts |= ask()
-        except ResponseError:
-            continue
-    return [f"Redis at {address} {risk}" for risk in (_disk_risk(facts), _eviction_risk(facts)) if risk]
-
-
-def _disk_risk(facts: dict[str, Any]) -> str | None:
-    remedy = "Set appendonly yes and appendfsync always."
-    if facts.get("aof_enabled") == 0:
-        if facts.get("save"):
-            return f"has no append-only file: a crash loses the bills since its last snapshot. {remedy}"
-        return (
-            f"keeps nothing on disk: if it restarts, all spend is forgotten and budgets start again. {remedy}"
+            replies = dict(zip(requests, self._client.write(script, *calls), strict=True))
+        except StoreRefused:
+            # Perhaps it was restored from a copy in the older format.
+            self._prepared = False
+            raise
+        received = time.time()
+        witness.note({shard: Mark(*reply[3]) for shard, reply in replies.items()})
+        skews = (
+            []
+            if self._simulated_time
+            else [stored.skew(sent, received, one[1] / 1e6) for one in replies.values()]
         )
-    if "appendfsync" not in facts:
-        return f"does not say how it writes to disk, so a crash may lose the latest bills. {remedy}"
-    if facts["appendfsync"] != "always":
-        return f"has appendfsync {facts['appendfsync']}: a crash can lose the latest bills. Set it to always."
-    if facts.get("no-appendfsync-on-rewrite") == "yes":
-        return "has no-appendfsync-on-rewrite yes: a power cut can lose the latest bills. Set it to no."
-    return None
-
-
-def _eviction_risk(facts: dict[str, Any]) -> str | None:
-    policy = facts.get("maxmemory_policy", "noeviction")
-    if policy == "noeviction" or not facts.get("maxmemory"):
-        return None
-    return f"has maxmemory-policy {policy}: when full, it forgets bills or spend. Set it to noeviction."
-
-
-def _renewal_for_script(renewal: Renewal) -> dict[str, Any]:
-    arguments: dict[str, Any] = {
-        "worker": renewal.worker,
-        "serial": renewal.serial,
-        **{name: str(getattr(renewal, name)) for name in ("now", "day", "alive", "expires", "swept")},
-        "reap": REAPED_AT_ONCE if renewal.reap else 0,
-        "lapses": [(str(slot), account, str(placed)) for slot, account, placed in renewal.lapses],
-        "returns": {account: str(amount) for account, amount in renewal.returns.items()},
-        "asks": [(one.account, str(one.amount), list(map(_limit, one.limits))) for one in renewal.asks],
-        "plans": renewal.plans,
-    }
-    if renewal.placed is not None:
-        arguments["placed"] = msgspec.json.encode(renewal.placed).decode()
-    if renewal.since is not None:
-        arguments["since"] = str(renewal.since)
-    return arguments
-
-
-def _limit(limit: Limit) -> list[str]:
-    return [str(part) for part in limit if part is not None]
-
-
-def _group(lease: str, account: str, day: int, settlements: list[Settlement]) -> dict[str, Any]:
-    worker, slot = worker_and_slot(lease)
-    notices = [
-        (str(int(one.bid_time)), one.bid_id, str(one.reserved), one.kind == "bill" and str(one.cost))
-        for one in settlements
-    ]
-    return {"worker": worker, "slot": str(slot), "account": account, "day": str(day), "notices": notices}
-
-
-def _settled(settlement: Settlement, answer: int | bytes) -> Settled:
-    if isinstance(answer, bytes):
-        return Settled(False, int(answer))
-    return Settled(answer == 1, settlement.cost if settlement.kind == "bill" else 0)
-
-
-def _totals(text: bytes) -> AccountTotals:
-    row = _row(text)
-    days = {day: int(spent) for day, spent in row.days.items()}
-    return AccountTotals(int(row.spent), row.impressions, int(row.out), int(row.released), days, row.plan)
+        return _Replies(
+            {shard: reply[0] for shard, reply in replies.items()},
+            max(skews, key=abs, default=0.0),
+            any(reply[2] for reply in replies.values()),
+        )

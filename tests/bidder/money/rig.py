@@ -7,7 +7,6 @@ from contextlib import closing
 from datetime import UTC, datetime
 
 import msgspec
-import redis
 
 from bidder.config import Config
 from bidder.money import Settlement, open_store
@@ -16,6 +15,7 @@ from bidder.money.status import in_hand
 from bidder.money.store.base import AccountTotals
 from bidder.money.worker.leasing import Leaser
 from bidder.stores import StoreUnavailable
+from tests.redis_server import client_of
 
 MIDNIGHT = datetime(2027, 3, 1, tzinfo=UTC).timestamp()
 NOON = MIDNIGHT + 43_200
@@ -64,11 +64,19 @@ class Place:
         self.folder, self.url, self._resources = folder, url, resources
         self.settings = {"state": str(folder), "store": url}
         if url:
-            self.redis = resources.enter_context(redis.Redis.from_url(url, protocol=2))
+            self.redis = resources.enter_context(client_of(url))
             self.redis.flushall()
 
-    def open(self, **server):
-        store = open_store(configuration(**self.settings, **server).server)
+    def server(self, **server):
+        return configuration(**self.settings | server).server
+
+    def keys(self, pattern):
+        """Redis's keys for money, in all shards."""
+        everywhere = {"target_nodes": "primaries"} if "+cluster" in self.url else {}
+        return self.redis.keys(f"bidlift:money:*{pattern}", **everywhere)
+
+    def open(self, simulated_time=True, **server):
+        store = open_store(self.server(**server), simulated_time=simulated_time)
         if not self.url:
             # A disk's speed is no part of these tests.
             store._db.execute("PRAGMA synchronous = OFF")

@@ -2,11 +2,10 @@ import sqlite3
 from contextlib import ExitStack, closing
 
 import pytest
-import redis
 
 from bidder.config import load_config
 from tests.bidder.registry.bundles import rescaled
-from tests.redis_server import RedisServer
+from tests.redis_server import RedisServer, client_of
 from tests.support import bidlift
 
 
@@ -35,19 +34,20 @@ class Store:
         """Change a published file behind the registry's back."""
         self._write(
             ("REPLACE INTO files VALUES (?, ?, ?)", (version, name, content)),
-            (f"bidlift:models:files:{version}", {name: content}),
+            (f"files:{version}", {name: content}),
         )
 
     def overwrite_history(self, document, revision="changed"):
         self._write(
             ("REPLACE INTO history VALUES (1, ?, ?)", (revision, document)),
-            ("bidlift:models:history", {"revision": revision, "document": document}),
+            ("history", {"revision": revision, "document": document}),
         )
 
     def _write(self, statement, fields):
         if self.redis:
-            with redis.Redis.from_url(self.redis.url, protocol=2) as client:
-                client.hset(fields[0], mapping=fields[1])
+            with client_of(self.redis.url) as client:
+                tag = "{models}:" if "+cluster" in self.redis.url else ""
+                client.hset(f"bidlift:models:{tag}{fields[0]}", mapping=fields[1])
         else:
             with closing(sqlite3.connect(self.folder / "state" / "models.sqlite", 30)) as database, database:
                 database.execute(*statement)

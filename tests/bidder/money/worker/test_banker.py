@@ -6,10 +6,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
-from bidder import stores
 from bidder.money import Banker
 from bidder.money.worker import booking
-from bidder.stores import StoreUnavailable
+from bidder.stores import StoreUnavailable, topology
 from tests.bidder.money.rig import BID, Flaky, Place, bill, campaign, configuration, reserve
 from tests.redis_server import RedisServer
 from tests.support import eventually
@@ -86,15 +85,18 @@ def test_threads_that_race_for_a_budget_get_all_of_it_and_no_more(place):
         eventually(lambda: bid(first) or bid(second))
 
 
-def test_a_redis_that_comes_back_empty_is_reported_and_bidding_goes_on(tmp_path, caplog):
+def test_a_redis_that_comes_back_empty_is_reported_and_bidding_goes_on_once_accepted(tmp_path, caplog):
     with RedisServer(appendonly="no") as server, ExitStack() as resources:
-        banker = resources.enter_context(started(Place(tmp_path, server.url, resources).open()))
+        store = Place(tmp_path, server.url, resources).open()
+        banker = resources.enter_context(started(store))
         before = bid(banker)
         server.kill()
         assert isinstance(banker.settle(bill(before)).exception(60), StoreUnavailable)
         assert bid(banker)
         server.start()
         eventually(lambda: "or lost them" in caplog.text)
+        assert store.read().went_back
+        store.accept()
         assert eventually(lambda: bid(banker)).lease[:12] != before.lease[:12]
         assert banker.settle(bill(before)).result(60) == (True, BID)
 
@@ -102,7 +104,7 @@ def test_a_redis_that_comes_back_empty_is_reported_and_bidding_goes_on(tmp_path,
 def test_calls_that_a_frozen_redis_carries_out_after_their_timeout_count_once(tmp_path, monkeypatch, caplog):
     with RedisServer() as server, ExitStack() as resources:
         place = Place(tmp_path, server.url, resources)
-        monkeypatch.setattr(stores, "TIMEOUT_SECONDS", 2)
+        monkeypatch.setattr(topology, "TIMEOUT_SECONDS", 2)
         with started(place.open(), 4.0) as banker:
             server.process.send_signal(signal.SIGSTOP)
             bills = [bill(one) for one in iter(lambda: bid(banker), None)]
