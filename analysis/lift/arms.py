@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from analysis.lift.sample import level_name
+from bidlift.arms import named_arm
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables.cells import FLAG_WORDS
 
@@ -14,8 +15,6 @@ Level = str | float | bool
 
 MOST_TREATMENT_LEVELS = 1_000
 _FLAGS = {word: str(int(flag)) for word, flag in FLAG_WORDS.items()}
-_TREATED_WORDS = {"1", "treated", "treatment", "treat", "test", "exposed"}
-_CONTROL_WORDS = {"0", "control", "untreated", "unexposed", "not exposed", "holdout"}
 _HELD = r"hold ?(out|back)|held ?(out|back)|control|\bctrl\b|suppress"
 _NAMES_CONTROLS = re.compile(rf"{_HELD}|\b(un|not |no |non ?)(exposed|treated|ads?\b)")
 # As in test_control, or not_holdout.
@@ -52,10 +51,10 @@ def choose_arms(
             "--treated and --control."
         )
     if one is None and zero is None:
-        first, second = sorted(levels, key=lambda key: key in _TREATED_WORDS or key not in _CONTROL_WORDS)
-        if first not in _CONTROL_WORDS or second not in _TREATED_WORDS:
+        named = {named_arm(key): key for key in levels}
+        if named.keys() != {"treatment", "control"}:
             raise InputError(f"The treatment {column!r} has the levels {shown}. Name one with --treated.")
-        zero = first
+        zero = named["control"]
     if one is None:
         one = next(key for key in levels if key != zero)
     if zero is None:

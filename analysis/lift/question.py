@@ -36,12 +36,12 @@ class Question:
         roles = {role: getattr(self, role) for role in ("outcome", "treatment", "weight", "exposure")}
         return {role: name for role, name in roles.items() if name is not None}
 
-    def columns(self) -> dict[str, str | list[str]]:
-        """Each role, and what filled it."""
-        columns: dict[str, str | list[str]] = {**self.single_roles, "covariates": list(self.covariates)}
+    def columns(self) -> dict[str, str]:
+        """Each role, and what filled it. Several columns are listed as their flag would list them."""
+        lists = {"covariates": self.covariates}
         if self.outcome_covariates != self.covariates:
-            columns["outcome_covariates"] = list(self.outcome_covariates)
-        return columns
+            lists["outcome_covariates"] = self.outcome_covariates
+        return self.single_roles | {role: ",".join(names) for role, names in lists.items() if names}
 
 
 def named_column(role: str, name: str) -> Column:

@@ -21,7 +21,7 @@ def page(result: LiftResult) -> Page:
     return Page(
         title=f"Sales lift: {result.outcome}",
         conclusion=conclusion(result),
-        warnings=[*result.faults, *result.warnings],
+        warnings=result.warnings,
         plots=list(_plots(result)),
         tables=list(_tables(result)),
         notes=list(notes(result)),

@@ -40,7 +40,7 @@ class LiftResult(Result):
     """Most rows of an arm have hardly any peers, so the estimate is the models' guess."""
     choice: Choice
     measure: Measure
-    columns: dict[str, str | list[str]]
+    columns: dict[str, str]
     split: Split | None
     """Only for a holdout that was drawn by lot."""
     exposure: Exposure | None

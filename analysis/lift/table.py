@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from analysis.findings import Findings
 from analysis.lift import units
 from analysis.lift.arms import Arms, choose_arms, reversal_faults
 from analysis.lift.question import Question, named_column, resolve
@@ -33,6 +34,7 @@ class Measure:
     """It is yes or no, so its mean is a share."""
     unit: str | None
     """What one row is, such as "customer", where the table says."""
+    currency: str | None
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,15 @@ def read_study(source: Table, question: Question, files: ExitStack) -> Study:
     question = resolve(source, question)
     reader = _Reader(source, question, files)
     sample, arms, missing = reader.sample, reader.arms, reader.missing
-    warnings = [*source.warnings, *missing.warnings()]
+    found = Findings()
+    found.add_table(source)
+    faults, warnings = found.faults, [*found.warnings, *missing.warnings()]
     for covariate in sample.covariates().values():
         if covariate.levels is not None and covariate.name not in question.categorical:
             _refuse_stray_text(covariate.name, covariate.levels)
             warnings += _placeholder_warnings(covariate.name, covariate.levels)
             warnings += _spelling_warnings(covariate.name, covariate.levels)
-    faults = [fault for watch in sample.watches for fault in watch.faults()]
+    faults += [fault for watch in sample.watches for fault in watch.faults()]
     if question.treated is None and question.control is None:
         faults += reversal_faults(question.treatment, arms)
     # Where no outcome is 0, the empty ones are almost surely the zeros.
@@ -83,7 +87,8 @@ def read_study(source: Table, question: Question, files: ExitStack) -> Study:
     else:
         copies = reader.copies.faults()
         faults += units.ignored_counts(first, question)
-    measure = Measure(reader.is_rate, units.unit_name(first, question))
+    currency = source.currency(named_column("outcome", question.outcome))
+    measure = Measure(reader.is_rate, units.unit_name(first, question), currency)
     by_column = dict(missing.by_column)
     return Study(question, sample, arms, measure, by_column, bool(copies), [*copies, *faults], warnings)
 

@@ -33,7 +33,7 @@ def test_json_keys_and_defaults_are_kept(command, study):
     effect += "relative_lift_interval unmatched settings "
     rest = "estimand rows confidence total_lift total_lift_interval methods skipped_methods arms "
     rest += "poor_overlap extrapolated balance sensitivity missing dropped_covariates warnings "
-    rest += "model_reason split exposure"
+    rest += "model_reason split exposure faults columns"
     result = command("--method", "all", "--json").json()
     assert set(result) == set((effect + rest).split())
     assert set(result["methods"][0]) == set(effect.split())
