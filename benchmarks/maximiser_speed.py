@@ -38,7 +38,9 @@ def search_rows() -> Iterator[list[str]]:
     values = auctions.log["value"].to_numpy()
     columns = [auctions.alpha, np.full(ROWS, math.log(auctions.beta)), auctions.mu, np.log(auctions.sigma)]
     outputs, prices = np.column_stack(columns).astype(np.float32), np.stack([values, np.zeros(ROWS)])
-    compiled = partial(best_quotes, LOGNORMAL, np.zeros(0), 0.0, True, 0.0, outputs, prices)
+    market = (LOGNORMAL, np.zeros(0), 0.0, True, np.zeros((0, 4)), np.zeros((0, 2)))
+    codes = np.zeros((len(outputs), 1), np.int32)
+    compiled = partial(best_quotes, *market, 0.0, 0.0, 0.0, 0.0, outputs, prices, codes)
     bids = compiled()[:, 0]
     cases = np.column_stack([values, auctions.mu, auctions.sigma, auctions.alpha, np.exp(columns[1]), bids])
 

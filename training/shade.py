@@ -105,7 +105,7 @@ def _quotes(model: Model, table: Table) -> Iterator[Floats]:
     for frame in table.batches(columns, rows=BATCH_ROWS):
         codes = encode(model.encoder, feature_frame(frame, model.features), frame.height)
         prices = np.nan_to_num(np.stack([price_column(table, frame, role) for role in ("value", "floor")]))
-        yield model.best(model.outputs(codes, prices), prices)
+        yield model.quote_coded(codes, prices)
 
 
 def _out_of_the_way(names: list[str]) -> dict[str, str]:

@@ -13,13 +13,14 @@ from typing import Any
 
 import msgspec
 
+from bidder.model.adjustments import Adjustments
 from bidder.model.encoder import Inputs
 from bidlift.errors import InputError
 from bidlift.files import cannot_write
 
 FORMAT = "bidlift-model"
 RATES_FORMAT = "bidlift-rates"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST, GRAPH, INPUTS = BUNDLE_FILES = ("manifest.json", "model.onnx", "inputs.json")
 MAX_FILE_BYTES = 256 * 2**20
 # Each kind of bundle: what it is called, and the command that writes it.
@@ -36,6 +37,8 @@ class Market(msgspec.Struct, frozen=True):
     """Kept out of the graph, whose float32 would move a price off its spike."""
     optimism: float = 0.0
     """In log odds: how far the model overrated its chances at the bids it chose, on held-out rows."""
+    adjustments: Adjustments | msgspec.UnsetType = msgspec.UNSET
+    """New in format 2, which a server that would ignore them refuses. Without them a bundle is format 1."""
 
 
 class Stamp(msgspec.Struct, frozen=True):
@@ -62,7 +65,8 @@ def make_bundle(market: Market, inputs: Inputs, graph: bytes, metrics: dict[str,
     checksums = checksums_of(inputs, graph)
     names = [feature.name for feature in inputs.features]
     version = version_of(msgspec.to_builtins(market), checksums)
-    return Bundle(Manifest(FORMAT, FORMAT_VERSION, version, names, market, checksums, metrics), inputs, graph)
+    format_version = FORMAT_VERSION if market.adjustments else 1
+    return Bundle(Manifest(FORMAT, format_version, version, names, market, checksums, metrics), inputs, graph)
 
 
 def checksums_of(inputs: msgspec.Struct, graph: bytes) -> dict[str, str]:

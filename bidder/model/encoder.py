@@ -7,11 +7,9 @@ from collections.abc import Mapping, Sequence
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
+from bidder.model.maximise import Codes as Codes
 from bidder.model.maximise import Floats, Outputs, price_inputs
-
-Codes = NDArray[np.int32]
 
 MAX_FEATURES = 64
 MAX_VALUE_LENGTH = 256
@@ -83,10 +81,10 @@ class Encoder:
 
     def __init__(self, inputs: Inputs) -> None:
         self.books: list[tuple[str, CodeBook]] = []
-        self._first_floor_code = 0
+        self.first_floor_code = 0
         for feature in inputs.features:
-            self.books.append((feature.name, CodeBook(feature, self._first_floor_code)))
-            self._first_floor_code += feature.size
+            self.books.append((feature.name, CodeBook(feature, self.first_floor_code)))
+            self.first_floor_code += feature.size
         self._ranges = np.array([inputs.value_range, inputs.floor_range], np.float64)
         self._floor_edges = np.array(inputs.floor_edges, np.float64)
 
@@ -101,4 +99,4 @@ class Encoder:
 
     def numbers(self, prices: Floats, codes: Codes) -> Outputs:
         """Value and floor, the two rows of ``prices``, as inputs. Fills in the floor's code."""
-        return price_inputs(prices, self._ranges, self._floor_edges, self._first_floor_code, codes)
+        return price_inputs(prices, self._ranges, self._floor_edges, self.first_floor_code, codes)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidder.model import maximise
+from bidder.model.adjustments import Adjustments, level_tables
 from bidder.model.bundle import Bundle, damaged, read_bundle
 from bidder.model.encoder import Codes, Encoder, Inputs
 from bidder.model.maximise import Floats, Outputs, best_quotes, layer_chances
@@ -45,8 +46,11 @@ class Model:
         self.inputs = bundle.inputs
         self.encoder = Encoder(bundle.inputs)
         kind, self._explore = FAMILIES[market.family]
-        self._market = (kind, np.array(market.grid, np.float64), math.log(market.price_scale), market.header)
-        self._optimism = market.optimism
+        self.adjustments = adjusted = market.adjustments or Adjustments()
+        levels = level_tables(adjusted.levels, self.encoder, sum(bundle.inputs.sizes))
+        grid = np.array(market.grid, np.float64)
+        self._market = (kind, grid, math.log(market.price_scale), market.header, *levels)
+        self._bidding = (market.optimism, adjusted.margin, adjusted.logged_factor, adjusted.pull)
         self._run = open_session(bundle.graph).run
         # The compiled code does not check bounds, so the graph is held to the manifest once, here.
         last_codes = np.cumsum([bundle.inputs.sizes], axis=1, dtype=np.int32) - 1
@@ -60,7 +64,10 @@ class Model:
         prices = np.array((values, floors), np.float64)
         if len(features) != len(values):
             raise InputError("Give one value and one floor for each set of features.")
-        return self.best(self.outputs(self.encoder.codes(features), prices), prices)
+        return self.quote_coded(self.encoder.codes(features), prices)
+
+    def quote_coded(self, codes: Codes, prices: Floats) -> Floats:
+        return self.best(self.outputs(codes, prices), prices, codes)
 
     def explore(self, bid: float, value: float, floor: float, rng: random.Random) -> float:
         return self._explore(bid, value, floor, rng)
@@ -74,13 +81,13 @@ class Model:
         outputs: Outputs = self._run(_OUTPUTS, feed, None)[0]
         return outputs
 
-    def best(self, outputs: Outputs, prices: Floats) -> Floats:
+    def best(self, outputs: Outputs, prices: Floats, codes: Codes) -> Floats:
         """What `quote` gives, for rows that have been through the graph."""
-        return best_quotes(*self._market, self._optimism, outputs, prices)
+        return best_quotes(*self._market, *self._bidding, outputs, prices, codes)
 
-    def chances(self, outputs: Outputs, bids: Floats) -> tuple[Floats, Floats]:
+    def chances(self, outputs: Outputs, floors: Floats, codes: Codes, bids: Floats) -> tuple[Floats, Floats]:
         """The chance of winning the exchange's auction, and then the header's, at each of a row's bids."""
-        return layer_chances(*self._market, outputs, np.ascontiguousarray(bids))
+        return layer_chances(*self._market, outputs, floors, codes, np.ascontiguousarray(bids))
 
 
 def load_model(path: str | Path) -> Model:
@@ -113,6 +120,8 @@ def compile_kernels() -> None:
     load_runtime()
     prices = np.zeros((2, 1))
     encoder = Encoder(Inputs(features=()))
-    encoder.numbers(prices, encoder.codes([{}]))
-    best_quotes(maximise.LOGNORMAL, np.zeros(0), 0.0, False, 0.0, np.zeros((1, 4), np.float32), prices)
+    codes = encoder.codes([{}])
+    encoder.numbers(prices, codes)
+    market = (maximise.LOGNORMAL, np.zeros(0), 0.0, False, *level_tables((), encoder, 1))
+    best_quotes(*market, 0.0, 0.0, 0.0, 0.0, np.zeros((1, 4), np.float32), prices, codes)
     maximise.on_tick(1.0, 1.0, 0.0)

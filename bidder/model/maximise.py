@@ -13,6 +13,7 @@ from bidder.compiled import compiled, compiled_allocating
 
 Floats = NDArray[np.float64]
 Outputs = NDArray[np.float32]
+Codes = NDArray[np.int32]
 
 LOGNORMAL, GRID, LOGLOGISTIC = range(3)
 TICKS = 1e6
@@ -22,6 +23,10 @@ TOLERANCE = 1e-6
 NARROWINGS = 2
 LOG_SHAPE_LIMIT = 5.0
 """The network gives ln sigma and ln beta, which are held within this distance of 0."""
+MAX_RECENT = 48
+"""The most recent prices that a placement may bring to a grid."""
+PRIOR_ROWS = 20.0
+"""Beside those prices, the network's distribution counts as this many rows."""
 _STRIDE = 8
 _ROUGH = 0.25
 _SQRT_2 = math.sqrt(2)
@@ -219,28 +224,114 @@ def _read_row(
     return mu, sigma, alpha, beta
 
 
+@compiled
+def _levels_of(levels: Floats, codes: Codes) -> tuple[float, float, int, int]:
+    """The logarithms of an auction's two price levels, and where its recent prices start and stop."""
+    level = header_level = 0.0
+    start = stop = 0
+    for code in codes:
+        level += levels[code, 0]
+        header_level += levels[code, 1]
+        if levels[code, 3] > levels[code, 2]:
+            start, stop = int(levels[code, 2]), int(levels[code, 3])
+    return level, header_level, start, stop
+
+
+@compiled
+def _move_grid(grid: Floats, scale: float, floor: float, recent: Floats, points: Floats, cdf: Floats) -> None:
+    """Scale the grid and merge the recent prices into it. The result goes into points, and replaces cdf."""
+    # No log shows how far under its floor a price was, so what lay under the floor stays there.
+    under_floor = cdf[_points_up_to(grid, floor)] if scale > 1 else 0.0
+    reached = 0.0
+    for index in range(len(recent)):
+        reached += recent[index, 1]
+    whole = PRIOR_ROWS + reached
+    old, new = len(grid), len(recent)
+    # From the top down, so that no entry of cdf is overwritten before it is read.
+    for index in range(old + new, -1, -1):
+        cdf[index] = min((PRIOR_ROWS * max(cdf[old], under_floor) + max(reached, 0.0)) / whole, 1.0)
+        point = tick_above(grid[old - 1] * scale) if old else -1.0
+        if new and recent[new - 1, 0] >= point:
+            new -= 1
+            points[index - 1] = recent[new, 0]
+            reached -= recent[new, 1]
+        elif old:
+            old -= 1
+            points[index - 1] = point
+
+
+@compiled
+def _moved_row(
+    kind: int,
+    grid: Floats,
+    log_scale: float,
+    header: bool,
+    levels: Floats,
+    recent: Floats,
+    row: Outputs,
+    codes: Codes,
+    floor: float,
+    points: Floats,
+    cdf: Floats,
+) -> tuple[float, float, float, float, int]:
+    """`_read_row` at today's price levels. The last number is how many of the points the grid now has."""
+    mu, sigma, alpha, beta = _read_row(kind, row, log_scale, header, cdf[: len(grid) + 2])
+    if not len(levels):
+        return mu, sigma, alpha, beta, len(grid)
+    level, header_level, start, stop = _levels_of(levels, codes)
+    if kind == GRID:
+        _move_grid(grid, math.exp(level), floor, recent[start:stop], points, cdf)
+    alpha -= beta * (level if kind == LOGLOGISTIC else header_level)
+    return mu + level, sigma, alpha, beta, len(grid) + stop - start
+
+
+@compiled
+def _with_margin(bid: float, margin: float, value: float, floor: float) -> float:
+    """A bid at the floor needs none, since it aims at no rival. It never takes over half of the surplus."""
+    if not margin or bid <= on_tick(0.0, value, floor):
+        return bid
+    return on_tick(min(bid * (1 + margin), 0.5 * (bid + value)), value, floor)
+
+
 @compiled_allocating
 def best_quotes(
-    kind: int, grid: Floats, log_scale: float, header: bool, optimism: float, outputs: Outputs, prices: Floats
+    kind: int,
+    grid: Floats,
+    log_scale: float,
+    header: bool,
+    levels: Floats,
+    recent: Floats,
+    optimism: float,
+    margin: float,
+    logged_factor: float,
+    pull: float,
+    outputs: Outputs,
+    prices: Floats,
+    codes: Codes,
 ) -> Floats:
     """Bid, win probability and expected surplus for each row. prices holds the values, then the floors.
 
-    optimism is taken off the log odds of F1 at the chosen bid. It does not move the bid.
+    optimism is taken off the log odds of F1 at the chosen bid. It does not move the bid. `Adjustments`
+    explains the three numbers after it, and `level_tables` the two tables before it.
     """
     quotes = np.zeros((len(outputs), 3))
     discount = math.exp(-optimism)
-    cdf = np.empty(len(grid) + 2)
+    points = np.empty(len(grid) + MAX_RECENT) if len(levels) else grid
+    cdf = np.empty(len(points) + 2)
     for row in range(len(outputs)):
         value, floor = prices[0, row], prices[1, row]
         if not max(floor, 1 / TICKS) < value < math.inf:
             continue
-        mu, sigma, alpha, beta = _read_row(kind, outputs[row], log_scale, header, cdf)
+        mu, sigma, alpha, beta, count = _moved_row(
+            kind, grid, log_scale, header, levels, recent, outputs[row], codes[row], floor, points, cdf
+        )
         if kind == GRID:
-            bid = grid_bid(value, floor, grid, cdf, alpha, beta)
-            exchange = cdf[_points_up_to(grid, bid)]
+            bid = _with_margin(grid_bid(value, floor, points[:count], cdf, alpha, beta), margin, value, floor)
         else:
             bid = on_tick(smooth_bid(value, mu, sigma, alpha, beta), value, floor)
-            exchange = _lognormal_cdf(bid, mu, sigma)
+        if pull:
+            bid = on_tick(bid ** (1 - pull) * (logged_factor * value) ** pull, value, floor)
+        exchange = cdf[_points_up_to(points[:count], bid)] if kind == GRID else _lognormal_cdf(bid, mu, sigma)
         exchange = discount * exchange / (discount * exchange + (1 - exchange))
         chance = exchange * _loglogistic_cdf(bid, alpha, beta)
         if bid > 0 and chance >= 0:
@@ -252,17 +343,30 @@ def best_quotes(
 
 @compiled_allocating
 def layer_chances(
-    kind: int, grid: Floats, log_scale: float, header: bool, outputs: Outputs, bids: Floats
+    kind: int,
+    grid: Floats,
+    log_scale: float,
+    header: bool,
+    levels: Floats,
+    recent: Floats,
+    outputs: Outputs,
+    floors: Floats,
+    codes: Codes,
+    bids: Floats,
 ) -> tuple[Floats, Floats]:
-    """F1 and F2 at each of a row's bids, floors aside. A lone loglogistic counts as F1."""
+    """F1 and F2 at each of a row's bids, as if each were allowed. A lone loglogistic counts as F1."""
     first, second = np.ones(bids.shape), np.ones(bids.shape)
-    cdf = np.empty(len(grid) + 2)
+    points = np.empty(len(grid) + MAX_RECENT) if len(levels) else grid
+    cdf = np.empty(len(points) + 2)
     for row in range(len(outputs)):
-        mu, sigma, alpha, beta = _read_row(kind, outputs[row], log_scale, header, cdf)
+        mu, sigma, alpha, beta, count = _moved_row(
+            kind, grid, log_scale, header, levels, recent, outputs[row], codes[row], floors[row], points, cdf
+        )
+        steps = points[:count]
         for column in range(bids.shape[1]):
             bid = bids[row, column]
             if kind == GRID:
-                first[row, column] = cdf[_points_up_to(grid, bid)]
+                first[row, column] = cdf[_points_up_to(steps, bid)]
             elif kind == LOGNORMAL:
                 first[row, column] = _lognormal_cdf(bid, mu, sigma)
             else:
@@ -274,7 +378,7 @@ def layer_chances(
 
 @compiled_allocating
 def price_inputs(
-    prices: Floats, ranges: Floats, floor_edges: Floats, first_floor_code: int, codes: NDArray[np.int32]
+    prices: Floats, ranges: Floats, floor_edges: Floats, first_floor_code: int, codes: Codes
 ) -> Outputs:
     """The network's view of value and floor. The floor's band goes into the last column of codes.
 

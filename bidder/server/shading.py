@@ -84,7 +84,7 @@ class Shader:
 
     def quote(self, prices: Floats, codes: Codes) -> Floats:
         if isinstance(self.policy, Model):
-            return self.policy.best(self.policy.outputs(codes, prices), prices)
+            return self.policy.quote_coded(codes, prices)
         return self.policy.quote([{}] * len(codes), *prices.tolist())
 
 

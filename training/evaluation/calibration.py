@@ -37,6 +37,6 @@ def _errors(scored: Scored) -> Floats:
     rows, own = scored.rows, scored.quotes()[:, 0]
     others = np.outer(rows["value"], np.median(own / rows["value"]) * _SPREAD)
     bids = np.maximum(np.column_stack([own, others]), rows["floor"][:, None])
-    chances = scored.exchange_chances(bids)
+    chances = scored.chances(bids)[0]
     errors = chances - (bids >= rows["price"][:, None])
     return np.stack([errors[:, 0], errors[:, 1:].mean(axis=1), chances[:, 0] * (1 - chances[:, 0])])

@@ -98,12 +98,18 @@ class Scored:
     def __init__(self, model: Model, rows: Rows, evidence: Evidence) -> None:
         self._model, self._evidence = model, evidence
         self.rows = as_one_layer(rows) if evidence.header and model.family == "binary" else rows
-        self._outputs = model.outputs(rows["codes"].astype(np.int32), prices_of(rows))
-        first, second = model.chances(self._outputs, np.nan_to_num(rows["bid"], nan=1.0)[:, None])
+        self._codes = rows["codes"].astype(np.int32)
+        self._prices = prices_of(rows)
+        self._outputs = model.outputs(self._codes, self._prices)
+        first, second = self.chances(np.nan_to_num(rows["bid"], nan=1.0)[:, None])
         self._first, self._second = first[:, 0], second[:, 0]
 
     def quotes(self) -> Floats:
-        return self._model.best(self._outputs, prices_of(self.rows))
+        return self._model.best(self._outputs, self._prices, self._codes)
+
+    def chances(self, bids: Floats) -> tuple[Floats, Floats]:
+        """F1 and F2 at each of a row's bids."""
+        return self._model.chances(self._outputs, self._prices[1], self._codes, bids)
 
     def logged_chance(self) -> Floats:
         """The model's chance that the logged bid got as far as the log could see; 0 for no bid."""
@@ -139,10 +145,6 @@ class Scored:
         share = (np.minimum(upper, most) - np.maximum(lower, least)) / np.maximum(most - least, _LEAST_CHANCE)
         return np.asarray(_surprise(np.maximum(share, _LEAST_BAND)) * priced(self.rows))
 
-    def exchange_chances(self, bids: Floats) -> Floats:
-        """F1 at each of a row's bids."""
-        return self._model.chances(self._outputs, bids)[0]
-
     def would_win(self, bids: Floats) -> Floats:
         """The chance that each of a row's bids would have won, given all that the row shows.
 
@@ -152,7 +154,7 @@ class Scored:
         chance = (bids >= rows["price"][:, None]).astype(float)
         header = self._model.header and not self._evidence.no_header
         if header or not has_price.all():
-            first, second = self._model.chances(self._outputs, bids)
+            first, second = self.chances(bids)
             chance = np.where(has_price, chance, self._given_outcome(first)) * (second if header else 1)
         return np.asarray(chance * ((bids > 0) & (bids >= rows["floor"][:, None])))
 
@@ -174,7 +176,7 @@ class Scored:
 
     @cached_property
     def _at_thresholds(self) -> Floats:
-        return self.exchange_chances(np.tile(self._evidence.thresholds, (len(self.rows), 1)))
+        return self.chances(np.tile(self._evidence.thresholds, (len(self.rows), 1)))[0]
 
     def _allowed_thresholds(self) -> Mask:
         rows = self.rows

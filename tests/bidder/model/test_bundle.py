@@ -89,8 +89,8 @@ def test_a_manifest_that_would_change_the_bids_is_refused(copy):
 
 
 def test_a_newer_format_asks_for_an_upgrade(copy):
-    edit_manifest(copy, lambda manifest: manifest.update(format_version=2, market="of another shape"))
-    with pytest.raises(InputError, match=r"format 2.*Upgrade"):
+    edit_manifest(copy, lambda manifest: manifest.update(format_version=3, market="of another shape"))
+    with pytest.raises(InputError, match=r"format 3.*Upgrade"):
         load_model(copy)
 
 

@@ -98,6 +98,11 @@ def test_the_grid_search_matches_brute_force(cents, unit, value, floor, beta, he
     assert surplus(bid) >= surplus(tried[(tried >= floor) & (tried <= value)]).max() * (1 - 1e-6)
 
 
+def quote(kind, grid, outputs, asked, header=False, optimism=0.0, margin=0.0, pull=0.0):
+    market = (kind, grid, 0.0, header, np.zeros((0, 4)), np.zeros((0, 2)))
+    return best_quotes(*market, optimism, margin, 0.6, pull, outputs, asked, np.zeros((1, 1), np.int32))[0]
+
+
 prices = st.floats(0, allow_infinity=False) | log_uniform(1e-7, 1e4)
 
 
@@ -108,11 +113,12 @@ prices = st.floats(0, allow_infinity=False) | log_uniform(1e-7, 1e4)
     outputs=st.lists(st.floats(width=32, allow_nan=False, allow_infinity=False), min_size=7, max_size=7),
     value=prices,
     floor=st.just(0.0) | prices,
+    pull=st.sampled_from([0.0, 0.5]),
 )
-def test_every_finite_input_gives_an_allowed_bid(kind, header, outputs, value, floor):
+def test_every_finite_input_gives_an_allowed_bid(kind, header, outputs, value, floor, pull):
     grid = np.array([0.01, 0.7, 70.0] if kind == maximise.GRID else [])
     row, asked = np.array([outputs], np.float32), np.array([[value], [floor]])
-    bid, chance, surplus = best_quotes(kind, grid, 0.0, header, 0.1, row, asked)[0]
+    bid, chance, surplus = quote(kind, grid, row, asked, header=header, optimism=0.1, margin=0.01, pull=pull)
     assert bid == 0 or floor <= bid <= value
     assert bid == 0 or floor < value
     assert bid > 0 or value < floor + 2 * TICK or value <= floor * (1 + 1e-12)
@@ -131,4 +137,12 @@ def test_bids_are_whole_millionths_within_floor_and_value(bid, value, floor):
 def test_a_bid_lands_exactly_on_a_spike(spike):
     logits = np.array([[0, 0, -9, 9, -9]], np.float32)
     asked = np.array([[3 * spike], [0.0]])
-    assert best_quotes(maximise.GRID, np.array([spike]), 0.0, False, 0.0, logits, asked)[0, 0] == spike
+    assert quote(maximise.GRID, np.array([spike]), logits, asked)[0] == spike
+
+
+@pytest.mark.parametrize(
+    ("value", "floor", "bid"), [(200.0, 0.0, 70.7), (200.0, 70.0, 70.0), (70.4, 0.0, 70.2)]
+)
+def test_the_margin_spares_a_bid_at_the_floor_and_half_of_the_surplus(value, floor, bid):
+    logits = np.array([[0, 0, -19, 9, -9]], np.float32)
+    assert quote(maximise.GRID, np.array([70.0]), logits, np.array([[value], [floor]]), margin=0.01)[0] == bid
