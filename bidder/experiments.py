@@ -11,6 +11,7 @@ from bidder import names
 from bidder.config import Experiment
 from bidder.log import TrafficRecord
 from bidder.openrtb import BidRequest
+from bidlift.designs import design_behind, read_outline
 from bidlift.errors import InputError, listing
 
 logger = logging.getLogger(__name__)
@@ -69,12 +70,15 @@ class Assigner:
         """What each arm multiplies a campaign's value by. Zero holds the ads back."""
         if self.experiment.design != "geo":
             return {TEST: 1, CONTROL: 1}
-        # A request that names no market may come from one that must see no ads.
-        return {
-            "holdback": {TEST: 1.0, CONTROL: 0.0, OUTSIDE: 1.0, UNKNOWN: 0.0},
-            "go-dark": {TEST: 0.0, CONTROL: 1.0, OUTSIDE: 1.0, UNKNOWN: 0.0},
-            "heavy-up": {TEST: self.experiment.boost, CONTROL: 1.0, OUTSIDE: 1.0, UNKNOWN: 1.0},
+        factors = {
+            "holdback": {TEST: 1.0, CONTROL: 0.0},
+            "go-dark": {TEST: 0.0, CONTROL: 1.0},
+            "heavy-up": {TEST: self.experiment.boost, CONTROL: 1.0},
         }[self.experiment.kind]
+        factors[OUTSIDE] = float(self.experiment.bid_outside)
+        # A request that names no market may come from one that must see no ads.
+        factors[UNKNOWN] = min(factors.values())
+        return factors
 
     def take_counts(self, now: float) -> TrafficRecord | None:
         """The requests assigned since the last call, if there were any."""
@@ -119,9 +123,12 @@ def read_markets(experiment: Experiment) -> Markets:
     from bidlift.tables import open_table
 
     path = Path(experiment.assignment)
-    rows = open_table(path).read([GEO, ASSIGNMENT])
+    if path.suffix.lower() == ".json":
+        rows = [(one.geo, one.assignment) for one in read_outline(path).assignment]
+    else:
+        rows = open_table(path).read([GEO, ASSIGNMENT]).select("geo", "assignment").rows()
     markets: dict[str, Place] = {}
-    for geo, word in rows.select("geo", "assignment").iter_rows():
+    for geo, word in rows:
         if (assigned := assigned_arm(word)) is None:
             raise InputError(f"{path}: {geo!r} is assigned {word!r}. {ASSIGNMENT_ADVICE}")
         arm = _ARMS_BY_ASSIGNMENT[assigned]
@@ -130,6 +137,20 @@ def read_markets(experiment: Experiment) -> Markets:
     if empty := {TEST, CONTROL} - {place.arm for place in markets.values()}:
         raise InputError(f"{path}: no market is in the {listing(sorted(empty))} group.")
     return markets
+
+
+def check_kind(experiment: Experiment, markets: Markets) -> None:
+    """A go-dark design run as a hold-back would stop the ads in every market that was meant to keep them."""
+    if experiment.assignment is None:
+        return
+    treated = [place.geo for place in markets.values() if place.arm == TEST]
+    design = design_behind(Path(experiment.assignment), treated)
+    if design is not None and (kind := read_outline(design).settings.kind) != experiment.kind:
+        raise InputError(
+            f"Experiment {experiment.id!r} would run as a {experiment.kind} test, but {design} plans a "
+            f'{kind} test. Set kind = "{kind}", or plan it again with --kind {experiment.kind}. '
+            "To go on as it is, name a copy of assignment.csv in another folder."
+        )
 
 
 def _request_name(experiment: Experiment, geo: str) -> str:

@@ -87,6 +87,15 @@ def test_a_geo_experiment_moves_spend_by_market(
     assert found == [treatment, control, elsewhere, elsewhere, nowhere]
 
 
+@pytest.mark.parametrize(("kind", "treatment", "control"), [("holdback", 4, 0), ("heavy-up", 6, 4)])
+def test_a_geo_experiment_can_keep_out_of_other_markets(open_bidder, tmp_path, kind, treatment, control):
+    (tmp_path / "assignment.csv").write_text(MARKETS)
+    keys = f"assignment = 'assignment.csv'\nkind = '{kind}'\nbid_outside = false"
+    bidder = open_bidder(experiment("geo", keys))
+    found = [price_in(bidder, metro=metro) for metro in ("501", "803", "602", "999", "")]
+    assert found == [treatment, control, 0, 0, 0]
+
+
 @pytest.mark.parametrize(
     ("level", "control", "held_back", "served"),
     [

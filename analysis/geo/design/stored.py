@@ -6,14 +6,11 @@ from typing import Literal
 
 import msgspec
 
-from bidlift.errors import InputError
+from bidlift.designs import FORMAT_VERSIONS, read_design
+from bidlift.designs import Kind as Kind
 from bidlift.report import Result
 from bidlift.wording import with_flags
 
-FORMAT_VERSION = 1
-_MAX_BYTES = 50_000_000
-
-Kind = Literal["holdback", "heavy-up", "go-dark"]
 Pairing = Literal["optimal", "rank"]
 PairingPeriod = Literal["day", "week", "month"]
 
@@ -92,7 +89,7 @@ class PretestResponse(msgspec.Struct, frozen=True):
 class Design(Result, msgspec.Struct, frozen=True, kw_only=True):
     _report = "analysis.geo.design.report"
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = FORMAT_VERSIONS["paired"]
     settings: Settings
     evaluation_start: date
     evaluation_end: date
@@ -116,10 +113,6 @@ class Design(Result, msgspec.Struct, frozen=True, kw_only=True):
         return list(zip(treatment, control, strict=True))
 
 
-class _Stamp(msgspec.Struct):
-    format_version: int
-
-
 def encode_design(design: Design) -> str:
     return msgspec.json.format(msgspec.json.encode(design, enc_hook=with_flags)).decode() + "\n"
 
@@ -138,19 +131,4 @@ def load_design(path: Path | str) -> Design:
     True
     """
     path = Path(path) / "design.json" if Path(path).is_dir() else Path(path)
-    try:
-        with path.open("rb") as file:
-            stored = file.read(_MAX_BYTES + 1).removeprefix(b"\xef\xbb\xbf")
-        if len(stored) > _MAX_BYTES:
-            raise InputError(f"{path} is over {_MAX_BYTES // 10**6} MB, so it is not a design.json.")
-        version = msgspec.json.decode(stored, type=_Stamp).format_version
-        if version != FORMAT_VERSION:
-            raise InputError(
-                f"{path} has format version {version}, and this bidlift reads version {FORMAT_VERSION}. "
-                "Upgrade bidlift."
-            )
-        return msgspec.json.decode(stored, type=Design)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
-    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not a design.json from `geo design`: {error}.") from error
+    return read_design(path, paired=Design, unpaired=Design)

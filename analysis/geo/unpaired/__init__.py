@@ -1,0 +1,1 @@
+"""Geo tests without pairs: a few treated markets against a counterfactual built from the others."""

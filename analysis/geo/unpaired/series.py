@@ -1,0 +1,90 @@
+"""Each geo's response as an index of its own earlier mean, and how far a mix of geos usually strays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from analysis.geo.arrays import Floats, Integers
+
+_CARRY_OVER = 0.5
+"""How much of a period's deviation is taken to last into the next."""
+_SHRINKAGE = 0.5
+"""The ridge penalty, as a share of the median geo's variance."""
+_LEAST_PENALTY = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A panel with no gaps. In its ``earlier`` periods, those before the test, every mean is positive."""
+
+    response: Floats
+    """A row for each geo and a column for each period."""
+    earlier: int
+    half_life: float
+    """In periods: how fast the weight of a period in a geo's baseline falls, going back from the test."""
+
+    def __len__(self) -> int:
+        return len(self.response)
+
+    @property
+    def test_periods(self) -> int:
+        return int(self.response.shape[1]) - self.earlier
+
+    @cached_property
+    def means(self) -> Floats:
+        return np.asarray(self.response[:, : self.earlier].mean(axis=1))
+
+    @cached_property
+    def index(self) -> Floats:
+        return self.response / self.means[:, None]
+
+    @cached_property
+    def innovations(self) -> Floats:
+        """What is new in each earlier period, about each geo's mean."""
+        before = self.index[:, : self.earlier]
+        news = before[:, 1:] - _CARRY_OVER * before[:, :-1]
+        return np.asarray(news - news.mean(axis=1, keepdims=True))
+
+    @cached_property
+    def penalty(self) -> float:
+        own = self.innovations - self.innovations.mean(axis=0)
+        return max(_SHRINKAGE * float(np.median(own.var(axis=1))), _LEAST_PENALTY)
+
+    @cached_property
+    def precision(self) -> Floats:
+        """The inverse of the geos' shrunk covariance, for mixes whose weights sum to zero."""
+        own = self.innovations - self.innovations.mean(axis=0)
+        inverse = np.linalg.inv(own @ own.T / own.shape[1] + self.penalty * np.eye(len(self)))
+        sums = inverse.sum(axis=1)
+        return np.asarray(inverse - np.outer(sums, sums) / sums.sum())
+
+    def scales(self, contrasts: Floats) -> Floats:
+        """The usual size of the innovations of each row's mix of geos.
+
+        The penalty keeps a mix that fits the earlier periods by luck from passing for a precise one.
+        """
+        fitted = np.mean((contrasts @ self.innovations) ** 2, axis=1)
+        return np.asarray(np.sqrt(fitted + self.penalty * (contrasts**2).sum(axis=1)))
+
+    def shares(self, groups: Integers) -> Floats:
+        """Each member's share of its group's earlier response. ``groups`` has a row for each group."""
+        means = self.means[groups]
+        return np.asarray(means / means.sum(axis=1, keepdims=True))
+
+    def recency(self, periods: int) -> Floats:
+        """Weights for the first ``periods`` periods that sum to one and favour the latest."""
+        weights = 0.5 ** (np.arange(periods)[::-1] / self.half_life)
+        return np.asarray(weights / weights.sum())
+
+    def without(self, geos: Integers) -> "Series":
+        return Series(np.delete(self.response, geos, axis=0), self.earlier, self.half_life)
+
+    def rehearsal(self, start: int, periods: int) -> "Series":
+        """The same geos, in a pretended test of ``periods`` periods from ``start``."""
+        return Series(self.response[:, : start + periods], start, self.half_life)
+
+
+def half_life(period_days: int) -> int:
+    """Three weeks in a daily or weekly panel, and three periods in any other."""
+    return 21 if period_days == 1 else 3
