@@ -8,6 +8,7 @@ import msgspec
 from bidder import names
 from bidder.config.fields import Format, Name, Positive, Scheduled, Section, Share, matching, require_unique
 from bidder.config.markup import banner_mimes, is_secure, read_native, read_vast
+from bidder.config.privacy import VendorId
 from bidlift.errors import listing
 
 Budget = Annotated[float, msgspec.Meta(ge=0, le=1e15)]
@@ -24,6 +25,7 @@ Url = Annotated[
 
 Categories = Annotated[tuple[Word, ...], msgspec.Meta(max_length=20)]
 Taxonomy = Annotated[str, matching(r"^[1-9][0-9]{0,5}\Z", "the number of a taxonomy, like 6")]
+LegalName = Annotated[str, matching(r"^\S.{0,99}\Z", "a name of 1 to 100 characters")]
 
 _DOMAIN = re.compile(r"(?:[a-z0-9_-]+\.){1,9}[a-z0-9-]+")
 _USUAL_MIMES = {"video": ("video/mp4",), "audio": ("audio/mpeg",)}
@@ -103,9 +105,19 @@ class Creative(Section, frozen=True, kw_only=True):
     vast_url: Url | None = None
     """Where its VAST is hosted, for an exchange that takes VAST only by URL."""
     exchanges: dict[Name, CreativeAtExchange] = {}
+    vendors: tuple[VendorId, ...] = ()
+    """The TCF ids of the tags in its markup."""
+    tracks: bool | None = None
+    """Whether its markup identifies or profiles the user. None where that is not declared."""
+    dsa_notice: bool = False
+    """Whether it shows the DSA's transparency notice itself."""
 
     def __post_init__(self) -> None:
         self._check()
+        if self.vendors:
+            if self.tracks is False:
+                raise ValueError("a creative with vendors tracks; leave out vendors or tracks = false")
+            self._fill(tracks=True)
         self._fill(secure=is_secure(self.markup))
         if self.format == "banner":
             self._fill(mimes=banner_mimes(self.markup))
@@ -157,6 +169,10 @@ class Campaign(Scheduled, frozen=True, kw_only=True):
     expected_rate: Share | None = None
     """Clicks, actions or installs per impression."""
     pacing: Literal["asap", "even"] = "asap"
+    advertiser: LegalName | None = None
+    """On whose behalf its ads are shown, for the DSA."""
+    payer: LegalName | None = None
+    """Who pays for them, if not the advertiser."""
     targeting: Targeting = Targeting()
     creatives: Annotated[tuple[Creative, ...], msgspec.Meta(min_length=1)]
 
@@ -165,6 +181,8 @@ class Campaign(Scheduled, frozen=True, kw_only=True):
         given = (self.value_cpm is not None, self.goal_value is not None, self.expected_rate is not None)
         if given != ((True, False, False) if self.goal == "cpm" else (False, True, True)):
             raise ValueError("give value_cpm, or a goal (cpc, cpa or cpi) with goal_value and expected_rate")
+        if self.payer and not self.advertiser:
+            raise ValueError("a payer needs an advertiser: the name on whose behalf the ads are shown")
         require_unique("these creative ids are repeated", (creative.id for creative in self.creatives))
 
     @property

@@ -49,6 +49,10 @@ class Exchange(Section, frozen=True, kw_only=True):
     interstitial_fill: Share = _FROM_PROFILE
     """The least share of an interstitial's width and of its height that a smaller banner must cover."""
 
+    schain_complete: bool = False
+    """Bid only where the supply chain is given, and reaches back to the publisher."""
+    schain_max_nodes: Limit = 0
+
     bill_on: BillOn | dict[Format, BillOn] = _FROM_PROFILE
     notices: NoticeUrls | dict[Format, NoticeUrls] = _FROM_PROFILE
     win_notice_seconds: Annotated[float, msgspec.Meta(ge=0, le=86_400)] | None = _FROM_PROFILE

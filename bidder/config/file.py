@@ -10,6 +10,7 @@ from bidder.config.campaigns import Campaign
 from bidder.config.exchanges import Exchange
 from bidder.config.experiments import Experiment
 from bidder.config.fields import Name, Section, in_words, require_unique
+from bidder.config.privacy import Privacy
 from bidder.config.retrain import Retrain
 from bidder.config.server import Server
 from bidlift.errors import InputError, suggestion
@@ -24,6 +25,7 @@ class Config(Section, frozen=True, kw_only=True):
     campaigns: tuple[Campaign, ...] = ()
     experiments: tuple[Experiment, ...] = ()
     retrain: Retrain = Retrain()
+    privacy: Privacy = Privacy()
 
     def __post_init__(self) -> None:
         require_unique("these campaign ids are repeated", (campaign.id for campaign in self.campaigns))

@@ -465,7 +465,7 @@ class Publisher(_message.Message):
     def __init__(self, id: _Optional[str] = ..., name: _Optional[str] = ..., cat: _Optional[_Iterable[str]] = ..., domain: _Optional[str] = ..., cattax: _Optional[int] = ...) -> None: ...
 
 class Device(_message.Message):
-    __slots__ = ("dnt", "ua", "ip", "geo", "didsha1", "didmd5", "dpidsha1", "dpidmd5", "ipv6", "carrier", "language", "make", "model", "os", "osv", "js", "connectiontype", "devicetype", "flashver", "ifa", "macsha1", "macmd5", "lmt", "hwv", "w", "h", "ppi", "pxratio", "geofetch", "mccmnc", "langb")
+    __slots__ = ("dnt", "ua", "ip", "geo", "didsha1", "didmd5", "dpidsha1", "dpidmd5", "ipv6", "carrier", "language", "make", "model", "os", "osv", "js", "connectiontype", "devicetype", "flashver", "ifa", "macsha1", "macmd5", "lmt", "hwv", "w", "h", "ppi", "pxratio", "geofetch", "mccmnc", "langb", "ext", "google")
     DNT_FIELD_NUMBER: _ClassVar[int]
     UA_FIELD_NUMBER: _ClassVar[int]
     IP_FIELD_NUMBER: _ClassVar[int]
@@ -497,6 +497,8 @@ class Device(_message.Message):
     GEOFETCH_FIELD_NUMBER: _ClassVar[int]
     MCCMNC_FIELD_NUMBER: _ClassVar[int]
     LANGB_FIELD_NUMBER: _ClassVar[int]
+    EXT_FIELD_NUMBER: _ClassVar[int]
+    GOOGLE_FIELD_NUMBER: _ClassVar[int]
     dnt: bool
     ua: str
     ip: str
@@ -528,7 +530,9 @@ class Device(_message.Message):
     geofetch: bool
     mccmnc: str
     langb: str
-    def __init__(self, dnt: _Optional[bool] = ..., ua: _Optional[str] = ..., ip: _Optional[str] = ..., geo: _Optional[_Union[Geo, _Mapping]] = ..., didsha1: _Optional[str] = ..., didmd5: _Optional[str] = ..., dpidsha1: _Optional[str] = ..., dpidmd5: _Optional[str] = ..., ipv6: _Optional[str] = ..., carrier: _Optional[str] = ..., language: _Optional[str] = ..., make: _Optional[str] = ..., model: _Optional[str] = ..., os: _Optional[str] = ..., osv: _Optional[str] = ..., js: _Optional[bool] = ..., connectiontype: _Optional[int] = ..., devicetype: _Optional[int] = ..., flashver: _Optional[str] = ..., ifa: _Optional[str] = ..., macsha1: _Optional[str] = ..., macmd5: _Optional[str] = ..., lmt: _Optional[bool] = ..., hwv: _Optional[str] = ..., w: _Optional[int] = ..., h: _Optional[int] = ..., ppi: _Optional[int] = ..., pxratio: _Optional[float] = ..., geofetch: _Optional[bool] = ..., mccmnc: _Optional[str] = ..., langb: _Optional[str] = ...) -> None: ...
+    ext: DeviceExt
+    google: GoogleDevice
+    def __init__(self, dnt: _Optional[bool] = ..., ua: _Optional[str] = ..., ip: _Optional[str] = ..., geo: _Optional[_Union[Geo, _Mapping]] = ..., didsha1: _Optional[str] = ..., didmd5: _Optional[str] = ..., dpidsha1: _Optional[str] = ..., dpidmd5: _Optional[str] = ..., ipv6: _Optional[str] = ..., carrier: _Optional[str] = ..., language: _Optional[str] = ..., make: _Optional[str] = ..., model: _Optional[str] = ..., os: _Optional[str] = ..., osv: _Optional[str] = ..., js: _Optional[bool] = ..., connectiontype: _Optional[int] = ..., devicetype: _Optional[int] = ..., flashver: _Optional[str] = ..., ifa: _Optional[str] = ..., macsha1: _Optional[str] = ..., macmd5: _Optional[str] = ..., lmt: _Optional[bool] = ..., hwv: _Optional[str] = ..., w: _Optional[int] = ..., h: _Optional[int] = ..., ppi: _Optional[int] = ..., pxratio: _Optional[float] = ..., geofetch: _Optional[bool] = ..., mccmnc: _Optional[str] = ..., langb: _Optional[str] = ..., ext: _Optional[_Union[DeviceExt, _Mapping]] = ..., google: _Optional[_Union[GoogleDevice, _Mapping]] = ...) -> None: ...
 
 class Geo(_message.Message):
     __slots__ = ("lat", "lon", "country", "region", "regionfips104", "metro", "city", "zip", "type", "utcoffset", "accuracy", "lastfix", "ipservice")
@@ -561,7 +565,7 @@ class Geo(_message.Message):
     def __init__(self, lat: _Optional[float] = ..., lon: _Optional[float] = ..., country: _Optional[str] = ..., region: _Optional[str] = ..., regionfips104: _Optional[str] = ..., metro: _Optional[str] = ..., city: _Optional[str] = ..., zip: _Optional[str] = ..., type: _Optional[int] = ..., utcoffset: _Optional[int] = ..., accuracy: _Optional[int] = ..., lastfix: _Optional[int] = ..., ipservice: _Optional[int] = ...) -> None: ...
 
 class User(_message.Message):
-    __slots__ = ("id", "buyeruid", "yob", "gender", "keywords", "customdata", "geo", "kwarray", "consent")
+    __slots__ = ("id", "buyeruid", "yob", "gender", "keywords", "customdata", "geo", "kwarray", "consent", "ext", "google")
     ID_FIELD_NUMBER: _ClassVar[int]
     BUYERUID_FIELD_NUMBER: _ClassVar[int]
     YOB_FIELD_NUMBER: _ClassVar[int]
@@ -571,6 +575,8 @@ class User(_message.Message):
     GEO_FIELD_NUMBER: _ClassVar[int]
     KWARRAY_FIELD_NUMBER: _ClassVar[int]
     CONSENT_FIELD_NUMBER: _ClassVar[int]
+    EXT_FIELD_NUMBER: _ClassVar[int]
+    GOOGLE_FIELD_NUMBER: _ClassVar[int]
     id: str
     buyeruid: str
     yob: int
@@ -580,33 +586,43 @@ class User(_message.Message):
     geo: Geo
     kwarray: _containers.RepeatedScalarFieldContainer[str]
     consent: str
-    def __init__(self, id: _Optional[str] = ..., buyeruid: _Optional[str] = ..., yob: _Optional[int] = ..., gender: _Optional[str] = ..., keywords: _Optional[str] = ..., customdata: _Optional[str] = ..., geo: _Optional[_Union[Geo, _Mapping]] = ..., kwarray: _Optional[_Iterable[str]] = ..., consent: _Optional[str] = ...) -> None: ...
+    ext: UserExt
+    google: GoogleUser
+    def __init__(self, id: _Optional[str] = ..., buyeruid: _Optional[str] = ..., yob: _Optional[int] = ..., gender: _Optional[str] = ..., keywords: _Optional[str] = ..., customdata: _Optional[str] = ..., geo: _Optional[_Union[Geo, _Mapping]] = ..., kwarray: _Optional[_Iterable[str]] = ..., consent: _Optional[str] = ..., ext: _Optional[_Union[UserExt, _Mapping]] = ..., google: _Optional[_Union[GoogleUser, _Mapping]] = ...) -> None: ...
 
 class Regs(_message.Message):
-    __slots__ = ("coppa", "gpp", "gpp_sid", "gdpr", "us_privacy")
+    __slots__ = ("coppa", "gpp", "gpp_sid", "gdpr", "us_privacy", "ext", "google")
     COPPA_FIELD_NUMBER: _ClassVar[int]
     GPP_FIELD_NUMBER: _ClassVar[int]
     GPP_SID_FIELD_NUMBER: _ClassVar[int]
     GDPR_FIELD_NUMBER: _ClassVar[int]
     US_PRIVACY_FIELD_NUMBER: _ClassVar[int]
+    EXT_FIELD_NUMBER: _ClassVar[int]
+    GOOGLE_FIELD_NUMBER: _ClassVar[int]
     coppa: bool
     gpp: str
     gpp_sid: _containers.RepeatedScalarFieldContainer[int]
     gdpr: bool
     us_privacy: str
-    def __init__(self, coppa: _Optional[bool] = ..., gpp: _Optional[str] = ..., gpp_sid: _Optional[_Iterable[int]] = ..., gdpr: _Optional[bool] = ..., us_privacy: _Optional[str] = ...) -> None: ...
+    ext: RegsExt
+    google: GoogleRegs
+    def __init__(self, coppa: _Optional[bool] = ..., gpp: _Optional[str] = ..., gpp_sid: _Optional[_Iterable[int]] = ..., gdpr: _Optional[bool] = ..., us_privacy: _Optional[str] = ..., ext: _Optional[_Union[RegsExt, _Mapping]] = ..., google: _Optional[_Union[GoogleRegs, _Mapping]] = ...) -> None: ...
 
 class Source(_message.Message):
-    __slots__ = ("fd", "tid", "pchain", "schain")
+    __slots__ = ("fd", "tid", "pchain", "schain", "ext", "google")
     FD_FIELD_NUMBER: _ClassVar[int]
     TID_FIELD_NUMBER: _ClassVar[int]
     PCHAIN_FIELD_NUMBER: _ClassVar[int]
     SCHAIN_FIELD_NUMBER: _ClassVar[int]
+    EXT_FIELD_NUMBER: _ClassVar[int]
+    GOOGLE_FIELD_NUMBER: _ClassVar[int]
     fd: bool
     tid: str
     pchain: str
     schain: SupplyChain
-    def __init__(self, fd: _Optional[bool] = ..., tid: _Optional[str] = ..., pchain: _Optional[str] = ..., schain: _Optional[_Union[SupplyChain, _Mapping]] = ...) -> None: ...
+    ext: SourceExt
+    google: GoogleSource
+    def __init__(self, fd: _Optional[bool] = ..., tid: _Optional[str] = ..., pchain: _Optional[str] = ..., schain: _Optional[_Union[SupplyChain, _Mapping]] = ..., ext: _Optional[_Union[SourceExt, _Mapping]] = ..., google: _Optional[_Union[GoogleSource, _Mapping]] = ...) -> None: ...
 
 class SupplyChain(_message.Message):
     __slots__ = ("complete", "nodes", "ver")
@@ -663,7 +679,7 @@ class SeatBid(_message.Message):
     def __init__(self, bid: _Optional[_Iterable[_Union[Bid, _Mapping]]] = ..., seat: _Optional[str] = ..., group: _Optional[bool] = ...) -> None: ...
 
 class Bid(_message.Message):
-    __slots__ = ("id", "impid", "price", "adid", "nurl", "adm", "adomain", "iurl", "cid", "crid", "attr", "dealid", "bundle", "cat", "w", "h", "api", "protocol", "qagmediarating", "exp", "burl", "lurl", "tactic", "language", "wratio", "hratio", "slotinpod", "langb", "cattax", "apis", "dur", "mtype", "adm_native", "google")
+    __slots__ = ("id", "impid", "price", "adid", "nurl", "adm", "adomain", "iurl", "cid", "crid", "attr", "dealid", "bundle", "cat", "w", "h", "api", "protocol", "qagmediarating", "exp", "burl", "lurl", "tactic", "language", "wratio", "hratio", "slotinpod", "langb", "cattax", "apis", "dur", "mtype", "adm_native", "ext", "google")
     ID_FIELD_NUMBER: _ClassVar[int]
     IMPID_FIELD_NUMBER: _ClassVar[int]
     PRICE_FIELD_NUMBER: _ClassVar[int]
@@ -697,6 +713,7 @@ class Bid(_message.Message):
     DUR_FIELD_NUMBER: _ClassVar[int]
     MTYPE_FIELD_NUMBER: _ClassVar[int]
     ADM_NATIVE_FIELD_NUMBER: _ClassVar[int]
+    EXT_FIELD_NUMBER: _ClassVar[int]
     GOOGLE_FIELD_NUMBER: _ClassVar[int]
     id: str
     impid: str
@@ -731,8 +748,74 @@ class Bid(_message.Message):
     dur: int
     mtype: int
     adm_native: NativeResponse
+    ext: BidExt
     google: GoogleBid
-    def __init__(self, id: _Optional[str] = ..., impid: _Optional[str] = ..., price: _Optional[float] = ..., adid: _Optional[str] = ..., nurl: _Optional[str] = ..., adm: _Optional[str] = ..., adomain: _Optional[_Iterable[str]] = ..., iurl: _Optional[str] = ..., cid: _Optional[str] = ..., crid: _Optional[str] = ..., attr: _Optional[_Iterable[int]] = ..., dealid: _Optional[str] = ..., bundle: _Optional[str] = ..., cat: _Optional[_Iterable[str]] = ..., w: _Optional[int] = ..., h: _Optional[int] = ..., api: _Optional[int] = ..., protocol: _Optional[int] = ..., qagmediarating: _Optional[int] = ..., exp: _Optional[int] = ..., burl: _Optional[str] = ..., lurl: _Optional[str] = ..., tactic: _Optional[str] = ..., language: _Optional[str] = ..., wratio: _Optional[int] = ..., hratio: _Optional[int] = ..., slotinpod: _Optional[int] = ..., langb: _Optional[str] = ..., cattax: _Optional[int] = ..., apis: _Optional[_Iterable[int]] = ..., dur: _Optional[int] = ..., mtype: _Optional[int] = ..., adm_native: _Optional[_Union[NativeResponse, _Mapping]] = ..., google: _Optional[_Union[GoogleBid, _Mapping]] = ...) -> None: ...
+    def __init__(self, id: _Optional[str] = ..., impid: _Optional[str] = ..., price: _Optional[float] = ..., adid: _Optional[str] = ..., nurl: _Optional[str] = ..., adm: _Optional[str] = ..., adomain: _Optional[_Iterable[str]] = ..., iurl: _Optional[str] = ..., cid: _Optional[str] = ..., crid: _Optional[str] = ..., attr: _Optional[_Iterable[int]] = ..., dealid: _Optional[str] = ..., bundle: _Optional[str] = ..., cat: _Optional[_Iterable[str]] = ..., w: _Optional[int] = ..., h: _Optional[int] = ..., api: _Optional[int] = ..., protocol: _Optional[int] = ..., qagmediarating: _Optional[int] = ..., exp: _Optional[int] = ..., burl: _Optional[str] = ..., lurl: _Optional[str] = ..., tactic: _Optional[str] = ..., language: _Optional[str] = ..., wratio: _Optional[int] = ..., hratio: _Optional[int] = ..., slotinpod: _Optional[int] = ..., langb: _Optional[str] = ..., cattax: _Optional[int] = ..., apis: _Optional[_Iterable[int]] = ..., dur: _Optional[int] = ..., mtype: _Optional[int] = ..., adm_native: _Optional[_Union[NativeResponse, _Mapping]] = ..., ext: _Optional[_Union[BidExt, _Mapping]] = ..., google: _Optional[_Union[GoogleBid, _Mapping]] = ...) -> None: ...
+
+class DeviceExt(_message.Message):
+    __slots__ = ("atts",)
+    ATTS_FIELD_NUMBER: _ClassVar[int]
+    atts: int
+    def __init__(self, atts: _Optional[int] = ...) -> None: ...
+
+class UserExt(_message.Message):
+    __slots__ = ("consent",)
+    CONSENT_FIELD_NUMBER: _ClassVar[int]
+    consent: str
+    def __init__(self, consent: _Optional[str] = ...) -> None: ...
+
+class RegsExt(_message.Message):
+    __slots__ = ("gdpr", "us_privacy", "gpc", "dsa")
+    GDPR_FIELD_NUMBER: _ClassVar[int]
+    US_PRIVACY_FIELD_NUMBER: _ClassVar[int]
+    GPC_FIELD_NUMBER: _ClassVar[int]
+    DSA_FIELD_NUMBER: _ClassVar[int]
+    gdpr: bool
+    us_privacy: str
+    gpc: str
+    dsa: DsaRequest
+    def __init__(self, gdpr: _Optional[bool] = ..., us_privacy: _Optional[str] = ..., gpc: _Optional[str] = ..., dsa: _Optional[_Union[DsaRequest, _Mapping]] = ...) -> None: ...
+
+class SourceExt(_message.Message):
+    __slots__ = ("schain",)
+    SCHAIN_FIELD_NUMBER: _ClassVar[int]
+    schain: SupplyChain
+    def __init__(self, schain: _Optional[_Union[SupplyChain, _Mapping]] = ...) -> None: ...
+
+class BidExt(_message.Message):
+    __slots__ = ("dsa",)
+    DSA_FIELD_NUMBER: _ClassVar[int]
+    dsa: DsaResponse
+    def __init__(self, dsa: _Optional[_Union[DsaResponse, _Mapping]] = ...) -> None: ...
+
+class DsaRequest(_message.Message):
+    __slots__ = ("dsarequired", "pubrender", "datatopub")
+    DSAREQUIRED_FIELD_NUMBER: _ClassVar[int]
+    PUBRENDER_FIELD_NUMBER: _ClassVar[int]
+    DATATOPUB_FIELD_NUMBER: _ClassVar[int]
+    dsarequired: int
+    pubrender: int
+    datatopub: int
+    def __init__(self, dsarequired: _Optional[int] = ..., pubrender: _Optional[int] = ..., datatopub: _Optional[int] = ...) -> None: ...
+
+class DsaResponse(_message.Message):
+    __slots__ = ("behalf", "paid", "transparency", "adrender")
+    class Transparency(_message.Message):
+        __slots__ = ("domain", "dsaparams")
+        DOMAIN_FIELD_NUMBER: _ClassVar[int]
+        DSAPARAMS_FIELD_NUMBER: _ClassVar[int]
+        domain: str
+        dsaparams: _containers.RepeatedScalarFieldContainer[int]
+        def __init__(self, domain: _Optional[str] = ..., dsaparams: _Optional[_Iterable[int]] = ...) -> None: ...
+    BEHALF_FIELD_NUMBER: _ClassVar[int]
+    PAID_FIELD_NUMBER: _ClassVar[int]
+    TRANSPARENCY_FIELD_NUMBER: _ClassVar[int]
+    ADRENDER_FIELD_NUMBER: _ClassVar[int]
+    behalf: str
+    paid: str
+    transparency: _containers.RepeatedCompositeFieldContainer[DsaResponse.Transparency]
+    adrender: bool
+    def __init__(self, behalf: _Optional[str] = ..., paid: _Optional[str] = ..., transparency: _Optional[_Iterable[_Union[DsaResponse.Transparency, _Mapping]]] = ..., adrender: _Optional[bool] = ...) -> None: ...
 
 class NativeRequest(_message.Message):
     __slots__ = ("ver", "assets", "eventtrackers")
@@ -866,12 +949,44 @@ class NativeResponse(_message.Message):
     def __init__(self, ver: _Optional[str] = ..., assets: _Optional[_Iterable[_Union[NativeResponse.Asset, _Mapping]]] = ..., link: _Optional[_Union[NativeResponse.Link, _Mapping]] = ..., imptrackers: _Optional[_Iterable[str]] = ..., jstracker: _Optional[str] = ..., eventtrackers: _Optional[_Iterable[_Union[NativeResponse.EventTracker, _Mapping]]] = ..., privacy: _Optional[str] = ...) -> None: ...
 
 class GoogleRequest(_message.Message):
-    __slots__ = ("bid_feedback", "google_query_id")
+    __slots__ = ("bid_feedback", "google_query_id", "privacy_treatments")
     BID_FEEDBACK_FIELD_NUMBER: _ClassVar[int]
     GOOGLE_QUERY_ID_FIELD_NUMBER: _ClassVar[int]
+    PRIVACY_TREATMENTS_FIELD_NUMBER: _ClassVar[int]
     bid_feedback: _containers.RepeatedCompositeFieldContainer[GoogleFeedback]
     google_query_id: str
-    def __init__(self, bid_feedback: _Optional[_Iterable[_Union[GoogleFeedback, _Mapping]]] = ..., google_query_id: _Optional[str] = ...) -> None: ...
+    privacy_treatments: GoogleTreatments
+    def __init__(self, bid_feedback: _Optional[_Iterable[_Union[GoogleFeedback, _Mapping]]] = ..., google_query_id: _Optional[str] = ..., privacy_treatments: _Optional[_Union[GoogleTreatments, _Mapping]] = ...) -> None: ...
+
+class GoogleTreatments(_message.Message):
+    __slots__ = ("non_personalized_ads_reason",)
+    NON_PERSONALIZED_ADS_REASON_FIELD_NUMBER: _ClassVar[int]
+    non_personalized_ads_reason: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, non_personalized_ads_reason: _Optional[_Iterable[int]] = ...) -> None: ...
+
+class GoogleDevice(_message.Message):
+    __slots__ = ("atts",)
+    ATTS_FIELD_NUMBER: _ClassVar[int]
+    atts: int
+    def __init__(self, atts: _Optional[int] = ...) -> None: ...
+
+class GoogleUser(_message.Message):
+    __slots__ = ("consent",)
+    CONSENT_FIELD_NUMBER: _ClassVar[int]
+    consent: str
+    def __init__(self, consent: _Optional[str] = ...) -> None: ...
+
+class GoogleRegs(_message.Message):
+    __slots__ = ("gdpr",)
+    GDPR_FIELD_NUMBER: _ClassVar[int]
+    gdpr: bool
+    def __init__(self, gdpr: _Optional[bool] = ...) -> None: ...
+
+class GoogleSource(_message.Message):
+    __slots__ = ("schain",)
+    SCHAIN_FIELD_NUMBER: _ClassVar[int]
+    schain: SupplyChain
+    def __init__(self, schain: _Optional[_Union[SupplyChain, _Mapping]] = ...) -> None: ...
 
 class GoogleFeedback(_message.Message):
     __slots__ = ("request_id", "creative_status_code", "price", "event_notification_token", "buyer_creative_id", "minimum_bid_to_win", "sampled_mediation_cpm_ahead_of_auction_winner")

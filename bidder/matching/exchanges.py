@@ -11,8 +11,9 @@ from bidder.matching.masks import Index
 from bidder.openrtb.ads import Ad, Urls
 from bidder.openrtb.prices import lacks_price_keys, queries_of
 from bidder.openrtb.renditions import Rendition
-from bidder.openrtb.request import DealExtensions, ImpExtensions
+from bidder.openrtb.request import BidRequest, DealExtensions, ImpExtensions
 from bidder.openrtb.wire import WireResponse, WireSeat
+from bidder.privacy import supply_chain
 from bidlift.errors import listing
 
 # A notice URL's path without the names in it, and what a bid's ids, price and keys add to a response.
@@ -28,7 +29,8 @@ class ExchangeIndex:
         self.accepted = 0
         """The ads that have all that the exchange requires."""
         self.secure = 0
-        self.lacks_seat = exchange.seat is None and any(
+        self._limits_chain = exchange.schain_complete or exchange.schain_max_nodes > 0
+        self._lacks_seat = exchange.seat is None and any(
             "seat" in exchange.required_fields(ad.creative.format) for ad in ads
         )
         self._by_crid = Index[str]()
@@ -42,6 +44,15 @@ class ExchangeIndex:
             if creative.secure and (https or not rendition.holds_our_urls):
                 self.secure |= bit
             self._by_crid.add([rendition.fixed.crid, creative.id], bit)
+
+    def refusal(self, request: BidRequest) -> str | None:
+        """Why no ad may bid on the request at this exchange, if that is so."""
+        seat = self.settings.seat
+        if (request.wseat and seat not in request.wseat) or seat in request.bseat or self._lacks_seat:
+            return "seat"
+        if self._limits_chain and not supply_chain.is_acceptable(request, self.settings):
+            return "supply_chain"
+        return None
 
     def excluded(self, extensions: ImpExtensions) -> int:
         """The ads that an impression shuts out by name: all of them, if the list cannot be read."""
@@ -66,7 +77,7 @@ class ExchangeIndex:
             f"Creatives that {fault} do not bid at exchange {self.name!r}: {listing(ids)}."
             for fault, ids in faulty.items()
         ]
-        if self.lacks_seat:
+        if self._lacks_seat:
             found.append(f"Exchange {self.name!r} requires a seat, and gets no bid until seat is set.")
         if lacks_price_keys(self.settings):
             cipher = self.settings.price_cipher

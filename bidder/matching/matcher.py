@@ -13,18 +13,21 @@ from bidder.matching.blocks import BlockIndex
 from bidder.matching.exchanges import ExchangeIndex
 from bidder.matching.masks import members
 from bidder.matching.pods import PodIndex, is_dynamic, seconds_left
+from bidder.matching.privacy import PrivacyIndex
 from bidder.matching.slots import SlotIndex
 from bidder.matching.targeting import TargetingIndex
 from bidder.openrtb.ads import ads_of
 from bidder.openrtb.features import features_of
-from bidder.openrtb.request import BidRequest, Deal, Imp, Player
+from bidder.openrtb.request import BidRequest, Deal, DsaRequest, Imp, Player
 from bidder.openrtb.response import Match
 from bidder.openrtb.terms import Auction, Currencies, auction_of, deal_floor, floor_of, prices_by_duration
+from bidder.privacy.advice import privacy_warnings
 
 # Why a request gets no bid, in the order of the checks. Of several, the last one reached is given.
 REASONS = (
     "unreadable",
     "seat",
+    "supply_chain",
     "currency",
     "no_campaign",
     "no_creative",
@@ -32,6 +35,8 @@ REASONS = (
     "blocked",
     "insecure",
     "pod",
+    "dsa",
+    "privacy",
     "no_deal",
     "auction_type",
     "floor_unknown",
@@ -61,6 +66,9 @@ class _Call(msgspec.Struct, gc=False):
     """What we bid on the request so far."""
     leaders: dict[int, int]
     """The most valuable campaign in each set of ads met so far. Most deals admit the same set."""
+    dsa: DsaRequest | None
+    refused: int | None = None
+    """The ads that may not track this user, once an impression has needed to know."""
 
 
 class _Offer(msgspec.Struct, gc=False):
@@ -97,11 +105,13 @@ class Matcher:
         self._slots = SlotIndex(self._ads)
         self._currencies = Currencies(config.server.currency, config.server.rates)
         self._pods = PodIndex(self._ads)
+        self._privacy = PrivacyIndex(config, self._ads)
         self._exchanges = {name: ExchangeIndex(name, config, self._ads) for name in config.exchanges}
         renditions = (one for index in self._exchanges.values() for one in index.renditions)
         self.warnings = warnings_about(
             config, self._ads, {one.ad for one in renditions if one.holds_our_urls}
         )
+        self.warnings += privacy_warnings(config)
         for name, index in self._exchanges.items():
             self.warnings += index.warnings(self._targeting.at_exchange(name))
 
@@ -124,9 +134,8 @@ class Matcher:
         if request.unreadable:
             return "unreadable"
         index = self._exchanges[exchange]
-        seat = index.settings.seat
-        if (request.wseat and seat not in request.wseat) or seat in request.bseat or index.lacks_seat:
-            return "seat"
+        if refusal := index.refusal(request):
+            return refusal
         if not (money := self._currencies.for_response(request)):
             return "currency"
         if not (ads := self._targeting.interested(request, exchange)):
@@ -135,9 +144,9 @@ class Matcher:
             leaders = {}
         elif len(leaders) > _MOST_LEADERS:
             leaders.clear()
-        call = _Call(
-            request, values, index, now, *money, self._blocks.allowed(request, ads), [*beside], leaders
-        )
+        unblocked = self._blocks.allowed(request, ads)
+        dsa = request.regs.ext.dsa if request.regs and request.regs.ext else None
+        call = _Call(request, values, index, now, *money, unblocked, [*beside], leaders, dsa)
         reason = REASONS[0]
         for imp in request.imp:
             if only_imp is None or imp.id == only_imp:
@@ -176,6 +185,17 @@ class Matcher:
             return "insecure"
         if call.taken and not (ads := self._beside(call, imp, ads)):
             return "pod"
+        return self._best_of_permitted(call, imp, ads)
+
+    def _best_of_permitted(self, call: _Call, imp: Imp, ads: int) -> _Offer | str:
+        """These checks come last, so that no consent string is read for an ad that could not bid."""
+        if call.dsa and not (ads := self._privacy.meeting(call.dsa, ads)):
+            return "dsa"
+        if ads & self._privacy.tracking:
+            if call.refused is None:
+                call.refused = self._privacy.refused(call.request)
+            if not (ads := ads & ~call.refused):
+                return "privacy"
         return self._best_of_auctions(call, imp, ads)
 
     def _best_of_auctions(self, call: _Call, imp: Imp, ads: int) -> _Offer | str:
@@ -293,6 +313,8 @@ class Matcher:
             self._slots.natives.fill(imp.native, 1 << position) if ad.native and imp.native else None,
             call.exchange.settings.hold(media, imp.exp, bool(imp.instl)),
             offer.billing_id,
+            self._privacy.macro_values(call.request, position) if self._privacy.macros[position] else (),
+            self._privacy.dsa_answer(call.dsa, position) if call.dsa else None,
         )
 
 

@@ -12,7 +12,7 @@ from typing import Any, NoReturn, TypeVar
 
 from msgspec import inspect
 
-from bidder.openrtb.request import DESCRIPTIONS, MalformedRequest, Part, Rules
+from bidder.openrtb.request import DESCRIPTIONS, MalformedRequest, Part, Rules, Signal
 
 PartT = TypeVar("PartT", bound=Part)
 Reader = Callable[[Any], Any]
@@ -80,6 +80,8 @@ def _object_reader(kind: inspect.StructType) -> Reader:
 
     def read_object(source: Any) -> Any:
         if not isinstance(source, dict):
+            if issubclass(kind.cls, Signal):
+                return kind.cls(unreadable=1)
             raise _UnreadableError
         fields = {}
         understood = True

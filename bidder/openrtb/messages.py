@@ -11,7 +11,7 @@ from bidder.openrtb.request import MAX_OBJECTS, BidRequest, MalformedRequest
 
 # For each field that is read: its JSON name, its shape, and the plan for a message inside it.
 _Plan = dict[FieldDescriptor, tuple[str, int, Any]]
-_VALUE, _OBJECT, _VALUES, _FLAG, _OBJECTS = range(5)
+_VALUE, _OBJECT, _VALUES, _FLAG, _MORE, _OBJECTS = range(6)
 
 
 def as_json(message: openrtb_pb2.BidRequest) -> dict[str, Any]:
@@ -31,6 +31,8 @@ def _fields(message: Message, plan: _Plan, objects_left: list[int]) -> dict[str,
                 fields[name] = value[:]
             elif shape == _FLAG:
                 fields[name] = int(value)
+            elif shape == _MORE:
+                fields[name] = fields.get(name, {}) | _fields(value, inner, objects_left)
             else:
                 objects_left[0] -= len(value)
                 if objects_left[0] < 0:
@@ -43,12 +45,12 @@ def _plan(message: Any, struct: inspect.StructType) -> _Plan:
     read = {field.name: field.type for field in struct.fields}
     plan: _Plan = {}
     for field in message.fields:
-        # Google's extension holds what its JSON has under `ext`.
+        # Google's extension holds what its JSON has under `ext`, and may come after the IAB's `ext`.
         name = "ext" if field.name == "google" else field.name
         if name not in read:
             continue
         if field.message_type:
-            shape = _OBJECTS if field.is_repeated else _OBJECT
+            shape = _OBJECTS if field.is_repeated else _OBJECT if name == field.name else _MORE
             plan[field] = name, shape, _plan(field.message_type, _struct_in(read[name]))
         elif field.is_repeated:
             plan[field] = name, _VALUES, None

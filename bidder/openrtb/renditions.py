@@ -49,7 +49,7 @@ class Rendition:
         return self._template.has_gaps or (self._adds_bill and not self.by_url)
 
     def markup(self, urls: Urls, fill: NativeFill | None) -> str:
-        """The `adm`, or the VAST's URL. Nothing of the request reaches it but a native layout's numbers."""
+        """The `adm`, or the VAST's URL. Its consent macros are still to be filled."""
         if not self.exchange.price_in_markup:
             urls = urls._replace(bill=urls.bill.partition("?")[0])
         if self.ad.native and fill:

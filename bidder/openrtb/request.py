@@ -36,17 +36,21 @@ DESCRIPTIONS = frozenset(
         "app",
         "country",
         "device",
+        "devicetype",
         "dooh",
         "eventtrackers",
         "exp",
         "ext",
+        "geo",
         "instl",
         "maxseq",
         "metro",
+        "os",
         "podid",
         "pos",
         "region",
         "site",
+        "source",
         "tagid",
         "tmax",
         "user",
@@ -67,6 +71,10 @@ class Rules(Part):
     """An object that restricts bids. If a field cannot be understood, nothing is bid on the object."""
 
     unreadable: Flag = 0
+
+
+class Signal(Rules):
+    """An object that restricts only some bids. Even a value that is no object reads as an unreadable one."""
 
 
 class Size(Rules):
@@ -243,14 +251,69 @@ class Geo(Part):
     metro: str = ""
 
 
-class Device(Part):
+class DeviceExtensions(Signal):
+    atts: Whole | None = None
+
+
+class Device(Signal):
     devicetype: Whole = 0
     os: str = ""
     geo: Geo | None = None
+    dnt: Flag = 0
+    lmt: Flag = 0
+    ext: DeviceExtensions | None = None
 
 
-class User(Part):
+class Consent(Signal):
+    consent: str = ""
+
+
+class User(Consent):
     geo: Geo | None = None
+    ext: Consent | None = None
+
+
+class DsaRequest(Signal):
+    dsarequired: Whole = 0
+    pubrender: Whole | None = None
+    datatopub: Whole | None = None
+
+
+class Regulations(Signal):
+    """What OpenRTB 2.6 has in `regs`, and older exchanges in `regs.ext`."""
+
+    coppa: Flag = 0
+    gdpr: Flag | None = None
+    us_privacy: str = ""
+    gpp: str = ""
+    gpp_sid: Codes = ()
+    gpc: str | Flag = 0
+
+
+class RegsExtensions(Regulations):
+    consent: str | Flag | None = None
+    dsa: DsaRequest | None = None
+
+
+class Regs(Regulations):
+    ext: RegsExtensions | None = None
+
+
+class SupplyChain(Signal):
+    complete: Flag = 0
+    nodes: tuple[Part, ...] = ()
+
+
+class SourceExtensions(Part):
+    schain: SupplyChain | None = None
+
+
+class Source(SourceExtensions):
+    ext: SourceExtensions | None = None
+
+
+class PrivacyTreatments(Signal):
+    non_personalized_ads_reason: Codes = ()
 
 
 class Token(Part):
@@ -267,6 +330,8 @@ class Feedback(Part):
 class Extensions(Part):
     bid_feedback: Annotated[tuple[Feedback, ...], Meta(max_length=MAX_FEEDBACK)] = ()
     google_query_id: str = ""
+    privacy_treatments: PrivacyTreatments | None = None
+    schain: SupplyChain | None = None
 
 
 class BidRequest(Rules):
@@ -290,6 +355,8 @@ class BidRequest(Rules):
     dooh: Property | None = None
     device: Device | None = None
     user: User | None = None
+    regs: Regs | None = None
+    source: Source | None = None
     ext: Extensions | None = None
     pmp: Pmp | None = None
     """Misplaced: it belongs in the impression."""

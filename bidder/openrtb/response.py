@@ -41,6 +41,9 @@ class Match(msgspec.Struct, gc=False):
     """Seconds for which a bid holds its price."""
     billing_id: str
     """Empty unless the request asks for one."""
+    consent_macros: Sequence[tuple[str, str]] = ()
+    """Each that the markup has, with its value."""
+    dsa: dict[str, Any] | None = None
 
 
 class Bid(msgspec.Struct, gc=False):
@@ -87,7 +90,7 @@ def encode_no_bid(request: BidRequest, exchange: Exchange, seconds: float, *, pr
 def _message_fields(bid: Bid, request: BidRequest) -> dict[str, Any]:
     """Of `ext`, only what has a field number can be sent."""
     match, fields = bid.match, msgspec.structs.asdict(_wire(bid, request))
-    del fields["ext"]
+    fields["ext"] = {"dsa": match.dsa} if match.dsa else None
     if bid.feedback_token or match.billing_id:
         fields["google"] = {
             "event_notification_token": {"payload": bid.feedback_token} if bid.feedback_token else None,
@@ -115,8 +118,10 @@ def _wire(bid: Bid, request: BidRequest) -> WireBid:
         taxonomy = request.cattax or 1
         if categories := match.creative.taxonomies.get(taxonomy):
             wire.cat, wire.cattax = categories, taxonomy
-    ext: dict[str, Any] = {}
+    ext: dict[str, Any] = {"dsa": match.dsa} if match.dsa else {}
     markup = rendition.markup(urls, match.fill)
+    for macro, value in match.consent_macros:
+        markup = markup.replace(macro, value)
     if rendition.by_url:
         ext["vast_url"] = markup
     elif match.fill and rendition.exchange.native == "object":

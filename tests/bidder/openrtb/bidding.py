@@ -101,7 +101,7 @@ def _fill(message, document):
         document = document | {"google": document["ext"]}
     for name, value in document.items():
         field = message.DESCRIPTOR.fields_by_name.get(name)
-        if field is None or value is None:
+        if field is None or value is None or (name == "ext" and not isinstance(value, dict)):
             continue
         values = value if isinstance(value, list) else [value]
         if field.message_type:

@@ -42,7 +42,7 @@ def decoded(request):
         ("[8]", '["8"]'),
         ("[8]", '"[8]"'),
         ('"at"', '"site": null, "badv": "", "app": [], "wseat": {}, "at"'),
-        ('"at"', '"device": 7, "ext": "text", "unknown": {"a": [1e999, "\\ud800"]}, "at"'),
+        ('"at"', '"dooh": 7, "ext": "text", "unknown": {"a": [1e999, "\\ud800"]}, "at"'),
         ('{"id": "123', '\ufeff{"id": "123'),
     ],
 )
