@@ -6,7 +6,7 @@ from analysis.interval import Interval
 from analysis.lift.effect import MATCHING_METHODS
 from analysis.lift.result import LiftResult
 from analysis.lift.sample import TREATED
-from bidlift.report import interval_text, number, percent
+from bidlift.report import interval_text, money, number, percent
 
 _MODEL_NAMES = {"linear": "linear models", "splines": "splines", "trees": "boosted trees"}
 _MODEL_NOTES = {
@@ -106,7 +106,7 @@ def _rate(share: float) -> str:
 
 
 def _figure(result: LiftResult, value: float) -> str:
-    return number(100 * value, 3) if result.measure.is_rate else number(value)
+    return number(100 * value, 3) if result.measure.is_rate else money(value, result.measure.currency)
 
 
 def _amount(result: LiftResult, value: float) -> str:

@@ -11,12 +11,10 @@ from analysis.lift.misfit import Misfit, draw_for_tests, find_misfits, steps
 from analysis.lift.propensity import Propensity, solve_logistic
 from analysis.lift.table import Study
 from analysis.lift.terms import Estimand, Terms
-from analysis.lift.trees import Trees, require_trees
+from analysis.lift.trees import Trees, tree_obstacle
 from analysis.lift.weighting import Weighting
-from bidlift.errors import BidliftError, listing
+from bidlift.errors import InputError, listing
 
-# Past this, trees take minutes and gigabytes, which a user should have to ask for.
-MOST_AUTOMATIC_TREE_ROWS = 1_000_000
 _ROWS_FOR_A_TERM = 10
 _MOST_CURVE_TERMS = 300
 
@@ -71,9 +69,9 @@ class Models:
             return Choice("splines", reason, "")
         if method == "ipw":
             return Choice("splines", reason, f"Splines misfit: {splines}. Use --method aipw.")
-        if not self._can_grow_trees():
-            return Choice("splines", reason, f"Splines misfit: {splines}. Trees cannot be grown here.")
-        if asked == "splines" or sum(self._sample.size) > MOST_AUTOMATIC_TREE_ROWS:
+        if obstacle := tree_obstacle(self._sample, len(self._covariates)):
+            return Choice("splines", reason, f"Splines misfit: {splines}. {obstacle}")
+        if asked == "splines":
             return Choice("splines", reason, f"Splines misfit: {splines}. Use --model trees.")
         return Choice("trees", f"{reason} So do splines.", "")
 
@@ -90,19 +88,13 @@ class Models:
             sample, terms = with_curves(sample, terms, self._affordable_curves())
             propensity = Propensity(*solve_logistic(sample, terms)[:2], warnings=[])
             return Weighting(sample, terms, propensity, estimand, cautious=True)
-        require_trees(sample, len(self._covariates))
+        if obstacle := tree_obstacle(sample, len(self._covariates)):
+            raise InputError(f"{obstacle} Use --model splines.")
         sample, terms = with_curves(sample.drawn(), terms, self._affordable_curves())
         trees = Trees(sample, terms, self._covariates, estimand, np.random.default_rng(self._rng))
         if trees.capped:
             self.warnings.append(f"The weights of {trees.capped:,} of the rows were capped.")
         return trees
-
-    def _can_grow_trees(self) -> bool:
-        try:
-            require_trees(self._sample, len(self._covariates))
-        except BidliftError:
-            return False
-        return True
 
     def _affordable_curves(self) -> list[Curve]:
         """Those that are plainly needed, then the likeliest others, while the smaller arm can bear them."""

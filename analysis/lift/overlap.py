@@ -43,6 +43,8 @@ class ArmOverlap:
     propensity_range: tuple[float, float]
     thin_share: float
     """The share of the arm's rows that lie where the other arm has hardly any."""
+    thin_peers: int
+    """How many the other arm has there."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ def measure_overlap(histograms: Sequence[Histogram], weighted: Sequence[Weighted
                 largest_weight_share=weighted[arm].largest / weighted[arm].total,
                 propensity_range=(float(expit(histogram.low)), float(expit(histogram.high))),
                 thin_share=float(histogram.counts[thin].sum() / sizes[arm]),
+                thin_peers=int(histograms[1 - arm].counts[thin].sum()),
             )
         )
     return tuple(found)
@@ -82,7 +85,9 @@ def overlap_faults(overlap: Sequence[ArmOverlap], estimand: Estimand, model: Mod
     for arm in target_arms(estimand):
         own, other = overlap[arm], overlap[1 - arm]
         name, other_name = ARM_NAMES[arm], ARM_NAMES[1 - arm]
-        if own.thin_share > _MOSTLY_THIN:
+        # Trees never diverge, so this is how separation shows in them.
+        is_apart = own.thin_share > 0.1 and own.thin_peers < 0.01 * own.thin_share * own.rows
+        if is_apart or own.thin_share > _MOSTLY_THIN:
             return [
                 f"The arms hardly overlap: {own.thin_share:.0%} of {name} rows have hardly any {other_name} "
                 f"rows like them, so the models extrapolate. {_RESTRICT}"

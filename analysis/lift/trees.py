@@ -19,7 +19,6 @@ from analysis.lift.propensity import odds_against
 from analysis.lift.sample import ARMS, CONTROL, OUTCOME, TREATED, Covariate, Floats, Mask, Sample
 from analysis.lift.terms import Estimand, Terms, target_arms
 from analysis.lift.weighting import weights_from
-from bidlift.errors import BidliftError, InputError
 
 FEWEST_ROWS = 50
 MOST_ROWS = 5_000_000
@@ -44,23 +43,18 @@ _ROWS_FOR_THREADS = 200_000
 _LARGEST_ODDS = 99
 
 
-def require_trees(sample: Sample, covariates: int) -> None:
-    """Refuse a study that trees cannot be grown on, here."""
+def tree_obstacle(sample: Sample, covariates: int) -> str | None:
+    """Why trees cannot be grown for this study on this machine, if they cannot."""
     rows = sum(sample.size)
     if min(sample.size) < FEWEST_ROWS:
-        raise InputError(f"Trees need {FEWEST_ROWS} rows in each arm. Use --model splines.")
+        return f"Trees need {FEWEST_ROWS} rows in each arm."
     if rows > MOST_ROWS or rows * covariates > MOST_CELLS:
-        raise InputError(
-            f"Trees work in memory, on up to {MOST_ROWS:,} rows and {MOST_CELLS:,} cells. "
-            "Use --model splines, which has no limit."
-        )
+        return f"Trees work in memory, on up to {MOST_ROWS:,} rows and {MOST_CELLS:,} cells: try a sample."
     try:
         import lightgbm  # noqa: F401
-    except OSError as error:
-        raise BidliftError(
-            "Trees need the system's OpenMP library: install libgomp1 on Debian, or libomp with Homebrew. "
-            f"Or use --model splines. LightGBM did not load: {error}"
-        ) from error
+    except OSError:
+        return "Trees need the system's OpenMP library: install libgomp1 on Debian, or libomp on macOS."
+    return None
 
 
 class Trees:

@@ -90,6 +90,15 @@ def number(value: float | None, digits: int = 4) -> str:
     return f"{value:,.{max(0, digits - 1 - math.floor(math.log10(abs(value))))}f}"
 
 
+def money(value: float, currency: str | None) -> str:
+    """An amount in the currency that its table named, if any: "-$4.20" or "1,250 EUR"."""
+    if currency is None:
+        return number(value)
+    sign, size = "-" if value < 0 else "", abs(value)
+    figure = f"{size:.2f}" if 0.1 <= size < 100 else number(size, 3)
+    return f"{sign}{figure} {currency}" if currency[-1].isalpha() else f"{sign}{currency}{figure}"
+
+
 def percent(share: float | None, decimals: int = 1, *, signed: bool = False) -> str:
     """A share of one, in per cent."""
     if share is None or not math.isfinite(share):
