@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint examples proto install wheel-demo platforms test-oldest
+.PHONY: demo test faults lint examples proto install wheel-demo platforms test-oldest
 
 demo: $(INSTALLED)
 	$(BIN)/bidlift demo --out bidlift-demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/faults
+
+faults: $(INSTALLED)
+	$(BIN)/pytest -n 2 tests/faults
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -30,7 +33,7 @@ platforms: $(INSTALLED)
 test-oldest:
 	$(PYTHON) -m venv .venv/oldest
 	.venv/oldest/bin/pip install --quiet -c constraints-oldest.txt -e '.[train,dev]'
-	.venv/oldest/bin/pytest -n 2 --dist loadfile
+	.venv/oldest/bin/pytest -n 2 --dist loadfile --ignore tests/faults
 
 proto: $(INSTALLED)
 	$(BIN)/python proto/generate.py

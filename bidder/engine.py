@@ -93,7 +93,6 @@ class Engine:
         """Call about once a second, and once before closing the log."""
         with self._lock:
             self._log_traffic(now)
-        self.notices.retry_unbooked()
 
     def decide(self, auctions: Sequence[Auction], now: float) -> None:
         """Fill in each auction's bids or reason. All their impressions are scored in one batch."""

@@ -1,8 +1,9 @@
 """Notices to money and to log records, the same by HTTP and by gRPC."""
 
 import logging
+import threading
 import zlib
-from collections import deque
+from collections.abc import Sequence
 from concurrent.futures import Future
 from enum import Enum
 from typing import Any, NamedTuple
@@ -14,12 +15,12 @@ from bidder.log import LogWriter, NoticeRecord
 from bidder.money import NOTICE_LIFETIME, Banker, Settled, Settlement, cost_of, split_account
 from bidder.openrtb import BidRequest
 from bidder.openrtb.prices import read_cpm, read_number, read_price
+from bidder.spool import Spool, Waiting
 from bidder.tickets import KINDS, Signer, Ticket
 
 logger = logging.getLogger(__name__)
 
 _MAX_QUERY_LENGTH = 2000
-_MAX_UNBOOKED_BILLS = 100_000
 _GOOGLE_WON = 1
 # Google's status codes as OpenRTB loss codes: outbid, and under the floor. Any other was filtered.
 _GOOGLE_LOSSES = {79: 102, 80: 100}
@@ -49,7 +50,7 @@ class Notices:
         self._signer = signer
         self._banker = banker
         self._log = log
-        self._unbooked: deque[tuple[Settlement, NoticeRecord]] = deque(maxlen=_MAX_UNBOOKED_BILLS)
+        self._spool: Spool | None = None
         self._exchanges: dict[str, Exchange] = {}
         self._landing_pages: dict[tuple[str, int], str] = {}
         self.configure(config)
@@ -100,10 +101,25 @@ class Notices:
                     )
                 )
 
-    def retry_unbooked(self) -> None:
-        """Offer the store again the bills that it could not take. A video player never sends one twice."""
-        for _ in range(min(len(self._unbooked), 1000)):
-            self._settle("retried_bill", *self._unbooked.popleft())
+    def start_spool(self, spool: Spool) -> None:
+        """From now on, keep there the bills that the store cannot take, and book those that are there."""
+        self._spool = spool
+        spool.start(self._book_waiting)
+
+    def _book_waiting(self, notices: Sequence[Waiting]) -> None:
+        bookings = [self._banker.settle(notice.settlement) for notice in notices]
+        logged = threading.Semaphore(0)
+        bills = 0
+        for notice, booking in zip(notices, bookings, strict=True):
+            cost = booking.result().cost
+            if notice.record is not None:
+                notice.record.cost = cost
+                self._log.add_urgently(notice.record, logged.release)
+                bills += 1
+        # The spool forgets them next, so they must be in the log by then.
+        for _ in range(bills):
+            logged.acquire()
+        metrics.notices("retried_bill", Result.TAKEN.value).inc(bills)
 
     def _outcome(
         self, kind: str, ticket: Ticket, macros: dict[str, str], now: float
@@ -149,9 +165,14 @@ class Notices:
 
         def finish(settled: Future[Settled]) -> None:
             if settled.exception() is not None:
-                if settlement.kind == "bill":
-                    self._unbooked.append((settlement, record))
-                answer(Result.RETRY)
+                # A loss that is forgotten only leaves its hold to expire.
+                if settlement.kind == "loss" or self._spool is None:
+                    answer(Result.RETRY)
+                else:
+                    kept = self._spool.keep(
+                        Waiting(settlement, record if settlement.kind == "bill" else None)
+                    )
+                    kept.add_done_callback(lambda _: answer(Result.RETRY))
             elif settlement.kind == "bill":
                 record.cost = settled.result().cost
                 self._log.add_urgently(record, lambda: answer(Result.TAKEN))

@@ -6,6 +6,7 @@ import hmac
 import os
 import secrets
 from binascii import b2a_base64
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from bidlift.files import cannot_write
 from bidlift.report import warn
 
 KEY_VARIABLE = "BIDLIFT_SIGNING_KEY"
+PREVIOUS_KEYS_VARIABLE = "BIDLIFT_PREVIOUS_SIGNING_KEYS"
 KINDS = ("win", "loss", "bill", "click", "conversion")
 MAX_URL_LENGTH = 499
 LONGEST_LEASE = "WWWWWWWWWWWW.fffffffff.fffff"
@@ -51,10 +53,11 @@ class Ticket(msgspec.Struct, array_like=True, tag=1, gc=False):
 class Signer:
     """Signs and checks tickets. Each kind has its own tag: a click URL cannot be turned into a bill."""
 
-    def __init__(self, secret: bytes, public_url: str) -> None:
-        self._mac = hashlib.blake2b(
-            key=hashlib.blake2b(secret).digest(), digest_size=_TAG * len(KINDS) * 3 // 4
-        )
+    def __init__(self, secret: bytes, public_url: str, also_accepted: Iterable[bytes] = ()) -> None:
+        self._macs = [
+            hashlib.blake2b(key=hashlib.blake2b(key).digest(), digest_size=_TAG * len(KINDS) * 3 // 4)
+            for key in (secret, *also_accepted)
+        ]
         self._base = f"{public_url.rstrip('/')}/notice"
         self._encode = msgspec.msgpack.Encoder().encode
         self._decode = msgspec.msgpack.Decoder(Ticket).decode
@@ -78,8 +81,7 @@ class Signer:
         if kind not in KINDS or not token.isascii() or len(token) > MAX_URL_LENGTH:
             return None
         payload = token[:-_TAG].encode()
-        start = KINDS.index(kind) * _TAG
-        if not hmac.compare_digest(token[-_TAG:], self._tags(payload)[start : start + _TAG]):
+        if not self._is_signed(payload, token[-_TAG:], KINDS.index(kind) * _TAG):
             return None
         try:
             return self._decode(base64.urlsafe_b64decode(payload + b"=="))
@@ -95,13 +97,19 @@ class Signer:
         """The bid's id and time, or None if we did not sign the token."""
         body, _, tag = token.rpartition(".")
         bid_id, dot, milliseconds = body.partition(".")
-        if not (dot and token.isascii() and hmac.compare_digest(tag, self._tags(body.encode())[:_TAG])):
+        if not (dot and token.isascii() and self._is_signed(body.encode(), tag)):
             return None
         return bid_id, int(milliseconds, 16) / 1000
 
-    def _tags(self, payload: bytes) -> str:
+    def _is_signed(self, payload: bytes, tag: str, start: int = 0) -> bool:
+        for key in range(len(self._macs)):
+            if hmac.compare_digest(tag, self._tags(payload, key)[start : start + _TAG]):
+                return True
+        return False
+
+    def _tags(self, payload: bytes, key: int = 0) -> str:
         # One keyed hash serves every kind: its slices are as good as independent hashes.
-        mac = self._mac.copy()
+        mac = self._macs[key].copy()
         mac.update(payload)
         return b2a_base64(mac.digest(), newline=False).translate(_URL_SAFE).decode()
 
@@ -124,6 +132,12 @@ def signing_key(state: Path, *, shared_store: bool) -> bytes:
     if not key:
         raise InputError(f"{path} is empty. Restore it, or delete it to void all notices under way.")
     return key
+
+
+def previous_keys() -> list[bytes]:
+    """The keys that are accepted but not signed with. Spaces around a comma are no part of a key."""
+    keys = (key.strip() for key in os.environ.get(PREVIOUS_KEYS_VARIABLE, "").split(","))
+    return [os.fsencode(key) for key in keys if key]
 
 
 def _create_key(path: Path) -> None:

@@ -24,6 +24,7 @@ class Server(Section, frozen=True, kw_only=True):
     http: str = "127.0.0.1:8080"
     public_url: PublicUrl | None = None
     workers: Annotated[int, msgspec.Meta(ge=1, le=256)] = 1
+    drain_seconds: Annotated[float, msgspec.Meta(ge=0, le=600)] | None = None
     state: str = "state"
     store: str | None = None
     model: str | None = None
@@ -53,6 +54,13 @@ class Server(Section, frozen=True, kw_only=True):
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    @property
+    def drain(self) -> float:
+        """Seconds in service after SIGTERM. Nodes that share a Redis are taken to be behind a balancer."""
+        if self.drain_seconds is not None:
+            return self.drain_seconds
+        return 0.0 if self.store is None else 5.0
 
     @property
     def state_folder(self) -> Path:

@@ -88,6 +88,9 @@ class Application:
         except _RefusalError as refusal:
             metrics.refused(_REFUSALS[refusal.status]).inc()
             protocol.response_str(refusal.status, refusal.headers, f"{refusal.reason}\n")
+        except asyncio.CancelledError:
+            # The worker has stopped waiting for this call. Granian would log a traceback.
+            protocol.response_empty(503, [])
         finally:
             self.in_flight -= 1
 
@@ -155,9 +158,8 @@ class Application:
         if scope.path == "/health/live":
             protocol.response_str(200, _TEXT, "live\n")
         elif scope.path == "/health/ready":
-            protocol.response_str(
-                200 if service.ready else 503, _TEXT, "ready\n" if service.ready else "draining\n"
-            )
+            unready = service.unready
+            protocol.response_str(503 if unready else 200, _TEXT, f"{unready or 'ready'}\n")
         elif scope.path == "/metrics":
             token = service.config.server.admin_token
             proxied = any(name in headers for name in PROXY_HEADERS)

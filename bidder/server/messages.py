@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from bidlift.errors import BidliftError
 
-DRAIN_SECONDS = 5
+FINISH_SECONDS = 5
+"""How long the calls under way get, once a worker has stopped listening."""
 
 
 class Ready(NamedTuple):

@@ -170,14 +170,21 @@ class RpcServer:
         self._add_methods(_Methods(service))
         self._health = health.HealthServicer()
         health_pb2_grpc.add_HealthServicer_to_server(self._health, self._server)
-        for name in (_BIDDER, _ARTF):
-            self._health.set(name, health_pb2.HealthCheckResponse.SERVING)
+        self._serving = False
+        self.report_health(serving=True)
         for module in (health_pb2, reflection_pb2):
             POOL.AddSerializedFile(module.DESCRIPTOR.serialized_pb)
         names = [_BIDDER, _ARTF, health.SERVICE_NAME, reflection.SERVICE_NAME]
         reflection.enable_server_reflection(names, self._server, pool=POOL)
         self._listen(service)
         self._server.start()
+
+    def report_health(self, *, serving: bool) -> None:
+        if serving != self._serving:
+            self._serving = serving
+            statuses = health_pb2.HealthCheckResponse
+            for name in (health.OVERALL_HEALTH, _BIDDER, _ARTF):
+                self._health.set(name, statuses.SERVING if serving else statuses.NOT_SERVING)
 
     def drain(self, seconds: float) -> threading.Event:
         """Take no new calls, and give those under way this long. The event is set when all have ended."""

@@ -9,13 +9,15 @@ from bidder import metrics
 from bidder.config import Exchange
 from bidder.engine import Auction, Engine
 from bidder.log import LogWriter
+from bidder.matching import REASONS
 from bidder.model import Policy
 from bidder.money import Banker, open_store
 from bidder.openrtb import BidRequest
 from bidder.registry import ModelWatcher, configured_policy
 from bidder.server.setup import Setup, public_url
 from bidder.server.shading import Shader
-from bidder.tickets import Signer
+from bidder.spool import Spool
+from bidder.tickets import Signer, previous_keys
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +26,10 @@ MAX_BODY_BYTES = 256 * 1024
 _DEFAULT_TMAX_MS = 2000
 # Left for the rest of the batch and for writing the answer.
 _ANSWER_MS = 2
+_NO_BID_REASONS = (
+    *REASONS,
+    *("overload", "exchange_removed", "no_surplus", "deadline", "budget", "store", "unbilled", "fault"),
+)
 
 
 class Service:
@@ -31,15 +37,18 @@ class Service:
 
     def __init__(self, setup: Setup, resources: ExitStack) -> None:
         self.config = setup.config
-        self.ready = True
+        self.draining = False
         self.warnings: list[str] = []
         self.engine: Engine | None = None
         self._watcher: ModelWatcher | None = None
         self._log: LogWriter | None = None
+        self._banker: Banker | None = None
+        self._spool: Spool | None = None
         self._dropped = 0
         self.policy: Policy = configured_policy(setup.config.server)
         self.shader = Shader(self.policy)
         metrics.model_workers.labels(self.policy.version).set(1)
+        metrics.start_at_zero(setup.config.exchanges, _NO_BID_REASONS)
         if setup.signing_key is not None:
             self._open_engine(setup, setup.signing_key, resources)
 
@@ -47,11 +56,14 @@ class Service:
         server = setup.config.server
         log = self._log = LogWriter(server.state_folder / "log", on_error=partial(report_fault, "log"))
         resources.callback(log.close)
+        # Closed after the banker, whose last failures it keeps.
+        spool = self._spool = Spool(server.state_folder)
+        resources.callback(spool.close)
         store = open_store(server)
-        banker = Banker(store)
+        banker = self._banker = Banker(store)
         resources.callback(banker.close)
         banker.configure(setup.config)
-        signer = Signer(key, public_url(server))
+        signer = Signer(key, public_url(server), previous_keys())
         self.engine = Engine(setup.config, setup.markets, self.policy, signer, banker, log)
         self.warnings = [*store.warnings, *self.engine.warnings]
         resources.callback(self.tidy)
@@ -59,6 +71,16 @@ class Service:
         resources.callback(self._watcher.close)
         self._watcher.start()
         banker.start()
+        self.engine.notices.start_spool(spool)
+
+    @property
+    def unready(self) -> str | None:
+        """Why a balancer should send nothing here. An outage alone is no reason: it would drop every node."""
+        if self.draining:
+            return "draining"
+        if self._banker and self._spool and self._banker.store_unavailable and not self._spool.writable:
+            return "neither the store nor the disk takes bills"
+        return None
 
     def reload(self, setup: Setup) -> list[str]:
         """Switch to a changed configuration and give its warnings, or raise with nothing changed."""
@@ -68,6 +90,7 @@ class Service:
         assert self.engine is not None
         assert self._watcher is not None
         self.engine.configure(setup.config, setup.markets)
+        metrics.start_at_zero(setup.config.exchanges, _NO_BID_REASONS)
         self.config = setup.config
         self._watcher.server = new
         if policy is not None and not self._watcher.published:
@@ -98,6 +121,11 @@ class Service:
             dropped = self._log.dropped
             metrics.dropped_records.inc(dropped - self._dropped)
             self._dropped = dropped
+        if self._banker is not None and self._spool is not None:
+            unavailable = self._banker.store_unavailable
+            metrics.store_unavailable.set(unavailable)
+            if unavailable:
+                self._spool.probe()
 
     def _adopt(self, policy: Policy) -> None:
         self.shader = Shader(policy)

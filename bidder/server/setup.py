@@ -1,6 +1,7 @@
 """What the supervisor hands to each worker: the checked configuration and the files that it names."""
 
 import ssl
+import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,10 +13,12 @@ from msgspec.structs import replace
 from bidder.config import Config, Server, load_config
 from bidder.config.server import split_address
 from bidder.experiments import Markets, read_markets
+from bidder.money.waiting import waiting_folder
 from bidder.openrtb.prices import queries_of
 from bidder.server.access import is_loopback
 from bidder.tickets import MAX_URL_LENGTH, Signer, Ticket
 from bidlift.errors import InputError
+from bidlift.files import cannot_write
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,17 @@ def check_tls(server: Server) -> None:
             f"{server.tls_certificate} and {server.tls_key} are not a PEM certificate and its "
             f"unencrypted key: {error.strerror}."
         ) from error
+
+
+def check_state_folder(server: Server) -> None:
+    """Find out now, and not at the first bid or in the first outage, that nothing can be kept there."""
+    state = server.state_folder
+    for folder in (state, state / "log", waiting_folder(state)):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise cannot_write(folder, error) from error
 
 
 def exposure_warnings(config: Config) -> list[str]:

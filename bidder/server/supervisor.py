@@ -11,10 +11,10 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 
-from bidder.server.messages import DRAIN_SECONDS, Failed, Ready, Reloaded, log_to_stderr
+from bidder.server.messages import FINISH_SECONDS, Failed, Ready, Reloaded, log_to_stderr
 from bidder.server.ports import claim_port
 from bidder.server.reloading import ConfigFile
-from bidder.server.setup import Setup, check_tls, exposure_warnings, with_server
+from bidder.server.setup import Setup, check_state_folder, check_tls, exposure_warnings, with_server
 from bidder.tickets import signing_key
 from bidlift.errors import BidliftError
 from bidlift.report import warn
@@ -23,6 +23,8 @@ logger = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _RESPAWN_SECONDS = 2
+# After its last call a worker books its bills and returns its leases, and a frozen store makes each time out.
+_CLOSING_SECONDS = 20
 _WORKER_ENVIRONMENT = {
     # A worker uses one core; BLAS threads would only take memory.
     "OMP_NUM_THREADS": "1",
@@ -45,6 +47,7 @@ def supervise(setup: Setup, file: ConfigFile | None, on_ready: OnReady) -> None:
             stack.enter_context(claim)
         setup = replace(setup, config=with_server(setup.config, **addresses))
         if file is not None:
+            check_state_folder(server)
             setup = replace(
                 setup, signing_key=signing_key(server.state_folder, shared_store=bool(server.store))
             )
@@ -99,8 +102,16 @@ class _Supervisor:
         finally:
             self._drain()
 
-    def _stop(self, *_: object) -> None:
+    def _stop(self, number: int, _: object) -> None:
         self._stopping = True
+        if number == signal.SIGINT or not self._started:
+            self._signal_workers(signal.SIGUSR1)
+
+    def _signal_workers(self, number: int) -> None:
+        for worker in self._workers:
+            if worker.process.pid is not None and worker.process.exitcode is None:
+                with suppress(ProcessLookupError):
+                    os.kill(worker.process.pid, number)
 
     def _fill_vacancies(self) -> None:
         vacancies = self._accepted.config.server.workers - len(self._workers)
@@ -165,19 +176,22 @@ class _Supervisor:
             _report_refusal(reply.refusal)
 
     def _drain(self) -> None:
+        self._signal_workers(signal.SIGTERM if self._stopping else signal.SIGUSR1)
+        seconds = self._accepted.config.server.drain + FINISH_SECONDS + _CLOSING_SECONDS
+        deadline = time.monotonic() + seconds
         for worker in self._workers:
-            worker.process.terminate()
-        # After its drain a worker still returns its leases, which may have to wait for the store.
-        deadline = time.monotonic() + 3 * DRAIN_SECONDS
-        for worker in self._workers:
-            self._end(worker, deadline)
+            if not self._end(worker, deadline):
+                logger.error("Worker %d was killed, %d seconds after SIGTERM.", worker.process.pid, seconds)
 
     @staticmethod
-    def _end(worker: _Worker, deadline: float) -> None:
+    def _end(worker: _Worker, deadline: float) -> bool:
+        """Whether it ended by itself."""
         worker.process.join(max(0, deadline - time.monotonic()))
+        ended = not worker.process.is_alive()
         worker.process.kill()
         worker.process.join()
         worker.line.close()
+        return ended
 
 
 def _report_refusal(reason: str) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import os
 import signal
 import sys
@@ -13,11 +14,13 @@ import uvloop
 
 from bidder.model import compile_kernels
 from bidder.server.http import Application, http_server
-from bidder.server.messages import DRAIN_SECONDS, Failed, Ready, Reloaded, log_to_stderr
+from bidder.server.messages import FINISH_SECONDS, Failed, Ready, Reloaded, log_to_stderr
 from bidder.server.rpc import RpcServer
 from bidder.server.service import Service
 from bidder.server.setup import Setup
 from bidlift.errors import BidliftError
+
+logger = logging.getLogger(__name__)
 
 
 def run(setup: Setup, supervisor: Connection) -> None:
@@ -28,6 +31,9 @@ def run(setup: Setup, supervisor: Connection) -> None:
             compile_kernels()
             service = Service(setup, resources)
             uvloop.run(_serve(service, supervisor))
+            # A repeated signal must not cut short the return of the leases.
+            for number in (signal.SIGTERM, signal.SIGUSR1):
+                signal.signal(number, signal.SIG_IGN)
     except BidliftError as error:
         with suppress(OSError):
             supervisor.send(Failed(error))
@@ -44,8 +50,9 @@ def _take_long_turns() -> None:
 
 
 async def _serve(service: Service, supervisor: Connection) -> None:
-    stop = asyncio.Event()
-    asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    # The supervisor sends SIGUSR1 for Ctrl-C, which does not wait for a balancer.
+    loop.add_signal_handler(signal.SIGUSR1, stop.set)
     # A background thread may keep a request from the interpreter for one millisecond, not the usual five.
     sys.setswitchinterval(0.001)
     # A full collection would walk every imported module, and stall the bids for tens of milliseconds.
@@ -54,6 +61,7 @@ async def _serve(service: Service, supervisor: Connection) -> None:
     # The requests in flight would otherwise set off a collection, which finds nothing, for every batch.
     gc.set_threshold(10_000)
     rpc = RpcServer(service)
+    loop.add_signal_handler(signal.SIGTERM, _drain, service, rpc, stop)
     application = Application(service)
     http = http_server(application, service.config.server)
     listening = asyncio.create_task(http.serve())
@@ -65,30 +73,43 @@ async def _serve(service: Service, supervisor: Connection) -> None:
         raise BidliftError(f"Cannot serve HTTP on {service.config.server.http}: {listening.exception()}")
     with suppress(OSError):
         supervisor.send(Ready(service.policy.version, service.warnings))
-    chores = asyncio.create_task(asyncio.to_thread(_do_chores, service, supervisor))
+    chores = asyncio.create_task(asyncio.to_thread(_do_chores, service, rpc, supervisor, stop))
     chores.add_done_callback(lambda _: stop.set())
     await stop.wait()
 
-    service.ready = False
-    deadline = time.monotonic() + DRAIN_SECONDS
-    calls_ended = rpc.drain(DRAIN_SECONDS)
+    service.draining = True
+    deadline = time.monotonic() + FINISH_SECONDS
+    calls_ended = rpc.drain(FINISH_SECONDS)
     http.stop()  # type: ignore[no-untyped-call]
-    await listening
+    # Granian would wait without end for a body that its sender never finishes.
+    await asyncio.wait([listening], timeout=FINISH_SECONDS)
     # A request that granian has read but not yet handed over shows up within a pause.
     await asyncio.sleep(0.1)
     while (application.in_flight or not calls_ended.is_set()) and time.monotonic() < deadline:
         await asyncio.sleep(0.05)
     await asyncio.sleep(0.05)
+    if not listening.done():
+        logger.warning("Gave up on %d HTTP calls that did not finish.", application.in_flight)
+        # Granian, cancelled with the loop, trips over its own future.
+        loop.set_exception_handler(lambda *_: None)
     await chores
 
 
-def _do_chores(service: Service, supervisor: Connection) -> None:
-    """Take reloads and keep the books, off the event loop, until the drain starts or the supervisor dies."""
+def _drain(service: Service, rpc: RpcServer, stop: asyncio.Event) -> None:
+    """Fail the health checks but go on serving, until a balancer has had the time to notice."""
+    service.draining = True
+    rpc.report_health(serving=False)
+    asyncio.get_running_loop().call_later(service.config.server.drain, stop.set)
+
+
+def _do_chores(service: Service, rpc: RpcServer, supervisor: Connection, stop: asyncio.Event) -> None:
+    """Take reloads and keep the books, off the event loop, until the worker stops or the supervisor dies."""
     with suppress(EOFError, ConnectionError):
-        while service.ready:
+        while not stop.is_set():
             if supervisor.poll(0.5):
                 supervisor.send(_reload(service, supervisor.recv()))
             service.tidy()
+            rpc.report_health(serving=service.unready is None)
 
 
 def _reload(service: Service, setup: Setup) -> Reloaded:

@@ -34,7 +34,7 @@ class Cluster:
         store = f'store = "{self.redis.url}"' if self.redis else ""
         rest = "".join(campaign(id, BUDGET, extra=f'targeting.domains = ["{id}.test"]') for id in campaigns)
         for file in self.files:
-            server = f'workers = 2\nexploration = false\nstate = "{file.stem}"\n{store}'
+            server = f'workers = 2\ndrain_seconds = 0\nexploration = false\nstate = "{file.stem}"\n{store}'
             file.write_text(settings(server, f"hold_seconds = {HOLD}", rest))
 
     def start(self, node):

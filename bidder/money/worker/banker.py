@@ -1,6 +1,7 @@
 """A worker's money: local budgets to bid from, and two threads that do all the talking to the store."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ from bidder import metrics
 from bidder.config import Config
 from bidder.money.accounts import Day
 from bidder.money.store.base import Settled, Settlement, Store
-from bidder.money.worker.booking import Booker
+from bidder.money.worker.booking import GroupCommit
 from bidder.money.worker.leasing import TICK_SECONDS, Leaser
 from bidder.money.worker.local_budget import LocalBudget
 from bidder.stores import StoreUnavailable
@@ -29,17 +30,30 @@ class Banker:
     def __init__(self, store: Store) -> None:
         self._store = store
         self._leaser = Leaser(store)
-        self._booker = Booker(self._book)
+        self._booker: GroupCommit[Settlement, Settled] = GroupCommit(
+            lambda batch: self._book(batch, time.time()), "booker"
+        )
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._lease, name="leaser", daemon=True)
         self._failing: set[str] = set()
+        self._shared = False
+        self._last_step = time.monotonic()
+        self._booking_failed = -math.inf
 
     @property
     def generation(self) -> int:
         """Changes whenever any local budget's pace does."""
         return self._leaser.generation
 
+    @property
+    def store_unavailable(self) -> bool:
+        """Whether calls to the store fail, or one has not come back."""
+        now = time.monotonic()
+        stalled = self._thread.is_alive() and now - self._last_step > _STALL_SECONDS
+        return stalled or "Leasing" in self._failing or now - self._booking_failed < _STALL_SECONDS
+
     def configure(self, config: Config) -> None:
+        self._shared = config.server.store is not None
         self._leaser.configure(config)
 
     def start(self) -> None:
@@ -47,6 +61,7 @@ class Banker:
         # The first step reads the books, and the second asks for money.
         for _ in range(2):
             self._leaser.step(time.time())
+        self._last_step = time.monotonic()
         self._thread.start()
 
     def local_budget(self, key: str) -> LocalBudget | None:
@@ -54,7 +69,7 @@ class Banker:
 
     def settle(self, settlement: Settlement) -> Future[Settled]:
         """Resolves once the settlement is durable. After StoreUnavailable it is safe to offer it again."""
-        return self._booker.submit(settlement)
+        return self._booker.submit(settlement, patient=self._shared and settlement.kind != "bill")
 
     def close(self) -> None:
         """Book the notices that are waiting, and return what no bid holds."""
@@ -75,13 +90,12 @@ class Banker:
     def _lease(self) -> None:
         wake = self._leaser.holds.wake
         pause = _PAUSE_SECONDS
-        last_step = time.monotonic()
         while not self._closing.wait(pause):
             wake.wait(TICK_SECONDS)
             wake.clear()
-            if time.monotonic() - last_step > _STALL_SECONDS:
+            if time.monotonic() - self._last_step > _STALL_SECONDS:
                 self._leaser.note_outage(time.time())
-            last_step = time.monotonic()
+            self._last_step = time.monotonic()
             try:
                 self._leaser.step(time.time())
             except Exception as error:
@@ -102,6 +116,7 @@ class Banker:
             results = self._store.settle(dated, now)
         except StoreUnavailable as error:
             self._leaser.note_outage(time.time())
+            self._booking_failed = time.monotonic()
             self._report("Booking", error)
             raise
         self._report("Booking", None)

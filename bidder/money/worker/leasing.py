@@ -60,7 +60,7 @@ class Leaser:
             sizer.account = accounts.get(key) or replace(sizer.account, periods=())
             families.setdefault(campaign_of(key), []).append(key)
         self.zone, self._own_workers = config.server.zone, config.server.workers
-        self._longest_hold = longest_hold(config)
+        self._longest_hold = self.holds.usual = longest_hold(config)
         self._sizers = sizers
         self._families = families
         self.local_budgets = {key: sizers[key].local_budget for key in accounts}
@@ -165,13 +165,14 @@ class Leaser:
     def _renewal(self, now: float, lapses: list[Lapse], polling: bool) -> Renewal:
         # How long the worker may go on bidding without the store.
         term = min(max(self._longest_hold / 10, 3.0), 60.0)
+        covered = max(self.holds.expires, self.holds.last_end)
         renewal = Renewal(
             worker=self.holds.worker,
             serial=self._serial + 1,
             now=now,
             day=self._day.number,
             alive=now + term,
-            expires=max(self.holds.expires, now + term + self._longest_hold * (1 + 1 / SLOTS_A_HOLD)),
+            expires=max(covered, now + term + self._longest_hold * (1 + 1 / SLOTS_A_HOLD)),
             swept=self.holds.swept,
             lapses=lapses,
             since=self._version if polling else None,

@@ -31,12 +31,16 @@ class Holds:
         """The accounts that bids have asked for money since the last look."""
         self.low: set[str] = set()
         """Those of them that cannot wait."""
+        self.usual = math.inf
+        """The longest hold that the configuration sets. A request may ask for a longer one."""
         self.start_over()
 
     def start_over(self) -> None:
         self.worker = secrets.token_urlsafe(9)
         self.expires = -math.inf
-        """No hold may outlast this, because the store then takes the leases back."""
+        """When the store takes the leases back, unless it hears from the worker."""
+        self.last_end = -math.inf
+        """When the latest hold so far ends."""
         self.swept = 0
         self.current: dict[float, Slot] = {}
         """By the length of the hold."""
@@ -47,8 +51,10 @@ class Holds:
         # Past the swept slots, even if the clock has been set back.
         number = max(math.ceil((now + hold_seconds) * SLOTS_A_SECOND / width) * width, self.swept + 1)
         end = number / SLOTS_A_SECOND
-        if end > self.expires:
+        # A hold of unusual length is covered by the next renewal, a quarter of a second away.
+        if (end if hold_seconds <= self.usual else now + self.usual) > self.expires:
             return None
+        self.last_end = max(self.last_end, end)
         placed = self._placed.setdefault(number, defaultdict(int))
         slot = self.current[hold_seconds] = Slot(lease_id(self.worker, number), placed, end - hold_seconds)
         return slot
