@@ -119,12 +119,15 @@ class Engine:
             return []
         if exchange.google_feedback:
             self.notices.take_feedback(request, now)
+        if self._banker.halted:
+            auction.reason = "store"
+            return []
         places = [running.assigner.assign(request) for running in active.running]
         values = active.values(places)
         leaders = None if places else active.leaders
         matches = active.matcher.match(request, auction.exchange, values, now, None, leaders)
         if isinstance(matches, str):
-            auction.reason = matches
+            auction.reason = self._unfunded(matches) if matches == "not_spending" else matches
             return []
         return [self._candidate(auction, match, values, places) for match in matches]
 
@@ -185,17 +188,25 @@ class Engine:
             return False
         lease: str | None = ""
         if not auction.request.test:
+            if self._banker.unbilled.bars(ticket.exchange, ticket.campaign, now):
+                auction.reason = "unbilled"
+                return False
             local_budget = self._banker.local_budget(
                 running.account(ticket.campaign, ticket.arm) if running else ticket.campaign
             )
-            lease = local_budget.reserve(ticket.reserved, match.hold, now) if local_budget else None
+            win_seconds = match.rendition.exchange.win_notice(match.media)
+            lease = local_budget and local_budget.reserve(ticket.reserved, match.hold, now, win_seconds)
         if lease is None:
-            auction.reason = "budget"
+            auction.reason = self._unfunded("budget")
             return False
         ticket.lease = lease
         auction.bids.append(self._bid(match, ticket))
         self._log.add(_bid_record(candidate, ticket))
         return True
+
+    def _unfunded(self, reason: str) -> str:
+        """Without its store, a worker cannot tell that a campaign is out of money."""
+        return "store" if self._banker.store_unavailable else reason
 
     def _ticket(self, candidate: _Candidate, price: float, now: float) -> Ticket:
         """Until the money is reserved, its lease is a stand-in that makes it as long as it can be."""

@@ -13,6 +13,7 @@ from bidder import metrics
 from bidder.config import Config, Exchange
 from bidder.log import LogWriter, NoticeRecord
 from bidder.money import NOTICE_LIFETIME, Banker, Settled, Settlement, cost_of, split_account
+from bidder.money.store.base import hold_end, won_hold
 from bidder.openrtb import BidRequest
 from bidder.openrtb.prices import read_cpm, read_number, read_price
 from bidder.spool import Spool, Waiting
@@ -136,13 +137,25 @@ class Notices:
         if kind == "win":
             self._log.add(_record(ticket, "win", now, **fields))
             if not ticket.bill_on_win:
-                return _receipt(kind, Result.TAKEN)
+                return self._win(kind, ticket, now)
         record = _record(ticket, "bill", now, **fields)
         if not ticket.lease:
             self._log.add(record)
             return _receipt(kind, Result.TAKEN)
+        self._banker.unbilled.bill(ticket.exchange, now)
         cost = _cost(ticket, price, read_number(macros.get("qty", "")))
         return self._settle(kind, _settlement(ticket, "bill", cost), record)
+
+    def _win(self, kind: str, ticket: Ticket, now: float) -> Receipt | Future[Receipt]:
+        if ticket.lease:
+            ends = hold_end(ticket.lease)
+            self._banker.unbilled.win(ticket.exchange, ticket.campaign, ticket.reserved, ends, now)
+            settlement = _settlement(ticket, "win", 0)
+            if won_hold(ticket.lease):
+                return self._settle(kind, settlement, None)
+            # Where a win does not lengthen the hold it is only counted, and nobody need wait for that.
+            self._banker.settle(settlement)
+        return _receipt(kind, Result.TAKEN)
 
     def _loss(
         self, ticket: Ticket, exchange: Exchange, code: int | None, fields: dict[str, Any], now: float
@@ -151,11 +164,14 @@ class Notices:
         kind = "win" if code == 0 else "header_loss" if code in exchange.header_loss_codes else "loss"
         record = _record(ticket, kind, now, loss_code=code, **fields)
         self._log.add(record)
-        if kind == "win" or not ticket.lease:
+        if kind == "win":
+            return self._win("loss", ticket, now)
+        if not ticket.lease:
             return _receipt("loss", Result.TAKEN)
-        return self._settle("loss", _settlement(ticket, "loss", 0), record)
+        return self._settle("loss", _settlement(ticket, "loss", 0), None)
 
-    def _settle(self, kind: str, settlement: Settlement, record: NoticeRecord) -> Future[Receipt]:
+    def _settle(self, kind: str, settlement: Settlement, record: NoticeRecord | None) -> Future[Receipt]:
+        """A bill comes with its record, which is logged once its cost is known."""
         receipt: Future[Receipt] = Future()
         # A caller that hangs up must not cancel the booking's last steps.
         receipt.set_running_or_notify_cancel()
@@ -169,11 +185,9 @@ class Notices:
                 if settlement.kind == "loss" or self._spool is None:
                     answer(Result.RETRY)
                 else:
-                    kept = self._spool.keep(
-                        Waiting(settlement, record if settlement.kind == "bill" else None)
-                    )
+                    kept = self._spool.keep(Waiting(settlement, record))
                     kept.add_done_callback(lambda _: answer(Result.RETRY))
-            elif settlement.kind == "bill":
+            elif record is not None:
                 record.cost = settled.result().cost
                 self._log.add_urgently(record, lambda: answer(Result.TAKEN))
             else:

@@ -9,6 +9,11 @@ import msgspec
 
 from bidder.config.fields import Currency, Positive, Section, Share, Token, matching
 
+_STORE_SCHEMES = {
+    "unix",
+    *(tls + kind for tls in ("redis", "rediss") for kind in ("", "+sentinel", "+cluster")),
+}
+
 PublicUrl = Annotated[
     str,
     matching(
@@ -44,8 +49,11 @@ class Server(Section, frozen=True, kw_only=True):
             split_address(getattr(self, key), key)
         if (self.tls_certificate is None) != (self.tls_key is None):
             raise ValueError("TLS needs both a certificate and its key")
-        if self.store is not None and urlsplit(self.store).scheme not in ("redis", "rediss", "unix"):
-            raise ValueError("store must be a redis://, rediss:// or unix:// URL; leave it out for SQLite")
+        if self.store is not None and urlsplit(self.store).scheme not in _STORE_SCHEMES:
+            raise ValueError(
+                "store must be a redis://, redis+sentinel://, redis+cluster:// or unix:// URL, with rediss "
+                "for TLS; leave it out for SQLite"
+            )
         try:
             ZoneInfo(self.timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):

@@ -36,6 +36,12 @@ def budget_limits(account: Account, books: Mapping[str, AccountTotals], day: int
     return [Limit(account.key, total, _part(account, account.daily_budget - outside)), whole]
 
 
+def left_of(account: Account, books: Mapping[str, AccountTotals], day: int) -> int:
+    """What it has not spent, of its budget or of the day's if that is less."""
+    totals = books.get(account.key, NOTHING)
+    return budget_limits(account, books, day)[0].room(totals, day) + totals.out
+
+
 def limits_of(
     account: Account, books: Mapping[str, AccountTotals], pacer: Pacer, day: Day, now: float
 ) -> AccountLimits:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from bidder.config import Config
 from bidder.money.accounts import NANOS, Account, Day, accounts_of, books_of
+from bidder.money.advice import campaign_warnings, store_warnings
 from bidder.money.limits import NOTHING, limits_of
 from bidder.money.pacing import Pacer
 from bidder.money.store import read_books
@@ -39,7 +40,7 @@ class Status:
 def read_status(config: Config, now: float) -> Status:
     """It changes no amount in the store, and needs no running server."""
     books = read_books(config.server)
-    warnings = list(books.warnings)
+    warnings = store_warnings(config, books, now)
     day, (held, leased) = Day.at(now, config.server.zone), in_hand(books.leases, now)
     campaigns: dict[str, AccountStatus] = {}
     accounts = accounts_of(config)
@@ -51,6 +52,7 @@ def read_status(config: Config, now: float) -> Status:
             campaigns[key] = one
         else:
             campaigns[account.campaign].copies.append(one)
+    warnings += campaign_warnings(config, books, held, now)
     warnings += [
         f"{one.id!r} is over its budget: a bill came after its hold had ended, or the budget was cut."
         for one in campaigns.values()
@@ -82,6 +84,8 @@ def _account_status(
     today = totals.days.get(day.number, 0)
     left_today = None if limit.daily is None else limit.daily - today
     state = _state(account, limit.total - totals.spent, left_today, held, copied, now)
+    if books.went_back and state not in ("scheduled", "ended"):
+        state = "halted"
     pace = (
         account_limits.control.pace
         if state in ("running", "split") and account_limits.control.headroom

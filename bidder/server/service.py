@@ -28,7 +28,17 @@ _DEFAULT_TMAX_MS = 2000
 _ANSWER_MS = 2
 _NO_BID_REASONS = (
     *REASONS,
-    *("overload", "exchange_removed", "no_surplus", "deadline", "budget", "store", "unbilled", "fault"),
+    *(
+        "overload",
+        "exchange_removed",
+        "no_surplus",
+        "deadline",
+        "budget",
+        "store",
+        "unbilled",
+        "too_large",
+        "fault",
+    ),
 )
 
 
@@ -59,7 +69,7 @@ class Service:
         # Closed after the banker, whose last failures it keeps.
         spool = self._spool = Spool(server.state_folder)
         resources.callback(spool.close)
-        store = open_store(server)
+        store = open_store(server, patient=True)
         banker = self._banker = Banker(store)
         resources.callback(banker.close)
         banker.configure(setup.config)

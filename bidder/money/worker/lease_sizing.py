@@ -55,7 +55,7 @@ class LeaseSizer:
 
     def give_up(self) -> None:
         self._keep(0)
-        self.ask = None
+        self.ask = self.plan = None
         self.local_budget.pace = 0.0
 
     def review(self, books: Mapping[str, AccountTotals], workers: int, day: Day, now: float) -> None:

@@ -10,14 +10,16 @@ import msgspec
 
 from bidder.config import Config
 from bidder.money.accounts import Day, accounts_of, campaign_of, longest_hold
-from bidder.money.store.base import AccountTotals, Lapse, Renewal, Renewed, Store
+from bidder.money.limits import left_of
+from bidder.money.store.base import SLOTS_A_HOLD, AccountTotals, Lapse, Renewal, Renewed, Store
 from bidder.money.worker.lease_sizing import LeaseSizer
-from bidder.money.worker.local_budget import SLOTS_A_HOLD, Holds, LocalBudget
+from bidder.money.worker.local_budget import Holds, LocalBudget
 from bidder.stores import StoreUnavailable
 
 logger = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.25
+MOST_SKEW_SECONDS = 5.0
 _HEARTBEAT_SECONDS = 1.0
 # Bills that an outage kept out get this long to be booked before their holds may expire.
 _GRACE_SECONDS = 3.0
@@ -34,6 +36,11 @@ class Leaser:
         self.local_budgets: dict[str, LocalBudget] = {}
         self.generation = 0
         self.zone: tzinfo = UTC
+        self.skew = 0.0
+        """Seconds by which this node's clock is ahead of the store's."""
+        self.went_back = False
+        self.halted = False
+        """Whether the clock or the books cannot be trusted. It then returns its leases, and takes none."""
         self._store = store
         self._sizers: dict[str, LeaseSizer] = {}
         self._families: dict[str, list[str]] = {}
@@ -87,7 +94,8 @@ class Leaser:
             self._send(self._unconfirmed, now)
             return
         with self.holds.lock:
-            lapses = self.holds.sweep(now) if now >= self._calm_from else []
+            # A fast clock must not end holds early.
+            lapses = self.holds.sweep(now - max(self.skew, 0)) if now >= self._calm_from else []
         if polling or lapses or self._waiting:
             self._send(self._renewal(now, lapses, polling), now)
 
@@ -105,16 +113,35 @@ class Leaser:
         self._waiting = set(self._sizers)
         renewal = self._renewal(now, [], polling=False)
         renewal.alive, renewal.expires, renewal.placed = 0.0, last_hold, self._placed()
+        renewal.bids = self._take_bids()
         self._store.renew(renewal)
 
     def note_outage(self, now: float) -> None:
         """Bills may have been kept waiting, so let no hold expire just yet."""
         self._calm_from = now + _GRACE_SECONDS
 
+    def note_clock_jump(self, seconds: float) -> None:
+        """Take the clock for wrong until the store has been asked."""
+        self._judge(self.skew + seconds, self.went_back)
+        self.hurry()
+
+    def left(self, campaign: str) -> int:
+        """What it has not spent, of its budget or of today's."""
+        sizer = self._sizers.get(campaign)
+        return left_of(sizer.account, self._books, self._day.number) if sizer else 0
+
     def hurry(self) -> None:
         """Fetch the news now: money may have come back to an account that had none."""
         self._hurried = True
         self.holds.wake.set()
+
+    def _judge(self, skew: float, went_back: bool) -> None:
+        self.skew = skew
+        self.went_back = went_back
+        halted = went_back or abs(skew) > MOST_SKEW_SECONDS
+        if halted != self.halted:
+            self.halted = halted
+            self._stale.update(self._sizers)
 
     def _start_over(self) -> None:
         self._serial = self._version = 0
@@ -156,7 +183,10 @@ class Leaser:
         for key in keys:
             sizer = self._sizers[key]
             pace = sizer.local_budget.pace
-            sizer.review(self._books, workers, self._day, now)
+            if self.halted:
+                sizer.give_up()
+            else:
+                sizer.review(self._books, workers, self._day, now)
             changed |= pace != sizer.local_budget.pace
             if sizer.ask or sizer.returning or sizer.plan:
                 self._waiting.add(key)
@@ -189,12 +219,21 @@ class Leaser:
         self._waiting = set()
         if polling and self._unreported and now >= self._next_report:
             renewal.placed = self._placed()
+            renewal.bids = self._take_bids()
             self._unreported = False
             self._next_report = now + len(renewal.placed) / _REPORTS_A_SECOND
         return renewal
 
     def _placed(self) -> dict[str, int]:
         return {key: one.placed for key, one in self._sizers.items() if one.placed}
+
+    def _take_bids(self) -> dict[str, int]:
+        local_budgets = [one.local_budget for one in self._sizers.values() if one.local_budget.bids]
+        with self.holds.lock:
+            counts = {one.key: one.bids for one in local_budgets}
+            for one in local_budgets:
+                one.bids = 0
+        return counts
 
     def _send(self, renewal: Renewal, now: float) -> None:
         repeat = renewal is self._unconfirmed
@@ -227,6 +266,7 @@ class Leaser:
     def _take(self, renewal: Renewal, renewed: Renewed, now: float) -> None:
         self.holds.expires = renewal.expires
         self._books.update(renewed.totals)
+        self._judge(renewed.skew, renewed.went_back)
         families = self._families
         keys = {key for campaign in map(campaign_of, renewed.totals) for key in families.get(campaign, ())}
         if renewed.workers != self._workers:

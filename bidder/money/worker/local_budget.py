@@ -6,10 +6,7 @@ import threading
 from collections import defaultdict
 from typing import NamedTuple
 
-from bidder.money.store.base import Lapse, lease_id
-
-SLOTS_A_SECOND = 4
-SLOTS_A_HOLD = 32
+from bidder.money.store.base import SLOTS_A_HOLD, SLOTS_A_SECOND, Lapse, lease_id
 
 
 class Slot(NamedTuple):
@@ -42,11 +39,12 @@ class Holds:
         self.last_end = -math.inf
         """When the latest hold so far ends."""
         self.swept = 0
-        self.current: dict[float, Slot] = {}
-        """By the length of the hold."""
+        self.current: dict[object, Slot] = {}
+        """By the length of the hold, paired with the wait for a win notice where there is one."""
         self._placed: dict[int, defaultdict[str, int]] = {}
 
-    def open_slot(self, hold_seconds: float, now: float) -> Slot | None:
+    def open_slot(self, hold_seconds: float, now: float, extra: int) -> Slot | None:
+        """`extra` is the seconds that a win notice adds to the hold."""
         width = max(1, int(hold_seconds * SLOTS_A_SECOND / SLOTS_A_HOLD))
         # Past the swept slots, even if the clock has been set back.
         number = max(math.ceil((now + hold_seconds) * SLOTS_A_SECOND / width) * width, self.swept + 1)
@@ -56,8 +54,7 @@ class Holds:
             return None
         self.last_end = max(self.last_end, end)
         placed = self._placed.setdefault(number, defaultdict(int))
-        slot = self.current[hold_seconds] = Slot(lease_id(self.worker, number), placed, end - hold_seconds)
-        return slot
+        return Slot(lease_id(self.worker, number, extra), placed, end - hold_seconds)
 
     def sweep(self, now: float) -> list[Lapse]:
         """Close the slots that have expired."""
@@ -77,7 +74,7 @@ class Holds:
 class LocalBudget:
     """What a worker may bid for one account."""
 
-    __slots__ = ("_holds", "free", "key", "low_water", "pace", "refused")
+    __slots__ = ("_holds", "bids", "free", "key", "low_water", "pace", "refused")
 
     def __init__(self, key: str, holds: Holds) -> None:
         self.key = key
@@ -87,10 +84,17 @@ class LocalBudget:
         self.low_water = 0
         self.refused = 0
         """The latest amount that it could not cover."""
+        self.bids = 0
+        """Made since the store was last told."""
         self._holds = holds
 
-    def reserve(self, amount: int, hold_seconds: float, now: float) -> str | None:
-        """Hold an amount for a bid, and name the lease for its notices. None if it cannot. No I/O."""
+    def reserve(
+        self, amount: int, hold_seconds: float, now: float, win_seconds: float | None = None
+    ) -> str | None:
+        """Hold an amount for a bid, and name the lease for its notices. None if it cannot. No I/O.
+
+        With `win_seconds`, the hold ends that soon unless a win notice comes.
+        """
         holds = self._holds
         with holds.lock:
             holds.used.add(self.key)
@@ -99,11 +103,15 @@ class LocalBudget:
                     self._call_for_money()
                 self.refused = amount
                 return None
-            slot = holds.current.get(hold_seconds)
+            kind = hold_seconds if win_seconds is None else (hold_seconds, win_seconds)
+            slot = holds.current.get(kind)
             if slot is None or now > slot.last_bid:
-                slot = holds.open_slot(hold_seconds, now)
+                first = min(hold_seconds, win_seconds or hold_seconds)
+                slot = holds.open_slot(first, now, math.ceil(hold_seconds - first))
                 if slot is None:
                     return None
+                holds.current[kind] = slot
+            self.bids += 1
             slot.placed[self.key] += amount
             self.free -= amount
             if self.free < self.low_water:

@@ -144,12 +144,14 @@ def test_a_damaged_model_is_refused(tmp_path):
     assert "damaged" in line
 
 
-def test_an_unreachable_redis_is_named_without_its_password(config):
+def test_a_node_starts_without_its_redis_and_names_it_without_its_password(config):
     config.write_text(settings(f"store = 'redis://:hunter2@127.0.0.1:{free_port()}/0'"))
-    code, line = failure("--config", config)
-    assert code == 1
-    assert "Cannot use Redis at redis://127.0.0.1" in line
-    assert "hunter2" not in line
+    with RunningServer("--config", config) as server:
+        assert "Cannot use Redis at redis://127.0.0.1" in server.facts["warnings"][0]
+        assert server.bid(banner_request()) is None
+        assert server.metric("bidlift_no_bids_total", reason="store") == 1
+        assert 'bidlift_notices_total{kind="bill",result="retry"} 0.0' in server.client.get("/metrics").text
+        assert "hunter2" not in server.log()
 
 
 @pytest.mark.parametrize(
