@@ -4,10 +4,11 @@ import os
 import signal
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
+from bidder.config.profiles import ProfileName
 from bidlift.errors import BidliftError
 from bidlift.options import JsonFlag, ReportFlag, SeedFlag
 from bidlift.report import emit, progress
@@ -97,6 +98,13 @@ def market(
     auctions: Annotated[int, typer.Option(help="How many to run.")] = 10_000,
     rate: Annotated[float | None, typer.Option(help="The most auctions a second. Default: no limit.")] = None,
     seconds: Annotated[float, typer.Option(help="Start no auction after this long.")] = 600,
+    profile: Annotated[
+        ProfileName | None,
+        typer.Option(help="Behave as this exchange. Default: as --config has it, or openrtb."),
+    ] = None,
+    format: Annotated[
+        Literal["banner", "video", "native"], typer.Option(help="What the slots take.")
+    ] = "banner",
     sites: Annotated[int, typer.Option(help="Sites in the simulated market.")] = 120,
     market_seed: Annotated[int, typer.Option(min=0, help="Decides the sites and their prices.")] = 0,
     replay: ReplayFlag = None,
@@ -128,6 +136,7 @@ def market(
     from loadtest.market.world import Market
 
     target = _target(config, address, protocol, exchange, certificate, allow_remote)
+    target = replace(target, profile=profile or target.profile)
     faults = Faults(late=late, repeated=repeated, missing=missing, delay=delay)
     if replay:
         offered, warnings = read_auctions(replay, auctions, rng=seed, reading=reading)
@@ -135,7 +144,9 @@ def market(
         offered = Market(sites=sites, rng=market_seed).auctions(auctions, rng=seed)
         warnings = []
     with progress("Running auctions", offered.height) as advance:
-        result = run_market(target, offered, faults=faults, rate=rate, seconds=seconds, on_progress=advance)
+        result = run_market(
+            target, offered, faults=faults, format=format, rate=rate, seconds=seconds, on_progress=advance
+        )
     # A server that never answered must not cost the user an earlier run's record.
     if out and (result.records.height or not result.broken_off):
         write_table(result.records, out)

@@ -6,7 +6,8 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Literal
 
-from bidder.config import load_config
+from bidder.config import Exchange, load_config
+from bidder.config.profiles import PROFILES, ProfileName
 from bidder.config.server import split_address
 from bidlift.errors import BidliftError, InputError, listing, suggestion
 
@@ -34,10 +35,16 @@ class Target:
     public_url: str | None = None
     """How the server's notice URLs begin, if not with its address."""
     allow_remote: bool = False
+    profile: ProfileName = "openrtb"
+    """The exchange that the simulated market behaves as."""
+    price_keys: tuple[str, str] | None = field(default=None, repr=False)
+    """The encryption key and the integrity key, where that exchange encrypts its prices."""
 
     def __post_init__(self) -> None:
         if self.protocol not in DEFAULT_ADDRESSES:
             raise InputError(f"The protocol must be http, grpc or shade, not {self.protocol!r}.")
+        if self.profile not in PROFILES:
+            raise InputError(f"The profile must be one of {listing(PROFILES, 20)}, not {self.profile!r}.")
         try:
             host = self.host
         except ValueError as error:
@@ -74,18 +81,22 @@ class Target:
             raise InputError(
                 f"{path} has no exchange {name!r}; it has {known}.{suggestion(name, config.exchanges)}"
             )
+        settings = config.exchanges.get(name, Exchange())
+        encryption, integrity = settings.google_encryption_key, settings.google_integrity_key
         listening = server.http if protocol == "http" else server.grpc
         host, port = split_address(listening)
         return cls(
             address=address or (f"{_ANY_INTERFACE[host]}:{port}" if host in _ANY_INTERFACE else listening),
             protocol=protocol,
             exchange=name,
-            token=config.exchanges[name].token if name in config.exchanges else None,
+            token=settings.token,
             admin_token=server.admin_token,
             shading_token=server.shading_token,
             certificate=Path(server.tls_certificate) if server.tls_certificate else None,
             public_url=server.public_url or f"{'https' if server.tls_key else 'http'}://{server.http}",
             allow_remote=allow_remote,
+            profile=settings.profile,
+            price_keys=(encryption, integrity) if encryption and integrity else None,
         )
 
     @property

@@ -5,16 +5,20 @@ import random
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import get_args
 
 import polars as pl
 
+from bidder.openrtb.google import decode_key
+from bidlift.errors import InputError
 from bidlift.report import Result
 from bidlift.system import require_linux
 from loadtest.limits import MOST_SECONDS, require_within
-from loadtest.market.links import Link, NoAnswerError, open_links
-from loadtest.market.requests import Auction, openrtb_request
-from loadtest.market.rules import KINDS, Faults, Notice, decide, notices_of
+from loadtest.market.behaviours import BEHAVIOURS
+from loadtest.market.links import Link, NoAnswerError, Receipt, open_links
+from loadtest.market.requests import Auction, Format, exchange_request, feedback_request
+from loadtest.market.rules import KINDS, Faults, Notice, Terms, decide, notices_of
 from loadtest.target import Target
 
 _BIDDERS, _COURIERS = 24, 8
@@ -25,6 +29,7 @@ _RECORD = {
     **dict.fromkeys(("request_id", "bid_id", "campaign"), pl.String),
     **dict.fromkeys(("bid", "floor", "min_to_win"), pl.Float64),
     **dict.fromkeys(("won_exchange", "won", "clicked", "converted"), pl.Boolean),
+    "price": pl.Float64,
 }
 
 
@@ -41,15 +46,17 @@ class MarketResult(Result):
     notices: dict[str, int]
     """Deliveries by their result: taken, refused, foreign (not sent) or undelivered."""
     errors: dict[str, int]
-    """Bid requests that failed, by cause."""
+    """Bid requests that failed, and bids that the exchange refused, by cause."""
     broken_off: str | None
     """Why the run ended early, if the bidder stopped answering. The records are whole up to then."""
+    unbillable: int = 0
+    """Impressions whose bid had no bill URL where this exchange calls one."""
 
     def billed(self) -> dict[str, float]:
         """What each campaign was billed, each bill counted once. The bidder's spend must equal it."""
         billed = self.records.filter(pl.col("bill_notices") > 0)
         # A millionth of a CPM is a billionth of the currency, and sums of whole numbers are exact.
-        nanos = billed.group_by("campaign").agg((pl.col("bid") * 1e6).round().cast(pl.Int64).sum())
+        nanos = billed.group_by("campaign").agg((pl.col("price") * 1e6).round().cast(pl.Int64).sum())
         return {campaign: amount / 1e9 for campaign, amount in sorted(nanos.rows())}
 
 
@@ -58,6 +65,7 @@ def run_market(
     auctions: pl.DataFrame,
     *,
     faults: Faults | None = None,
+    format: Format = "banner",
     rate: float | None = None,
     seconds: float = 600,
     on_progress: Callable[[float], None] = lambda auctions: None,
@@ -70,6 +78,7 @@ def run_market(
         target: The bidder to call, as a `Target`.
         auctions: From `Market.auctions`.
         faults: The shares of notices that come late, again or never, as `Faults`.
+        format: What the slots take: "banner", "video" or "native".
         rate: The most auctions a second. By default there is no limit.
         seconds: Start no auction after this long.
         on_progress: Called with the auctions run since its last call.
@@ -86,12 +95,23 @@ def run_market(
     require_within("The time limit in seconds", seconds, 0.001, MOST_SECONDS)
     if rate is not None:
         require_within("The rate", rate, 0.01, 1_000_000)
-    exchange = _Exchange(target, faults or Faults(), on_progress)
+    if format not in get_args(Format):
+        raise InputError(f"The format must be banner, video or native, not {format!r}.")
+    terms = Terms(BEHAVIOURS[target.profile], format)
+    if target.price_keys:
+        terms = replace(
+            terms, price_keys=(decode_key(target.price_keys[0]), decode_key(target.price_keys[1]))
+        )
+    exchange = _Exchange(target, terms, faults or Faults(), on_progress)
     return uvloop.run(exchange.run(auctions, rate or float("inf"), seconds))
 
 
 class _Exchange:
-    def __init__(self, target: Target, faults: Faults, on_progress: Callable[[float], None]) -> None:
+    def __init__(
+        self, target: Target, terms: Terms, faults: Faults, on_progress: Callable[[float], None]
+    ) -> None:
+        self._terms = terms
+        self._unbillable = 0
         self._target = target
         self._faults = faults
         self._on_progress = on_progress
@@ -146,20 +166,27 @@ class _Exchange:
             self._on_progress(1)
 
     async def _auction(self, link: Link, auction: Auction) -> None:
-        offer = await link.bid(openrtb_request(auction))
+        terms = self._terms
+        offer = await link.bid(exchange_request(auction, terms.behaviour, terms.format))
         self._failures_in_a_row = 0
         if offer is None:
             return
+        if refusal := terms.behaviour.refusal(offer.body, terms.format):
+            self._errors[f"bid refused: {refusal}"] += 1
+            return
         outcome = decide(auction, offer.price)
+        price = terms.cost(offer.price) if outcome.won else None
         row = len(self._rows)
         self._rows.append(
-            (auction["request_id"], offer.id, offer.cid, offer.price, auction["floor"], *outcome)
+            (auction["request_id"], offer.id, offer.cid, offer.price, auction["floor"], *outcome, price)
         )
         for counts in self._taken.values():
             counts.append(0)
         # Seeded by the auction, so that the order in which answers come changes nothing.
         rng = random.Random(auction["request_id"])
-        now, later = self._faults.schedule(notices_of(auction, offer, outcome), rng)
+        notices = notices_of(auction, offer, outcome, terms)
+        self._unbillable += outcome.won and all(notice.kind != "bill" for notice in notices)
+        now, later = self._faults.schedule(notices, rng)
         if later:
             self._late.put_nowait((time.monotonic() + self._faults.delay, row, later))
         if now:
@@ -174,7 +201,7 @@ class _Exchange:
     async def _deliver(self, link: Link, row: int, notices: list[Notice]) -> None:
         for pause in (0, *_RETRY_PAUSES):
             await asyncio.sleep(pause)
-            receipts = list(zip(notices, await link.notify([one.url for one in notices]), strict=True))
+            receipts = await _send(link, notices)
             for notice, receipt in receipts:
                 if receipt != "retry":
                     self._notices[receipt] += 1
@@ -189,7 +216,22 @@ class _Exchange:
             pl.Series(f"{kind}_notices", counts, pl.Int64) for kind, counts in self._taken.items()
         )
         notices = {name: self._notices[name] for name in ("taken", "refused", "foreign", "undelivered")}
-        return MarketResult(self._offered, seconds, records, notices, dict(self._errors), self._broken_off)
+        return MarketResult(
+            self._offered, seconds, records, notices, dict(self._errors), self._broken_off, self._unbillable
+        )
+
+
+async def _send(link: Link, notices: list[Notice]) -> list[tuple[Notice, Receipt]]:
+    by_url = [notice for notice in notices if not notice.feedback]
+    receipts = list(zip(by_url, await link.notify([notice.url for notice in by_url]), strict=True))
+    if reports := [notice.feedback for notice in notices if notice.feedback]:
+        receipt: Receipt = "taken"
+        try:
+            await link.bid(feedback_request(reports))
+        except NoAnswerError:
+            receipt = "retry"
+        receipts += [(notice, receipt) for notice in notices if notice.feedback]
+    return receipts
 
 
 async def _sleep_until(moment: float) -> None:

@@ -35,6 +35,10 @@ async def open_links(target: Target, count: int) -> AsyncIterator[list[Link]]:
     if target.protocol == "shade":
         raise InputError("The market needs whole bids: use the protocol http or grpc.")
     if target.protocol == "grpc":
+        if target.profile != "openrtb":
+            raise InputError(
+                f"The market plays {target.profile} only over http. For gRPC add --profile openrtb."
+            )
         async with grpc_client.open_channels(target, _CHANNELS) as channels:
             yield [_GrpcLink(target, channels[number % _CHANNELS]) for number in range(count)]
         return
@@ -50,8 +54,12 @@ async def open_links(target: Target, count: int) -> AsyncIterator[list[Link]]:
             link.connection.close()
 
 
+class _JsonOffer(Offer, frozen=True):
+    adm_native: msgspec.Raw = msgspec.Raw()
+
+
 class _Seat(msgspec.Struct):
-    bid: list[Offer] = msgspec.field(default_factory=list)
+    bid: list[_JsonOffer] = msgspec.field(default_factory=list)
 
 
 class _Response(msgspec.Struct):
@@ -84,7 +92,10 @@ class _HttpLink:
             response = msgspec.json.decode(body, type=_Response)
         except msgspec.DecodeError:
             raise NoAnswerError("malformed response") from None
-        return next((offer for seat in response.seatbid for offer in seat.bid), None)
+        offer = next((offer for seat in response.seatbid for offer in seat.bid), None)
+        if offer is None:
+            return None
+        return msgspec.structs.replace(offer, adm=offer.adm or bytes(offer.adm_native).decode(), body=body)
 
     async def notify(self, urls: list[str]) -> list[Receipt]:
         return [await self._notify(url) for url in urls]
@@ -131,7 +142,7 @@ class _GrpcLink:
     async def bid(self, request: dict[str, Any]) -> Offer | None:
         response = await self._call(self._bid, openrtb_pb2.BidRequest(**request), self._target.token)
         bids = (bid for seat in response.seatbid for bid in seat.bid)
-        return next((msgspec.convert(bid, Offer, from_attributes=True) for bid in bids), None)
+        return next((Offer(b.id, b.price, b.cid, b.adm, b.nurl, b.lurl, b.burl) for b in bids), None)
 
     async def notify(self, urls: list[str]) -> list[Receipt]:
         # The URLs are only text here: the server checks their signatures, and nobody fetches them.

@@ -75,10 +75,15 @@ def _draw(figures: dict[str, Any], axes: "Axes") -> None:
 
 def _warnings(result: MarketResult) -> list[str]:
     warnings = [text.format(result.notices[name]) for name, text in _TROUBLE.items() if result.notices[name]]
+    if result.unbillable:
+        warnings.append(
+            f"{result.unbillable:,} impressions were bought with no way to send their bill, so no budget "
+            "limits them. Set the exchange's profile, or its bill_on."
+        )
     if result.errors:
         warnings.append(
             f"Bid requests failed: {listing(f'{n:,} {why}' for why, n in result.errors.items())}."
         )
-    if result.records.is_empty():
+    if result.records.is_empty() and not result.errors:
         warnings.append("The bidder never bid. Its /metrics page counts the no-bids by reason.")
     return warnings

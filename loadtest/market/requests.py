@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 
 from bidder.openrtb import decode_json, features_of
+from loadtest.market.behaviours import Behaviour
 
+Format = Literal["banner", "video", "native"]
 Auction = Mapping[str, Any]
 """A row of the table that `Market.auctions` or `read_auctions` gives."""
 
@@ -17,6 +19,15 @@ SHOWN = (
 )
 _SIZE = re.compile(r"([1-9][0-9]{0,4})x([1-9][0-9]{0,4})")
 _CODE = re.compile(r"[0-9]{1,4}")
+_NATIVE_LAYOUT = {
+    "ver": "1.2",
+    "eventtrackers": [{"event": 1, "methods": [1]}],
+    "assets": [{"id": 1, "required": 1, "title": {"len": 90}}, {"id": 2, "img": {"type": 3}}],
+}
+_SLOTS = {
+    "video": {"mimes": ["video/mp4"], "protocols": [2, 3, 5, 6, 7, 8], "maxduration": 60},
+    "native": {"ver": "1.2", "request": msgspec.json.encode(_NATIVE_LAYOUT).decode()},
+}
 
 
 def openrtb_request(auction: Auction, *, tmax: int | None = None, test: bool = False) -> dict[str, Any]:
@@ -49,6 +60,24 @@ def openrtb_request(auction: Auction, *, tmax: int | None = None, test: bool = F
         user={"id": identity[::-1]},
         source={"fd": int(auction["header"] > 0)},
     )
+
+
+def exchange_request(auction: Auction, behaviour: Behaviour, media: Format) -> dict[str, Any]:
+    """The request as this exchange sends it, for a slot of this format."""
+    request = openrtb_request(auction)
+    [imp] = request["imp"]
+    if media != "banner":
+        del imp["banner"]
+        imp[media] = _SLOTS[media]
+    if not behaviour.states_auction:
+        del request["at"], request["cur"]
+    imp |= _present(ext=behaviour.imp_ext)
+    return request | _present(ext=behaviour.request_ext)
+
+
+def feedback_request(reports: list[dict[str, Any]]) -> dict[str, Any]:
+    """A request that offers nothing, and only carries Google's reports on earlier bids."""
+    return {"id": "feedback", "imp": [{"id": "1"}], "ext": {"bid_feedback": reports}}
 
 
 def shade_features(auction: Auction, exchange: str, now: float) -> dict[str, str]:
