@@ -37,9 +37,9 @@ def test_without_an_effect_every_p_value_is_as_likely_as_any_other():
     assert found == pytest.approx(np.arange(1, 31) / 30)
 
 
-@pytest.mark.parametrize(("size", "least", "most"), [(3, 0, 1), (6, 0.2, 1), (6, 0, 0.03), (1, 0, 1)])
+@pytest.mark.parametrize(("size", "least", "most"), [(3, 0, 1), (6, 0.2, 1), (6, 0, 0.01), (1, 0, 1)])
 def test_candidates_keep_to_the_limits_even_where_few_groups_do(size, least, most):
-    shares = market_sales(80, 1)[:, 0] / market_sales(80, 1).sum()
+    shares = 1.06 ** np.arange(80) / np.sum(1.06 ** np.arange(80))
     required, barred = np.argsort(shares)[[20]], np.argsort(shares)[[0, 79]]
     optional = np.setdiff1d(np.arange(80), [*required, *barred])
     groups = candidate_groups(
