@@ -25,6 +25,7 @@ class RateModel:
     def __init__(self, bundle: RateBundle) -> None:
         self.version = bundle.manifest.version
         self.event = bundle.inputs.event
+        self.family = "logistic"
         self.features = tuple(feature.name for feature in bundle.inputs.features)
         self.metrics = bundle.manifest.metrics
         self.inputs = bundle.inputs

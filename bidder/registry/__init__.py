@@ -1,11 +1,13 @@
 """Published model versions, kept in the store so that they reach every worker on every node."""
 
 from bidder.registry.history import Release, ReleaseHistory
-from bidder.registry.registry import Registry, Superseded, configured_policy, open_registry
-from bidder.registry.watcher import ModelWatcher
+from bidder.registry.registry import RateRegistry, Registry, Superseded, configured_policy, open_registry
+from bidder.registry.watcher import ModelWatcher, RateWatchers
 
 __all__ = [
     "ModelWatcher",
+    "RateRegistry",
+    "RateWatchers",
     "Registry",
     "Release",
     "ReleaseHistory",

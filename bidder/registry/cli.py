@@ -1,19 +1,26 @@
 """`bidlift models`."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bidder.config import Server, load_config
-from bidder.registry import ReleaseHistory, open_registry
+from bidder.config import Config, Server, load_config
+from bidder.model.bundle import RATES_FORMAT, kind_of
+from bidder.model.rate_bundle import Event
+from bidder.model.rates import load_rates
+from bidder.registry import RateRegistry, Registry, open_registry
+from bidder.registry.listing import list_models, rate_warnings
 from bidder.registry.registry import CONFIGURED
 from bidlift.errors import InputError
 from bidlift.options import ConfigFlag, JsonFlag
-from bidlift.report import Page, Table, emit
+from bidlift.report import Page, emit
 
 _MOST_NOTE_CHARACTERS = 500
+
+RatesFlag = Annotated[
+    Event | None, typer.Option("--rates", help="The rate model of this event, in place of the price model.")
+]
 
 models = typer.Typer()
 
@@ -21,14 +28,12 @@ models = typer.Typer()
 @models.command("list")
 def list_versions(config: ConfigFlag, as_json: JsonFlag = False) -> None:
     """Show the published versions, newest first."""
-    server = load_config(config).server
-    with open_registry(server) as registry:
-        _show(registry.history(), server, as_json)
+    _show(load_config(config), as_json)
 
 
 @models.command()
 def publish(
-    model: Annotated[Path, typer.Argument(help="A folder that `bidlift train` wrote.")],
+    model: Annotated[Path, typer.Argument(help="A folder that `bidlift train` or `rates train` wrote.")],
     config: ConfigFlag,
     note: Annotated[str, typer.Option(help="Why, for the list.")] = "",
     as_json: JsonFlag = False,
@@ -37,9 +42,10 @@ def publish(
     if len(note) > _MOST_NOTE_CHARACTERS or not note.isprintable():
         raise InputError(f"--note takes one line of at most {_MOST_NOTE_CHARACTERS} characters.")
     settings = load_config(config)
-    with open_registry(settings.server) as registry:
+    rates = load_rates(model) if kind_of(model) == RATES_FORMAT else None
+    with _open(settings.server, rates.event if rates else None) as registry:
         registry.publish(model, note=note, keep=settings.retrain.keep_versions)
-        _show(registry.history(), settings.server, as_json)
+    _show(settings, as_json, *(rate_warnings(rates, settings) if rates else ()))
 
 
 @models.command()
@@ -49,12 +55,14 @@ def rollback(
         str | None,
         typer.Option(metavar="VERSION", help=f"A kept version, or '{CONFIGURED}' for no published model."),
     ] = None,
+    rates: RatesFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Go back to what served before the current version."""
-    server = load_config(config).server
-    with open_registry(server) as registry:
-        _show(registry.roll_back(to), server, as_json)
+    settings = load_config(config)
+    with _open(settings.server, rates) as registry:
+        registry.roll_back(to)
+    _show(settings, as_json)
 
 
 @models.command()
@@ -62,10 +70,11 @@ def fetch(
     config: ConfigFlag,
     out: Annotated[Path, typer.Option(metavar="MODEL", help="The folder to write.")],
     version: Annotated[str | None, typer.Argument(help="By default, the serving one.")] = None,
+    rates: RatesFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Copy a published version to a folder, for `evaluate`, `shade` or an experiment's arm."""
-    with open_registry(load_config(config).server) as registry:
+    with _open(load_config(config).server, rates) as registry:
         version = version or registry.history().current
         if version is None:
             raise InputError("No published model is serving. Name a version from `bidlift models list`.")
@@ -77,35 +86,9 @@ def fetch(
     )
 
 
-def _show(history: ReleaseHistory, server: Server, as_json: bool) -> None:
-    versions = [
-        {
-            "version": release.version,
-            "status": "serving"
-            if release.version == history.current
-            else "rolled back"
-            if release.rolled_back
-            else "replaced",
-            "family": release.family,
-            "published": _moment(release.published),
-            "fitted_until": _moment(release.fitted_until),
-            "note": release.note,
-        }
-        for release in reversed(history.releases)
-    ]
-    configured = (
-        f"the constant factor {server.factor:g}" if server.model is None else f"the model {server.model}"
-    )
-    conclusion = (
-        f"Version {history.current} is serving."
-        if history.current
-        else f"No published model is serving, so bids come from {configured}."
-    )
-    headings = ["Version", "Status", "Family", "Published", "Fitted until", "Note"]
-    table = Table("Published versions", headings, [list(version.values()) for version in versions])
-    page = Page("Models", conclusion, tables=[table] if versions else [])
-    emit(page, {"current": history.current, "versions": versions}, as_json=as_json)
+def _open(server: Server, rates: Event | None) -> Registry | RateRegistry:
+    return open_registry(server) if rates is None else RateRegistry(server, rates)
 
 
-def _moment(seconds: float) -> str:
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+def _show(config: Config, as_json: bool, *warnings: str) -> None:
+    emit(*list_models(config, warnings), as_json=as_json)

@@ -2,10 +2,11 @@
 
 import tempfile
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Self
+from typing import Generic, Self, TypeVar
 
 import msgspec
 
@@ -13,6 +14,8 @@ from bidder.config import Retrain, Server
 from bidder.model import ConstantFactor, Model, load_model
 from bidder.model.bundle import BUNDLE_FILES, damaged, read_bundle, write_files
 from bidder.model.inference import model_of
+from bidder.model.rate_bundle import Event, read_rate_bundle
+from bidder.model.rates import RateModel, rates_of
 from bidder.registry.backends import Backend, Change, Files, RedisBackend, SqliteBackend
 from bidder.registry.history import Release, ReleaseHistory, decode_history
 from bidlift.errors import BidliftError, InputError, suggestion
@@ -21,13 +24,15 @@ CONFIGURED = "configured"
 """As a rollback's target: no published model, but what the [server] section gives."""
 _KEPT = Retrain().keep_versions
 
+ModelT = TypeVar("ModelT", Model, RateModel)
+
 
 class Superseded(BidliftError):  # noqa: N818
     """Someone else published or rolled back first, and nothing was changed."""
 
 
-class Registry:
-    """The published versions. Get one from `open_registry`, and use it from one thread at a time."""
+class Versions(ABC, Generic[ModelT]):
+    """The published versions of one kind of model. Use it from one thread at a time."""
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
@@ -42,6 +47,10 @@ class Registry:
 
     def close(self) -> None:
         self._backend.close()
+
+    @abstractmethod
+    def _open(self, folder: Path) -> ModelT:
+        """Check a bundle and load it."""
 
     def revision(self) -> str:
         return self._backend.revision()
@@ -62,7 +71,7 @@ class Registry:
 
         Given ``after``, this raises `Superseded` unless the registry is still as that history saw it.
         """
-        model = load_model(folder)
+        model = self._open(folder)
         files = {name: (folder / name).read_bytes() for name in BUNDLE_FILES}
         release = Release(
             version=model.version,
@@ -90,12 +99,10 @@ class Registry:
         self._commit(before, history, {})
         return history
 
-    def load(self, version: str) -> Model:
+    def load(self, version: str) -> ModelT:
         with self._unpacked(version) as folder:
             time.sleep(self.pause_seconds)
-            bundle = read_bundle(folder)
-            time.sleep(self.pause_seconds)
-            model = model_of(bundle, folder)
+            model = self._open(folder)
             time.sleep(self.pause_seconds)
             if model.version != version:
                 raise damaged(folder, f"it holds the files of {model.version}")
@@ -105,13 +112,13 @@ class Registry:
         """Write a published version as a bundle."""
         _require_kept(version, self.history())
         with self._unpacked(version) as folder:
-            read_bundle(folder)
+            self._open(folder)
             # Byte for byte: a manifest encoded again would gain any newer field, and lose its version.
             write_files({name: (folder / name).read_bytes() for name in BUNDLE_FILES}, out)
 
     def first_sound(
-        self, history: ReleaseHistory, on_damage: Callable[[str], None], in_hand: Model | None = None
-    ) -> Model | None:
+        self, history: ReleaseHistory, on_damage: Callable[[str], None], in_hand: ModelT | None = None
+    ) -> ModelT | None:
         """The current model or, if that is damaged, the latest sound one that served before it."""
         for release in history.lineage():
             if in_hand is not None and release.version == in_hand.version:
@@ -144,11 +151,39 @@ class Registry:
             raise Superseded("A model was published or rolled back meanwhile, so nothing was changed.")
 
 
+class Registry(Versions[Model]):
+    """The price models. Get it from `open_registry`."""
+
+    def _open(self, folder: Path) -> Model:
+        bundle = read_bundle(folder)
+        time.sleep(self.pause_seconds)
+        return model_of(bundle, folder)
+
+
+class RateRegistry(Versions[RateModel]):
+    """The rate models of one event. Each event has a history of its own, apart from the price model's."""
+
+    def __init__(self, server: Server, event: Event) -> None:
+        super().__init__(_backend(server, f"rates-{event}"))
+        self._event = event
+
+    def _open(self, folder: Path) -> RateModel:
+        bundle = read_rate_bundle(folder)
+        if bundle.inputs.event != self._event:
+            raise InputError(f"{folder} is a model of {bundle.inputs.event}, not of {self._event}.")
+        time.sleep(self.pause_seconds)
+        return rates_of(bundle, folder)
+
+
 def open_registry(server: Server) -> Registry:
-    """The registry in the server's Redis, or without one, in its state folder."""
+    return Registry(_backend(server, "models"))
+
+
+def _backend(server: Server, name: str) -> Backend:
+    """In the server's Redis, or without one, in its state folder."""
     if server.store is not None:
-        return Registry(RedisBackend(server.store))
-    return Registry(SqliteBackend(server.state_folder / "models.sqlite"))
+        return RedisBackend(server.store, name)
+    return SqliteBackend(server.state_folder / f"{name}.sqlite")
 
 
 def configured_policy(server: Server) -> Model | ConstantFactor:
@@ -156,7 +191,7 @@ def configured_policy(server: Server) -> Model | ConstantFactor:
     return ConstantFactor(server.factor) if server.model is None else load_model(server.model)
 
 
-def last_fitted(model: Model, folder: Path) -> float:
+def last_fitted(model: Model | RateModel, folder: Path) -> float:
     """The time of the model's newest row. If that is unknown: it saw none from after it was written."""
     written = (folder / BUNDLE_FILES[0]).stat().st_mtime
     recorded = model.metrics.get("fitted_until")
