@@ -1,4 +1,4 @@
-"""What each campaign is worth right now, after its flight, its pacing and its experiment."""
+"""What each campaign is worth right now, after its flight, its pacing, its rate and its experiment."""
 
 import math
 from collections.abc import Mapping
@@ -13,8 +13,9 @@ from bidder.experiments import CONTROL, TEST, Assigner, Markets, Place
 from bidder.matching import Matcher
 from bidder.model import ConstantFactor, Policy, load_model
 from bidder.money import Banker, LocalBudget, split_account
+from bidder.valuation import Appraiser, Paced, RateModels, Valuation, Values
 
-Values = NDArray[np.float64]
+_MOST_ARM_SETS = 256
 
 
 @dataclass
@@ -25,12 +26,16 @@ class RunningExperiment:
     campaigns: NDArray[np.intp]
     policies: Mapping[str, Policy | None]
     """By arm. None is the server's own policy, which changes when a model is published."""
-    values: dict[str, Values] = field(default_factory=dict)
+    values: dict[str, Paced] = field(default_factory=dict)
     """By arm, the paced values of its campaigns."""
 
     @property
     def split(self) -> bool:
         return self.assigner.experiment.design == "split"
+
+    def rate(self, arm: str) -> str | None:
+        experiment = self.assigner.experiment
+        return {TEST: experiment.test.rate, CONTROL: experiment.control.rate}.get(arm)
 
     def account(self, campaign: str, arm: str) -> str:
         return split_account(campaign, self.assigner.experiment.id, arm) if self.split else campaign
@@ -57,39 +62,51 @@ class ActiveCampaigns:
         """The matcher's notes on the values of a request that is in no experiment."""
         self._banker = banker
         self._ids = [campaign.id for campaign in config.campaigns]
-        self._full_values = np.array([campaign.value for campaign in config.campaigns], dtype=np.float64)
+        self._valuation = Valuation(config, {})
+        self._by_arms: dict[tuple[str, ...], tuple[Values, Appraiser | None]] = {}
         zone = config.server.zone
         self._flights = np.array([one.period(zone) for one in config.campaigns]).reshape(-1, 2)
         self._periods = np.array([one.period(zone) for one in config.experiments]).reshape(-1, 2)
-        self._values = self._in_flight = np.zeros(len(self._ids))
+        self._in_flight = np.zeros(len(self._ids))
+        self._paced = Paced(self._in_flight, self._in_flight)
         self._generation: int | None = None
         self._next_change = -math.inf
 
-    def refresh(self, now: float) -> None:
-        """Catch up with the clock and the pacing. Nearly free when neither has moved anything."""
+    def refresh(self, now: float, rates: RateModels) -> None:
+        """Catch up with the clock, the pacing and the rate models. Nearly free when none has moved."""
+        if rates is not self._valuation.models:
+            self._valuation = Valuation(self.config, rates)
+            self._generation = None
         if now >= self._next_change:
             self._follow_schedule(now)
         elif self._generation == self._banker.generation:
             return
         self._generation = self._banker.generation
-        self._values = self._in_flight * self._paces(self._ids)
+        self._paced = self._valuation.paced(self._in_flight * self._paces(self._ids), slice(None))
+        self._by_arms = {}
         self.leaders = {}
         for running in self.running:
             for arm, factor in running.assigner.value_factors().items():
                 paces = self._paces([running.account(self._ids[index], arm) for index in running.campaigns])
-                running.values[arm] = factor * self._in_flight[running.campaigns] * paces
+                running.values[arm] = self._valuation.paced(
+                    factor * self._in_flight[running.campaigns] * paces, running.campaigns, running.rate(arm)
+                )
 
-    def values(self, places: list[Place]) -> Values:
-        """Each campaign's paced value, for a request with these places in the running experiments."""
-        if not places:
-            return self._values
-        values = self._values.copy()
-        for running, place in zip(self.running, places, strict=True):
-            values[running.campaigns] = running.values[place.arm]
-        return values
+    def values(self, places: list[Place]) -> tuple[Values, Appraiser | None]:
+        """What the matcher needs for a request with these places in the running experiments. Read-only."""
+        arms = tuple([place.arm for place in places]) if places else ()
+        if (known := self._by_arms.get(arms)) is not None:
+            return known
+        ceilings, worths = map(np.copy, self._paced)
+        for running, arm in zip(self.running, arms, strict=True):
+            ceilings[running.campaigns], worths[running.campaigns] = running.values[arm]
+        if len(self._by_arms) >= _MOST_ARM_SETS:
+            self._by_arms.clear()
+        self._by_arms[arms] = ceilings, self.matcher.appraiser(self._valuation, worths)
+        return self._by_arms[arms]
 
     def _follow_schedule(self, now: float) -> None:
-        self._in_flight = self._full_values * ((self._flights[:, 0] <= now) & (now < self._flights[:, 1]))
+        self._in_flight = 1.0 * ((self._flights[:, 0] <= now) & (now < self._flights[:, 1]))
         self.running = [
             running
             for running, (start, end) in zip(self.experiments, self._periods, strict=True)

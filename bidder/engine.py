@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import msgspec
 
-from bidder.active_campaigns import ActiveCampaigns, RunningExperiment, Values
+from bidder.active_campaigns import ActiveCampaigns, RunningExperiment
 from bidder.config import Config
 from bidder.experiments import OUTSIDE, UNKNOWN, Markets, Place
 from bidder.log import BidRecord, LogWriter
@@ -19,6 +19,7 @@ from bidder.notices import Notices, creative_checksum
 from bidder.openrtb import Bid, BidRequest, encode_json
 from bidder.openrtb.request import MAX_ID
 from bidder.tickets import LONGEST_LEASE, Signer, Ticket
+from bidder.valuation import RateModels, Values, compile_appraisal
 
 # How many campaigns may be tried for one impression when the better ones have no money in hand.
 _TRIES = 4
@@ -65,6 +66,9 @@ class Engine:
         seed: int | None = None,
     ) -> None:
         self.policy = policy
+        self.rates: RateModels = {}
+        """Replaced whole, never changed in place."""
+        compile_appraisal()
         self.notices = Notices(config, signer, banker, log)
         self._signer = signer
         self._banker = banker
@@ -98,7 +102,7 @@ class Engine:
         """Fill in each auction's bids or reason. All their impressions are scored in one batch."""
         now = round(now, 3)
         with self._lock:
-            self._active.refresh(now)
+            self._active.refresh(now, self.rates)
             candidates = [candidate for auction in auctions for candidate in self._candidates(auction, now)]
             for _ in range(_TRIES):
                 if not candidates:
@@ -123,9 +127,9 @@ class Engine:
             auction.reason = "store"
             return []
         places = [running.assigner.assign(request) for running in active.running]
-        values = active.values(places)
+        values, appraiser = active.values(places)
         leaders = None if places else active.leaders
-        matches = active.matcher.match(request, auction.exchange, values, now, None, leaders)
+        matches = active.matcher.match(request, auction.exchange, values, now, None, leaders, (), appraiser)
         if isinstance(matches, str):
             auction.reason = self._unfunded(matches) if matches == "not_spending" else matches
             return []
@@ -150,8 +154,9 @@ class Engine:
         beside = [bid.match for bid in auction.bids] + [
             one.match for one in waiting if one.auction is auction
         ]
+        _, appraiser = self._active.values(candidate.places)
         matches = self._active.matcher.match(
-            auction.request, auction.exchange, values, now, candidate.match.imp_id, beside=beside
+            auction.request, auction.exchange, values, now, candidate.match.imp_id, None, beside, appraiser
         )
         # A response has one currency, which the request's other bids have already fixed.
         if isinstance(matches, str) or matches[0].currency != candidate.match.currency:
@@ -201,7 +206,7 @@ class Engine:
             return False
         ticket.lease = lease
         auction.bids.append(self._bid(match, ticket))
-        self._log.add(_bid_record(candidate, ticket))
+        self._log.add(_bid_record(candidate, ticket, self._active.config))
         return True
 
     def _unfunded(self, reason: str) -> str:
@@ -251,7 +256,7 @@ def _price(bid: float, match: Match) -> float:
     return bid and max(math.floor(bid / match.rate * 1e6 + 1e-3) / 1e6, match.floor_in_currency)
 
 
-def _bid_record(candidate: _Candidate, ticket: Ticket) -> BidRecord:
+def _bid_record(candidate: _Candidate, ticket: Ticket, config: Config) -> BidRecord:
     request = candidate.auction.request
     match = candidate.match
     return BidRecord(
@@ -268,6 +273,8 @@ def _bid_record(candidate: _Candidate, ticket: Ticket) -> BidRecord:
         geo=ticket.geo,
         metro=request.metro or "",
         model_version=candidate.policy.version,
+        rate=match.learned_rate or config.campaigns[match.campaign].expected_rate,
+        rate_version=match.rate_version,
         auction=match.auction,
         test=not ticket.lease,
         value=match.value,

@@ -168,6 +168,10 @@ class Campaign(Scheduled, frozen=True, kw_only=True):
     """What one click, action or install is worth."""
     expected_rate: Share | None = None
     """Clicks, actions or installs per impression."""
+    rate: Literal["fixed", "learned"] = "fixed"
+    """A learned rate comes from the published rate model, once that has seen the campaign."""
+    max_cpm: Positive | None = None
+    """The most that it takes a thousand impressions to be worth."""
     pacing: Literal["asap", "even"] = "asap"
     advertiser: LegalName | None = None
     """On whose behalf its ads are shown, for the DSA."""
@@ -183,6 +187,8 @@ class Campaign(Scheduled, frozen=True, kw_only=True):
             raise ValueError("give value_cpm, or a goal (cpc, cpa or cpi) with goal_value and expected_rate")
         if self.payer and not self.advertiser:
             raise ValueError("a payer needs an advertiser: the name on whose behalf the ads are shown")
+        if self.rate == "learned" and self.goal == "cpm":
+            raise ValueError('rate = "learned" needs a goal (cpc, cpa or cpi) in place of value_cpm')
         require_unique("these creative ids are repeated", (creative.id for creative in self.creatives))
 
     @property

@@ -13,6 +13,8 @@ class Arm(Section, frozen=True, kw_only=True):
 
     factor: Share | None = None
     model: str | None = None
+    rate: Literal["fixed", "learned"] | None = None
+    """Overrules the ``rate`` of each campaign that has a goal."""
 
     def __post_init__(self) -> None:
         if self.factor is not None and self.model is not None:

@@ -40,8 +40,24 @@ class Config(Section, frozen=True, kw_only=True):
                 _require_known(creative.id, "exchange", tuple(creative.exchanges), set(self.exchanges))
         for experiment in self.experiments:
             _require_known(experiment.id, "campaign", experiment.campaigns, {c.id for c in self.campaigns})
+            self._require_goal(experiment)
         for first, second in itertools.combinations(self.experiments, 2):
             self._require_apart(first, second)
+
+    def learning(self) -> list[Campaign]:
+        """The campaigns that take a learned rate, by their own setting or in an experiment's arm."""
+        tests = [one for one in self.experiments if "learned" in (one.test.rate, one.control.rate)]
+        return [
+            campaign
+            for campaign in self.campaigns
+            if campaign.goal != "cpm"
+            and (campaign.rate == "learned" or any(one.covers(campaign.id) for one in tests))
+        ]
+
+    def _require_goal(self, experiment: Experiment) -> None:
+        goals = {campaign.goal for campaign in self.campaigns if experiment.covers(campaign.id)}
+        if (experiment.test.rate or experiment.control.rate) and goals == {"cpm"}:
+            raise ValueError(f"{experiment.id!r} sets a rate, but none of its campaigns has a goal")
 
     def _require_apart(self, first: Experiment, second: Experiment) -> None:
         starts, ends = zip(first.period(self.server.zone), second.period(self.server.zone), strict=True)

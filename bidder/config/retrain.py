@@ -6,6 +6,8 @@ import msgspec
 
 from bidder.config.fields import Section
 
+Hours = Annotated[float, msgspec.Meta(ge=0, le=24 * 366)]
+
 
 class Retrain(Section, frozen=True, kw_only=True):
     window_days: Annotated[float, msgspec.Meta(gt=0, le=3660)] = 7
@@ -14,4 +16,9 @@ class Retrain(Section, frozen=True, kw_only=True):
     min_rows: Annotated[int, msgspec.Meta(ge=200)] = 500
     family: Literal["auto", "lognormal", "grid", "binary"] = "auto"
     features: tuple[str, ...] | None = None
+    rate_window_days: Annotated[float, msgspec.Meta(gt=0, le=3660)] | None = None
+    """For the rate models, whose events are rare and slow. By default, window_days."""
+    click_wait_hours: Hours | None = None
+    conversion_wait_hours: Hours | None = None
+    """An impression younger than its wait is left out. By default the wait is measured from the logs."""
     keep_versions: Annotated[int, msgspec.Meta(ge=2, le=1000)] = 20

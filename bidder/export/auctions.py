@@ -10,12 +10,9 @@ import polars as pl
 from bidder.config import Config
 from bidder.export.labels import NOTICES, label
 from bidder.export.source import Exported, PeriodLogs
+from bidder.openrtb.features import FEATURES
 from bidlift.tables import write_table
 
-FEATURES = (
-    *("exchange", "publisher", "domain", "placement", "format", "size", "position"),
-    *("device_type", "os", "country", "region", "hour", "weekday"),
-)
 OUTCOMES = ("won", "lost_header", "lost_exchange")
 LEFT_OUT = ("test", "not_first_price", "pending", "notices_lost", "not_by_price")
 
@@ -81,7 +78,7 @@ def export_auctions(
 def _fate(source: PeriodLogs, include_pending: bool) -> pl.Expr:
     """The first reason to leave a bid out, or else its outcome. Only "not_by_price" looks at notices."""
     time = pl.col("time")
-    unheard = [(time <= end) & (time + pl.col("hold") >= start) for start, end in _deaf_periods(source)]
+    unheard = [(time <= end) & (time + pl.col("hold") >= start) for start, end in deaf_periods(source)]
     reasons = {
         "test": pl.col("test"),
         "not_first_price": pl.col("auction") != "first",
@@ -96,7 +93,7 @@ def _fate(source: PeriodLogs, include_pending: bool) -> pl.Expr:
     )
 
 
-def _deaf_periods(source: PeriodLogs) -> list[tuple[float, float]]:
+def deaf_periods(source: PeriodLogs) -> list[tuple[float, float]]:
     """When some worker dropped notices. Periods less than a minute apart are joined, to keep them few."""
     periods: list[tuple[float, float]] = []
     for start, end in sorted((gap.start, gap.time) for gap in source.gaps if gap.stream == "notices"):

@@ -30,6 +30,10 @@ class BidRecord(Record, kw_only=True):
     """The market of a geo experiment."""
     metro: str = ""
     model_version: str = ""
+    rate: float | None = None
+    """Clicks or conversions per impression, as the value assumed. A campaign without a goal has none."""
+    rate_version: str = ""
+    """The rate model's, unless the rate was the campaign's expected_rate."""
     auction: str = "first"
     test: bool = False
     value: float

@@ -1,7 +1,7 @@
 """Settings that are valid, but will not do what their author probably expects."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from bidder.config import Config
 from bidder.config.markup import PLACEHOLDER
@@ -46,5 +46,13 @@ def warnings_about(config: Config, ads: Sequence[Ad], with_our_urls: Collection[
                     ad
                 )
     return [
-        f"{fault}: {listing(ad.creative.id for ad in found)}." for fault, found in faults.items() if found
+        *(f"{fault}: {listing(ad.creative.id for ad in found)}." for fault, found in faults.items() if found),
+        *_unheard_events(config),
     ]
+
+
+def _unheard_events(config: Config) -> Iterator[str]:
+    for campaign in config.learning():
+        needed = "click_url}" if campaign.goal == "cpc" else "conversion_url}"
+        if not any(needed in creative.markup for creative in campaign.creatives):
+            yield f"{campaign.id!r} cannot learn its rate, because none of its creatives has {{{needed}."

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
 from bidder.config import Config
+from bidder.config.fields import Format
 from bidder.matching.advice import warnings_about
 from bidder.matching.blocks import BlockIndex
 from bidder.matching.exchanges import ExchangeIndex
-from bidder.matching.masks import members
+from bidder.matching.masks import Index, members
 from bidder.matching.pods import PodIndex, is_dynamic, seconds_left
 from bidder.matching.privacy import PrivacyIndex
 from bidder.matching.slots import SlotIndex
@@ -22,6 +22,7 @@ from bidder.openrtb.request import BidRequest, Deal, DsaRequest, Imp, Player
 from bidder.openrtb.response import Match
 from bidder.openrtb.terms import Auction, Currencies, auction_of, deal_floor, floor_of, prices_by_duration
 from bidder.privacy.advice import privacy_warnings
+from bidder.valuation import Appraisal, Appraiser, Valuation, Values
 
 # Why a request gets no bid, in the order of the checks. Of several, the last one reached is given.
 REASONS = (
@@ -45,8 +46,6 @@ REASONS = (
     "billing_id",
 )
 
-Values = NDArray[np.float64]
-
 # Up to this many, a loop is quicker than NumPy's calls.
 _FEW_ADS = 8
 _MOST_LEADERS = 4096
@@ -66,6 +65,7 @@ class _Call(msgspec.Struct, gc=False):
     """What we bid on the request so far."""
     leaders: dict[int, int]
     """The most valuable campaign in each set of ads met so far. Most deals admit the same set."""
+    appraiser: Appraiser | None
     dsa: DsaRequest | None
     refused: int | None = None
     """The ads that may not track this user, once an impression has needed to know."""
@@ -79,6 +79,7 @@ class _Offer(msgspec.Struct, gc=False):
     """In the response's currency."""
     auction: Auction
     deal: Deal | None
+    appraisal: Appraisal | None
     billing_id: str = ""
 
     def rank(self) -> tuple[int, float, float, bool]:
@@ -97,6 +98,9 @@ class Matcher:
             self._ads_of_campaign.append(((1 << len(campaign.creatives)) - 1) << len(self._owners))
             self._owners += [number] * len(campaign.creatives)
         self._owner_array = np.array(self._owners, dtype=np.intp)
+        self._formats: Index[Format] = Index()
+        for position, ad in enumerate(self._ads):
+            self._formats.add([ad.creative.format], 1 << position)
         targetings = [campaign.targeting for campaign in config.campaigns]
         self._targeting = TargetingIndex(
             list(zip(targetings, self._ads_of_campaign, strict=True)), config.exchanges
@@ -115,6 +119,10 @@ class Matcher:
         for name, index in self._exchanges.items():
             self.warnings += index.warnings(self._targeting.at_exchange(name))
 
+    def appraiser(self, valuation: Valuation, worths: Values) -> Appraiser | None:
+        """What `match` needs beside the values, unless every rate is fixed."""
+        return Appraiser(valuation, worths, self._owner_array, self._formats) if worths.any() else None
+
     def match(
         self,
         request: BidRequest,
@@ -124,12 +132,14 @@ class Matcher:
         only_imp: str | None = None,
         leaders: dict[int, int] | None = None,
         beside: Sequence[Match] = (),
+        appraiser: Appraiser | None = None,
     ) -> list[Match] | str:
         """One match at most for each impression but a dynamic pod, all in one currency, or one of `REASONS`.
 
         `values` holds each campaign's paced CPM value, and 0 for one that may not bid. A caller may keep
         `leaders` from one request to the next for as long as the values stay the same. With `only_imp`,
-        there is one match at most, which may go `beside` the request's others.
+        there is one match at most, which may go `beside` the request's others. Where a campaign's
+        rate is learned, `values` has only its ceiling, and the `appraiser` gives its value.
         """
         if request.unreadable:
             return "unreadable"
@@ -146,7 +156,7 @@ class Matcher:
             leaders.clear()
         unblocked = self._blocks.allowed(request, ads)
         dsa = request.regs.ext.dsa if request.regs and request.regs.ext else None
-        call = _Call(request, values, index, now, *money, unblocked, [*beside], leaders, dsa)
+        call = _Call(request, values, index, now, *money, unblocked, [*beside], leaders, appraiser, dsa)
         reason = REASONS[0]
         for imp in request.imp:
             if only_imp is None or imp.id == only_imp:
@@ -278,7 +288,13 @@ class Matcher:
             return "not_spending"
         if value < floor * call.rate:
             return "floor"
-        return _Offer(ads & self._ads_of_campaign[campaign], value, floor, auction, deal)
+        # A leader with a fixed rate is worth at least every other's ceiling, and needs no model.
+        if call.appraiser is None or not call.appraiser.worths.item(campaign):
+            return _Offer(ads & self._ads_of_campaign[campaign], value, floor, auction, deal, None)
+        best = call.appraiser.best(call.request, imp, call.exchange.name, call.now, ads, call.values)
+        if not best.value or best.value < floor * call.rate:
+            return "floor"
+        return _Offer(best.ads & self._ads_of_campaign[best.campaign], best.value, floor, auction, deal, best)
 
     def _most_valuable(self, ads: int, values: Values) -> int:
         """The campaign with the highest value among the owners of these ads; of equals, the first."""
@@ -295,6 +311,7 @@ class Matcher:
         position = _in_turn(offer.ads, call.request)
         ad = self._ads[position]
         media = ad.creative.format
+        appraisal = offer.appraisal
         return Match(
             imp.id,
             self._owners[position],
@@ -308,13 +325,17 @@ class Matcher:
             call.rate,
             offer.floor,
             imp.qty.multiplier if imp.qty else 1.0,
-            features_of(call.request, imp, call.exchange.name, call.now, media),
+            appraisal.features
+            if appraisal
+            else features_of(call.request, imp, call.exchange.name, call.now, media),
             call.exchange.renditions[position],
             self._slots.natives.fill(imp.native, 1 << position) if ad.native and imp.native else None,
             call.exchange.settings.hold(media, imp.exp, bool(imp.instl)),
             offer.billing_id,
             self._privacy.macro_values(call.request, position) if self._privacy.macros[position] else (),
             self._privacy.dsa_answer(call.dsa, position) if call.dsa else None,
+            appraisal.rate if appraisal else 0.0,
+            appraisal.version if appraisal else "",
         )
 
 

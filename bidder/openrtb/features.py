@@ -6,6 +6,10 @@ from bidder.openrtb.request import Banner, BidRequest, Imp, Player
 
 MAX_FEATURE = 128
 UNKNOWN = "unknown"
+FEATURES = (
+    *("exchange", "publisher", "domain", "placement", "format", "size", "position"),
+    *("device_type", "os", "country", "region", "hour", "weekday"),
+)
 
 _NUMBERS = tuple(str(number) for number in range(24))
 _EPOCH_WEEKDAY = 3  # 1 January 1970 was a Thursday.

@@ -44,6 +44,9 @@ class Match(msgspec.Struct, gc=False):
     consent_macros: Sequence[tuple[str, str]] = ()
     """Each that the markup has, with its value."""
     dsa: dict[str, Any] | None = None
+    learned_rate: float = 0.0
+    """The rate of clicks or conversions behind the value, if a rate model gave it."""
+    rate_version: str = ""
 
 
 class Bid(msgspec.Struct, gc=False):

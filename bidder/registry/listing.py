@@ -44,7 +44,8 @@ def list_models(config: Config, warnings: Sequence[str] = ()) -> tuple[Page, dic
         for title, one in tables.items()
         if one["versions"]
     ]
-    return Page("Models", " ".join(sentences), warnings, tables=shown), {**prices, "rates": rates}
+    page = Page("Models", " ".join(sentences), warnings, tables=shown)
+    return page, {**prices, "rates": rates} if rates else prices
 
 
 def rate_warnings(model: RateModel, config: Config) -> Iterator[str]:
@@ -55,11 +56,13 @@ def rate_warnings(model: RateModel, config: Config) -> Iterator[str]:
         yield f'No campaign whose goal counts {model.event} has rate = "learned", so none uses this model.'
     if new := [one.id for one in learning if one.id not in known]:
         yield f"The model has not seen these campaigns, so they keep their expected_rate: {listing(new)}."
-    ratios = {one.id: known[one.id].constant_rate / (one.expected_rate or 1) for one in learning if one.id in known}
+    ratios = {
+        one.id: known[one.id].constant_rate / (one.expected_rate or 1) for one in learning if one.id in known
+    }
     if odd := [name for name, ratio in ratios.items() if not 1 / _ODD_RATIO < ratio < _ODD_RATIO]:
         yield (
-            f"The model's rates are over {_ODD_RATIO} times, or under 1/{_ODD_RATIO} of, the expected_rate of "
-            f"{listing(odd)}, and their bids move as far. If the log was sampled, it needs a weight column. "
+            f"The model's rates differ by a factor of over {_ODD_RATIO} from the expected_rate of "
+            f"{listing(odd)}, and their bids move as far. A sampled log needs a weight column. "
             f"`bidlift models rollback --rates {model.event}` undoes this."
         )
     if absent := [name for name in model.features if name not in FEATURES]:

@@ -11,7 +11,14 @@ from bidder.config import Config, Server
 from bidder.model import Model, Policy
 from bidder.model.rate_bundle import EVENT_OF_GOAL, Event
 from bidder.model.rates import RateModel
-from bidder.registry.registry import ModelT, RateRegistry, Registry, Versions, configured_policy, open_registry
+from bidder.registry.registry import (
+    ModelT,
+    RateRegistry,
+    Registry,
+    Versions,
+    configured_policy,
+    open_registry,
+)
 from bidlift.errors import BidliftError, InputError
 
 logger = logging.getLogger(__name__)
@@ -162,4 +169,4 @@ class RateWatchers:
             models = {**self._models, event: model}
             self._models = {name: one for name, one in models.items() if one is not None}
             self._on_models(self._models)
-        logger.info("Now serving %s for %s.", f"rate model {model.version}" if model else "fixed rates", event)
+        logger.info("Rates of %s now come from %s.", event, model.version if model else "expected_rate")

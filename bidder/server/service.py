@@ -13,11 +13,12 @@ from bidder.matching import REASONS
 from bidder.model import Policy
 from bidder.money import Banker, open_store
 from bidder.openrtb import BidRequest
-from bidder.registry import ModelWatcher, configured_policy
+from bidder.registry import ModelWatcher, RateWatchers, configured_policy
 from bidder.server.setup import Setup, public_url
 from bidder.server.shading import Shader
 from bidder.spool import Spool
 from bidder.tickets import Signer, previous_keys
+from bidder.valuation import RateModels
 
 logger = logging.getLogger(__name__)
 
@@ -51,6 +52,7 @@ class Service:
         self.warnings: list[str] = []
         self.engine: Engine | None = None
         self._watcher: ModelWatcher | None = None
+        self._rate_watchers = RateWatchers(self._adopt_rates, partial(report_fault, "model"))
         self._log: LogWriter | None = None
         self._banker: Banker | None = None
         self._spool: Spool | None = None
@@ -80,6 +82,8 @@ class Service:
         self._watcher = ModelWatcher(server, self._adopt, partial(report_fault, "model"))
         resources.callback(self._watcher.close)
         self._watcher.start()
+        resources.callback(self._rate_watchers.close)
+        self._rate_watchers.follow(setup.config)
         banker.start()
         self.engine.notices.start_spool(spool)
 
@@ -99,6 +103,7 @@ class Service:
         policy = configured_policy(new) if (old.model, old.factor) != (new.model, new.factor) else None
         assert self.engine is not None
         assert self._watcher is not None
+        self._rate_watchers.follow(setup.config)
         self.engine.configure(setup.config, setup.markets)
         metrics.start_at_zero(setup.config.exchanges, _NO_BID_REASONS)
         self.config = setup.config
@@ -136,6 +141,10 @@ class Service:
             metrics.store_unavailable.set(unavailable)
             if unavailable:
                 self._spool.probe()
+
+    def _adopt_rates(self, rates: RateModels) -> None:
+        assert self.engine is not None
+        self.engine.rates = rates
 
     def _adopt(self, policy: Policy) -> None:
         self.shader = Shader(policy)

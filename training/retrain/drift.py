@@ -9,8 +9,8 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from bidder.export.auctions import FEATURES
 from bidder.model import Model
+from bidder.openrtb.features import FEATURES
 from training.evaluation.evaluate import evaluate_model
 
 # A change is drift only if it is both too large to ignore and too large for chance.
