@@ -11,6 +11,7 @@ import msgspec
 from bidder.active_campaigns import ActiveCampaigns, RunningExperiment
 from bidder.config import Config
 from bidder.experiments import OUTSIDE, UNKNOWN, Markets, Place
+from bidder.feedback import feedback_token
 from bidder.log import BidRecord, LogWriter
 from bidder.matching import Match
 from bidder.model import Policy
@@ -122,7 +123,7 @@ class Engine:
             auction.reason = "exchange_removed"
             return []
         if exchange.google_feedback:
-            self.notices.take_feedback(request, now)
+            self.notices.take_feedback(request, auction.exchange, now)
         if self._banker.halted:
             auction.reason = "store"
             return []
@@ -181,7 +182,7 @@ class Engine:
 
     def _place(self, candidate: _Candidate, now: float) -> bool:
         """Reserve the money and make the bid. False means that another campaign should be tried."""
-        auction, match, running = candidate.auction, candidate.match, candidate.running
+        auction, match = candidate.auction, candidate.match
         price = _price(candidate.bid, match)
         if not price or time.monotonic() > auction.deadline:
             auction.reason = "deadline" if price else "no_surplus"
@@ -196,9 +197,7 @@ class Engine:
             if self._banker.unbilled.bars(ticket.exchange, ticket.campaign, now):
                 auction.reason = "unbilled"
                 return False
-            local_budget = self._banker.local_budget(
-                running.account(ticket.campaign, ticket.arm) if running else ticket.campaign
-            )
+            local_budget = self._banker.local_budget(ticket.account)
             win_seconds = match.rendition.exchange.win_notice(match.media)
             lease = local_budget and local_budget.reserve(ticket.reserved, match.hold, now, win_seconds)
         if lease is None:
@@ -238,7 +237,7 @@ class Engine:
         rendition = match.rendition
         token = None
         if rendition.exchange.google_feedback:
-            token = self._signer.feedback_token(ticket.bid_id, ticket.time)
+            token = feedback_token(self._signer, ticket)
         urls = self._signer.urls(ticket, rendition.queries)
         return Bid(match, ticket.bid_id, ticket.price, match.hold, urls, token)
 

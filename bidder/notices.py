@@ -9,10 +9,11 @@ from enum import Enum
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-from bidder import metrics
+from bidder import feedback, metrics
 from bidder.config import Config, Exchange
 from bidder.log import LogWriter, NoticeRecord
-from bidder.money import NOTICE_LIFETIME, Banker, Settled, Settlement, cost_of, split_account
+from bidder.money import NOTICE_LIFETIME, Banker, Settled, Settlement, cost_of
+from bidder.money.accounts import campaign_of
 from bidder.money.store.base import hold_end, won_hold
 from bidder.openrtb import BidRequest
 from bidder.openrtb.prices import read_cpm, read_number, read_price
@@ -22,10 +23,6 @@ from bidder.tickets import KINDS, Signer, Ticket
 logger = logging.getLogger(__name__)
 
 _MAX_QUERY_LENGTH = 2000
-_GOOGLE_WON = 1
-# Google's status codes as OpenRTB loss codes: outbid, and under the floor. Any other was filtered.
-_GOOGLE_LOSSES = {79: 102, 80: 100}
-_FILTERED = -1
 
 
 class Result(Enum):
@@ -54,11 +51,13 @@ class Notices:
         self._spool: Spool | None = None
         self._exchanges: dict[str, Exchange] = {}
         self._landing_pages: dict[tuple[str, int], str] = {}
+        self._accounts: dict[int, str | None] = {}
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         # Added to, never cut: notices still come for what a reload has removed.
         self._exchanges = self._exchanges | config.exchanges
+        self._accounts = feedback.accounts_by_checksum(config, self._accounts)
         self._landing_pages = self._landing_pages | {
             (campaign.id, creative_checksum(creative.id)): creative.landing_url
             for campaign in config.campaigns
@@ -84,23 +83,23 @@ class Notices:
             return Receipt(Result.TAKEN)
         return self._outcome(kind, ticket, macros, now)
 
-    def take_feedback(self, request: BidRequest, now: float) -> None:
-        """Log the outcomes of earlier bids that Google sends inside a request. They move no money."""
-        for token, status, min_to_win in request.feedback:
-            bid = self._signer.open_feedback(token)
+    def take_feedback(self, request: BidRequest, exchange: str, now: float) -> None:
+        """Take the outcomes of earlier bids that Google sends inside a request. It waits for nothing."""
+        for report in request.feedback:
+            bid = feedback.open_token(self._signer, report.token)
             metrics.notices("feedback", "forged" if bid is None else "taken").inc()
-            if bid is not None:
-                won = status == _GOOGLE_WON
-                self._log.add(
-                    NoticeRecord(
-                        time=now,
-                        bid_id=bid[0],
-                        bid_time=bid[1],
-                        kind="win" if won else "loss",
-                        min_to_win=min_to_win,
-                        loss_code=None if won else _GOOGLE_LOSSES.get(status, _FILTERED),
-                    )
-                )
+            if bid is None:
+                continue
+            record = feedback.record_of(report, bid, now)
+            self._log.add(record)
+            account = self._accounts.get(bid.account)
+            # A report without a status does not say that the bid is over.
+            if bid.lease and account and report.creative_status_code and now - bid.time <= NOTICE_LIFETIME:
+                settlement = feedback.settlement_of(bid, account, won=record.kind == "win")
+                if settlement.kind == "win":
+                    self._win("feedback_win", exchange, settlement, now)
+                else:
+                    self._banker.settle(settlement)
 
     def start_spool(self, spool: Spool) -> None:
         """From now on, keep there the bills that the store cannot take, and book those that are there."""
@@ -137,24 +136,23 @@ class Notices:
         if kind == "win":
             self._log.add(_record(ticket, "win", now, **fields))
             if not ticket.bill_on_win:
-                return self._win(kind, ticket, now)
+                return self._win(kind, ticket.exchange, _settlement(ticket, "win", 0), now)
         record = _record(ticket, "bill", now, **fields)
         if not ticket.lease:
             self._log.add(record)
             return _receipt(kind, Result.TAKEN)
         self._banker.unbilled.bill(ticket.exchange, now)
         cost = _cost(ticket, price, read_number(macros.get("qty", "")))
-        return self._settle(kind, _settlement(ticket, "bill", cost), record)
+        return self._settle(kind, _settlement(ticket, "bill", cost, guessed=price is None), record)
 
-    def _win(self, kind: str, ticket: Ticket, now: float) -> Receipt | Future[Receipt]:
-        if ticket.lease:
-            ends = hold_end(ticket.lease)
-            self._banker.unbilled.win(ticket.exchange, ticket.campaign, ticket.reserved, ends, now)
-            settlement = _settlement(ticket, "win", 0)
-            if won_hold(ticket.lease):
-                return self._settle(kind, settlement, None)
+    def _win(self, kind: str, exchange: str, won: Settlement, now: float) -> Receipt | Future[Receipt]:
+        if won.lease:
+            campaign = campaign_of(won.account)
+            self._banker.unbilled.win(exchange, campaign, won.reserved, hold_end(won.lease), now)
+            if won_hold(won.lease):
+                return self._settle(kind, won, None)
             # Where a win does not lengthen the hold it is only counted, and nobody need wait for that.
-            self._banker.settle(settlement)
+            self._banker.settle(won)
         return _receipt(kind, Result.TAKEN)
 
     def _loss(
@@ -165,7 +163,7 @@ class Notices:
         record = _record(ticket, kind, now, loss_code=code, **fields)
         self._log.add(record)
         if kind == "win":
-            return self._win("loss", ticket, now)
+            return self._win("loss", ticket.exchange, _settlement(ticket, "win", 0), now)
         if not ticket.lease:
             return _receipt("loss", Result.TAKEN)
         return self._settle("loss", _settlement(ticket, "loss", 0), None)
@@ -217,18 +215,16 @@ def _record(ticket: Ticket, kind: Any, now: float, **fields: Any) -> NoticeRecor
     )
 
 
-def _settlement(ticket: Ticket, kind: Any, cost: int) -> Settlement:
-    account = (
-        split_account(ticket.campaign, ticket.experiment, ticket.arm) if ticket.split else ticket.campaign
-    )
+def _settlement(ticket: Ticket, kind: Any, cost: int, *, guessed: bool = False) -> Settlement:
     return Settlement(
         kind=kind,
         bid_id=ticket.bid_id,
-        account=account,
+        account=ticket.account,
         lease=ticket.lease,
         reserved=ticket.reserved,
         cost=cost,
         bid_time=ticket.time,
+        guessed=guessed,
     )
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import msgspec
 
+from bidder.money.accounts import split_account
 from bidder.openrtb import Urls
 from bidder.openrtb.prices import PLAIN_QUERIES, Queries
 from bidlift.errors import InputError
@@ -49,6 +50,10 @@ class Ticket(msgspec.Struct, array_like=True, tag=1, gc=False):
     geo: str
     split: bool
 
+    @property
+    def account(self) -> str:
+        return split_account(self.campaign, self.experiment, self.arm) if self.split else self.campaign
+
 
 class Signer:
     """Signs and checks tickets. Each kind has its own tag: a click URL cannot be turned into a bill."""
@@ -78,7 +83,7 @@ class Signer:
 
     def open(self, kind: str, token: str) -> Ticket | None:
         """The ticket in a URL's last path segment, or None if we did not sign it for this kind."""
-        if kind not in KINDS or not token.isascii() or len(token) > MAX_URL_LENGTH:
+        if kind not in KINDS or not token.isascii() or not _TAG < len(token) <= MAX_URL_LENGTH:
             return None
         payload = token[:-_TAG].encode()
         if not self._is_signed(payload, token[-_TAG:], KINDS.index(kind) * _TAG):
@@ -88,22 +93,17 @@ class Signer:
         except (msgspec.DecodeError, ValueError):
             return None
 
-    def feedback_token(self, bid_id: str, time: float) -> str:
-        """What Google echoes in a later request. It keeps only 64 bytes, too few for a ticket."""
-        body = f"{bid_id}.{round(time * 1000):x}"
-        return f"{body}.{self._tags(body.encode())[:_TAG]}"
+    def tag(self, text: str, length: int) -> str:
+        """A signature for something that is no ticket, and has no room for a long one."""
+        return self._tags(text.encode())[:length]
 
-    def open_feedback(self, token: str) -> tuple[str, float] | None:
-        """The bid's id and time, or None if we did not sign the token."""
-        body, _, tag = token.rpartition(".")
-        bid_id, dot, milliseconds = body.partition(".")
-        if not (dot and token.isascii() and self._is_signed(body.encode(), tag)):
-            return None
-        return bid_id, int(milliseconds, 16) / 1000
+    def has_signed(self, text: str, tag: str) -> bool:
+        """The caller must check that the tag has the length that it asked for."""
+        return bool(tag) and (text + tag).isascii() and self._is_signed(text.encode(), tag)
 
     def _is_signed(self, payload: bytes, tag: str, start: int = 0) -> bool:
         for key in range(len(self._macs)):
-            if hmac.compare_digest(tag, self._tags(payload, key)[start : start + _TAG]):
+            if hmac.compare_digest(tag, self._tags(payload, key)[start : start + len(tag)]):
                 return True
         return False
 

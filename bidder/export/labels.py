@@ -8,6 +8,7 @@ NOTICES = {
     "kind": pl.String,
     "price": pl.Float64,
     "min_to_win": pl.Float64,
+    "mediation_price": pl.Float64,
     "loss_code": pl.Int64,
     "cost": pl.Int64,
 }
@@ -18,6 +19,13 @@ _EXCHANGES_OWN = 500  # the first of the loss codes that each exchange defines f
 # Exchanges round the minimum to win, so it may fall this share on the wrong side of the bid.
 _ROUNDING = 0.01
 _TICK = 1e-6
+
+
+def booked_cost() -> pl.Expr:
+    """Of a bill record: its bid's cost in the books, where a readable price has replaced a guessed one."""
+    cost = pl.when(pl.col("kind") == "bill").then(pl.col("cost").fill_null(0))
+    readable = pl.when(pl.col("price").is_not_null()).then(cost)
+    return pl.when(cost.is_not_null()).then(pl.coalesce(readable.max().over("bid_id"), cost))
 
 
 def label(bids: pl.DataFrame, notices: pl.DataFrame) -> pl.DataFrame:
@@ -55,8 +63,9 @@ def _by_bid(notices: pl.DataFrame) -> pl.LazyFrame:
     passed = kind.is_in(["win", "bill", "header_loss"])
     marks = notices.lazy().select(
         "bid_id",
-        "cost",
         "loss_code",
+        "mediation_price",
+        cost=booked_cost(),
         billed=kind == "bill",
         passed_exchange=passed,
         header_loss=kind == "header_loss",

@@ -6,6 +6,7 @@ from pathlib import Path
 import polars as pl
 
 from bidder.config import Config
+from bidder.export.labels import booked_cost
 from bidder.export.source import Exported, PeriodLogs
 from bidlift.tables import write_table
 
@@ -17,6 +18,7 @@ _NOTICES = {
     **dict.fromkeys(["bid_id", "kind", "campaign", "experiment", "arm", "geo"], pl.String),
     "bid_time": pl.Float64,
     "test": pl.Boolean,
+    "price": pl.Float64,
     "cost": pl.Int64,
 }
 
@@ -59,7 +61,7 @@ def daily_totals(
     totals: list[pl.DataFrame] = []
     for bids, notices in source.slices(scratch, _place_schema(geo_level), _NOTICES):
         events = notices.filter(pl.col("kind").is_in(list(_EVENTS.values())) & pl.col("test").is_null())
-        events = events.unique(["bid_id", "kind"])
+        events = events.with_columns(cost=booked_cost()).unique(["bid_id", "kind"])
         if geo_level:
             place = pl.col("metro") if geo_level == "metro" else pl.col("features").struct.field(geo_level)
             events = events.join(bids.select("bid_id", place=place), on="bid_id", how="left")

@@ -326,6 +326,10 @@ class Feedback(Part):
     minimum_bid_to_win: Price | None = None
     sampled_mediation_cpm_ahead_of_auction_winner: Price | None = None
 
+    @property
+    def token(self) -> str:
+        return self.event_notification_token.payload if self.event_notification_token else ""
+
 
 class Extensions(Part):
     bid_feedback: Annotated[tuple[Feedback, ...], Meta(max_length=MAX_FEEDBACK)] = ()
@@ -366,10 +370,6 @@ class BidRequest(Rules):
     metro: str | None = None
 
     @property
-    def feedback(self) -> list[tuple[str, int, float | None]]:
-        """Google's reports on earlier bids: our token, its status code, and the minimum bid to win."""
-        return [
-            (token.payload, report.creative_status_code, report.minimum_bid_to_win)
-            for report in (self.ext.bid_feedback if self.ext else ())
-            if (token := report.event_notification_token) and token.payload
-        ]
+    def feedback(self) -> list[Feedback]:
+        """Google's reports on earlier bids that had a token."""
+        return [report for report in self.ext.bid_feedback if report.token] if self.ext else []

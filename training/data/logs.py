@@ -45,6 +45,8 @@ NEVER_FEATURES = (
         "price",
         "cost",
         "loss_code",
+        "google_query_id",
+        "mediation_price",
         "clicks",
         "conversions",
         "pending",

@@ -41,7 +41,8 @@ def test_feedback_comes_in_and_the_token_goes_out_as_json():
         {"event_notification_token": {"payload": "b"}, "creative_status_code": "79",
          "minimum_bid_to_win": -1},
         {"request_id": "one without our token", "creative_status_code": 1}]}}""")
-    assert request.feedback == [("a", 1, 0.9), ("b", 79, None)]
+    reports = [(one.token, one.creative_status_code, one.minimum_bid_to_win) for one in request.feedback]
+    assert reports == [("a", 1, 0.9), ("b", 79, None)]
     [bid] = golden_bidder().bids(request)
     response = encode_json(request, [Bid(bid.match, "b", 1.0, 300, URLS, "next")])
     assert b'"ext":{"event_notification_token":{"payload":"next"}}' in response

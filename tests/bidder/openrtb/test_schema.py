@@ -123,7 +123,8 @@ def test_a_request_with_extensions_and_unknown_fields_is_read():
         "iOS",
     )
     assert (request.country, request.region, request.metro) == ("USA", "MA", "506")
-    assert request.feedback == [("token", 79, 1.75)]
+    [report] = request.feedback
+    assert (report.token, report.creative_status_code, report.minimum_bid_to_win) == ("token", 79, 1.75)
 
 
 def test_a_response_has_the_published_bytes():
