@@ -106,6 +106,7 @@ def market(
         Literal["banner", "video", "native"], typer.Option(help="What the slots take.")
     ] = "banner",
     sites: Annotated[int, typer.Option(help="Sites in the simulated market.")] = 120,
+    click_rate: Annotated[float, typer.Option(help="The mean chance of a click in that market.")] = 0.02,
     market_seed: Annotated[int, typer.Option(min=0, help="Decides the sites and their prices.")] = 0,
     replay: ReplayFlag = None,
     late: Annotated[float, typer.Option(help="Share of notices that come after the delay.")] = 0.05,
@@ -141,7 +142,7 @@ def market(
     if replay:
         offered, warnings = read_auctions(replay, auctions, rng=seed, reading=reading)
     else:
-        offered = Market(sites=sites, rng=market_seed).auctions(auctions, rng=seed)
+        offered = Market(sites=sites, rng=market_seed, click_rate=click_rate).auctions(auctions, rng=seed)
         warnings = []
     with progress("Running auctions", offered.height) as advance:
         result = run_market(

@@ -35,6 +35,14 @@ _CHOICES: list[tuple[tuple[str, ...], list[tuple[tuple[str, ...], float, float]]
     ),
 ]
 _HEADER_SHAPE = 3.0
+# What some of those choices multiply the chance of a click by. Each set averages 1 over the traffic.
+_CLICK_FACTORS = {
+    "size": {SIZES[0]: 1.3, SIZES[1]: 0.7, SIZES[2]: 0.7},
+    "position": {"1": 1.4, "3": 0.4},
+    "os": {"windows": 0.6, "ios": 1.0, "android": 1.4},
+}
+_CLICK_SPREAD = 0.7
+"""The standard deviation of the log of the sites' click rates."""
 
 
 class Market:
@@ -42,11 +50,13 @@ class Market:
 
     The best rival bid in the exchange is lognormal. On some sites a buyer with one fixed price often takes
     part too, which makes a spike. Some sites set a floor. Some pass the exchange's winner on to a header
-    auction, whose best other bid is loglogistic.
+    auction, whose best other bid is loglogistic. The chance of a click averages about ``click_rate``, and
+    varies with the site, the size, the position and the operating system.
     """
 
-    def __init__(self, *, sites: int = 120, rng: Seed = 0) -> None:
+    def __init__(self, *, sites: int = 120, rng: Seed = 0, click_rate: float = CLICK_RATE) -> None:
         require_within("The number of sites", sites, 1, 100_000)
+        require_within("The click rate", click_rate, 0, 0.2)
         draw = np.random.default_rng(rng)
         level = np.sort(draw.normal(np.log(1.2), 0.55, sites))
         median = np.exp(level)
@@ -67,7 +77,7 @@ class Market:
                 "spike": (median * draw.uniform(0.8, 1.4, sites) * 4).round().clip(1) / 4,
                 "spike_share": on_some(0.3, draw.uniform(0.2, 0.6, sites)),
                 "header_ratio": on_some(0.6, draw.uniform(0.6, 1.3, sites)),
-                "click_rate": CLICK_RATE * draw.uniform(0.5, 1.5, sites),
+                "click_rate": click_rate * draw.lognormal(-(_CLICK_SPREAD**2) / 2, _CLICK_SPREAD, sites),
             }
         )
 
@@ -82,6 +92,10 @@ class Market:
             chosen = draw.choice(len(choices), count, p=shares)
             rows = rows.hstack(pl.DataFrame(list(labels), schema=list(names), orient="row")[chosen])
             mu = mu + np.array(effects)[chosen]
+        click_rate = pl.col("click_rate")
+        for name, factors in _CLICK_FACTORS.items():
+            click_rate *= pl.col(name).replace_strict(factors, return_dtype=pl.Float64)
+        rows = rows.with_columns(click_rate.clip(upper_bound=1))
         fixed = np.where(draw.random(count) < rows["spike_share"].to_numpy(), rows["spike"].to_numpy(), 0)
         header_median = np.exp(mu) * rows["header_ratio"].to_numpy()
         return with_users(rows.drop("header_ratio"), draw).with_columns(
