@@ -30,8 +30,8 @@ class Bidder:
     def reload(self, text):
         self.service.reload(self._setup(text))
 
-    def auction(self, request, now=None, **options):
-        auction = Auction(decode_json(json.dumps(request).encode()), "demo", **options)
+    def auction(self, request, now=None, exchange="demo", **options):
+        auction = Auction(decode_json(json.dumps(request).encode()), exchange, **options)
         self.service.engine.decide([auction], now or time.time())
         return auction
 
