@@ -121,7 +121,8 @@ class RedisServer:
 class _Group:
     """A context manager. `servers` hold the data, and each may be killed, paused or started again."""
 
-    def __init__(self, replicas=1, **settings):
+    def __init__(self, replicas=1, failover_seconds=3, **settings):
+        self._failover_ms = failover_seconds * 1000
         self._replicas, self._settings = replicas, {**_REPLICATING, **settings}
 
     def __enter__(self):
@@ -188,16 +189,16 @@ class ReplicatedRedis(_Group):
 
 
 class _Sentinel(RedisServer):
-    def __init__(self, primary):
+    def __init__(self, primary, failover_ms):
         super().__init__()
-        self._primary = primary
+        self._primary, self._failover_ms = primary, failover_ms
 
     def _arguments(self):
         file = self.folder / "sentinel.conf"
         if not file.exists():
             file.write_text(
                 f"sentinel monitor books 127.0.0.1 {self._primary.port} 2\n"
-                "sentinel down-after-milliseconds books 2000\n"
+                f"sentinel down-after-milliseconds books {self._failover_ms}\n"
                 "sentinel failover-timeout books 6000\n"
             )
         return [str(file), "--sentinel"]
@@ -211,7 +212,7 @@ class SentinelRedis(_Group):
 
     def _start(self):
         self._start_replicated()
-        self.sentinels = [self._add(_Sentinel(self.servers[0])) for _ in range(3)]
+        self.sentinels = [self._add(_Sentinel(self.servers[0], self._failover_ms)) for _ in range(3)]
         for one in self.sentinels:
             eventually(lambda one=one: len(one.ask("SENTINEL", "SENTINELS", "books")) == 2)
         self.url = f"redis+sentinel://{','.join(f'127.0.0.1:{one.port}' for one in self.sentinels)}/books"
@@ -252,7 +253,7 @@ class ClusterRedis(_Group):
     """Three primaries, each with `replicas` replicas. A dead primary is replaced within seconds."""
 
     def _start(self):
-        settings = {"cluster_enabled": "yes", "cluster_node_timeout": 3000, **self._settings}
+        settings = {"cluster_enabled": "yes", "cluster_node_timeout": self._failover_ms, **self._settings}
         count = 3 * (1 + self._replicas)
         self.servers = [self._add(RedisServer(_cluster_port(), **settings)) for _ in range(count)]
         for index, server in enumerate(self.servers):

@@ -158,6 +158,11 @@ def test_the_shards_of_a_cluster_are_spread_evenly_over_its_slots():
 @pytest.mark.parametrize(
     ("url", "message"),
     [
+        ("redis+cluster://{}", "not a Cluster"),
+        ("redis+sentinel://{}/books", "not a Sentinel"),
+        ("redis+sentinel://{}", "not a URL like redis.sentinel"),
+        ("redis+cluster://{},:9", "not a URL like redis.cluster"),
+        ("redis+cluster://{}/3", "not a URL like redis.cluster"),
         ("redis://{}/0?timeuot=1", "not a URL like redis:"),
         ("redis://nobody:hunter2@{}/0", "Correct the user and password"),
     ],
