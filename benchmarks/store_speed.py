@@ -14,14 +14,18 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from msgspec.structs import replace
+
 from benchmarks.measure import table
 from bidder.config import Config
 from bidder.money import Banker, Settled, open_store
+from bidder.money.store.base import Renewal, Renewed
 from tests.bidder.money.rig import BID, Flaky, Fleet, Place, bill, campaign, configuration, reserve
 from tests.redis_server import RedisServer
 
 HOLD, BIDS_A_SECOND, SECONDS = 300, 6000, 3
 _BIDS_AT_ONCE = 30
+_TICK = 0.025
 
 
 @contextmanager
@@ -42,10 +46,10 @@ def running(config: Config) -> Iterator[tuple[Banker, Flaky]]:
 
 
 class RedisMeter:
-    """What a Redis has done since this was made. Commands inside the script are counted."""
+    """What some Redis servers have done since this was made. Commands inside the script are counted."""
 
-    def __init__(self, place: Place) -> None:
-        self._client = place.redis
+    def __init__(self, servers: list[RedisServer]) -> None:
+        self._servers = servers
         self._start = self._read()
 
     def per(self, count: float) -> list[float]:
@@ -53,7 +57,10 @@ class RedisMeter:
         return [(now - start) / count for now, start in zip(self._read(), self._start, strict=True)]
 
     def _read(self) -> list[float]:
-        info: Any = self._client.info("all")
+        return [sum(column) for column in zip(*map(self._read_one, self._servers), strict=True)]
+
+    def _read_one(self, server: RedisServer) -> list[float]:
+        info: Any = server.client.info("all")
         cpu = 1e6 * (info["used_cpu_sys"] + info["used_cpu_user"])
         calls = info.get("cmdstat_evalsha", {"calls": 0})["calls"]
         return [calls, info["total_commands_processed"], cpu, info["used_memory"], info["aof_current_size"]]
@@ -67,11 +74,12 @@ def bid_path() -> Iterator[list[str]]:
         yield ["1,000,000", f"{time.thread_time() - cpu:.2f}", str(store.callers[bidder] - calls)]
 
 
-def notices(url: str | None, campaigns: int, in_flight: int, kind: str) -> list[str]:
-    with empty_store(url, campaigns) as (place, config), running(config) as (banker, _):
+def notices(redis: RedisServer | None, campaigns: int, in_flight: int, kind: str) -> list[str]:
+    url = redis and redis.url
+    with empty_store(url, campaigns) as (_, config), running(config) as (banker, _):
         local_budgets = [banker.local_budget(one.id) for one in config.campaigns]
         waiting: deque[Future[Settled]] = deque()
-        meter, count, start, cpu = url and RedisMeter(place), 0, time.time(), time.process_time()
+        meter, count, start, cpu = redis and RedisMeter([redis]), 0, time.time(), time.process_time()
         while (now := time.time()) < start + SECONDS:
             bid = reserve(random.choice(local_budgets), 10, HOLD, now)
             waiting.append(banker.settle(bill(bid) if kind == "bill" else bid))
@@ -85,33 +93,42 @@ def notices(url: str | None, campaigns: int, in_flight: int, kind: str) -> list[
         return [*case, f"{rate:,.0f}", f"{cpu * 1e6:.0f}", *in_redis]
 
 
-def leasing_in_redis(url: str, campaigns: int, bids_a_second: int) -> list[str]:
+class AmongMany(Flaky):
+    """A store in which other workers change every account between two looks."""
+
+    def renew(self, renewal: Renewal) -> Renewed | None:
+        return self.store.renew(renewal if renewal.since is None else replace(renewal, since=0))
+
+
+def leasing_costs(redis: Any, campaigns: int, bids_a_second: int, among_many: bool = False) -> list[float]:
     """On a simulated clock, so that it is measured while holds expire as fast as they are made."""
-    with empty_store(url, campaigns) as (place, config):
-        fleet = Fleet(place.open(), config)
+    with empty_store(redis.url, campaigns) as (place, config):
+        fleet = Fleet(AmongMany(place.open()) if among_many else place.open(), config)
         worker = fleet.workers[0]
         local_budgets = list(worker.local_budgets.values())
 
         def bid_for(seconds: int) -> None:
-            for tick in range(seconds * BIDS_A_SECOND // _BIDS_AT_ONCE):
-                fleet.now += _BIDS_AT_ONCE / BIDS_A_SECOND
-                for local_budget in random.choices(
-                    local_budgets, k=_BIDS_AT_ONCE * bids_a_second // BIDS_A_SECOND
-                ):
+            for tick in range(round(seconds / _TICK)):
+                fleet.now += _TICK
+                for local_budget in random.choices(local_budgets, k=round(bids_a_second * _TICK)):
                     assert local_budget.reserve(BID, HOLD, fleet.now)
-                if tick % 50 == 0 or worker.holds.wake.is_set():
+                if tick % 10 == 0 or worker.holds.wake.is_set():
                     fleet.step(worker)
 
         bid_for(HOLD + 10)
-        meter = RedisMeter(place)
+        meter = RedisMeter(redis.primaries())
         bid_for(60)
-        calls, commands, cpu, _, written = meter.per(60)
-        return [
-            f"{campaigns:,}",
-            f"{bids_a_second:,}",
-            f"{calls:.1f}",
-            *(f"{x:,.0f}" for x in (commands, cpu, written)),
-        ]
+        return meter.per(60)
+
+
+def leasing_in_redis(redis: RedisServer, campaigns: int, bids_a_second: int) -> list[str]:
+    calls, commands, cpu, _, written = leasing_costs(redis, campaigns, bids_a_second)
+    return [
+        f"{campaigns:,}",
+        f"{bids_a_second:,}",
+        f"{calls:.1f}",
+        *(f"{x:,.0f}" for x in (commands, cpu, written)),
+    ]
 
 
 def banker_load(url: str | None, campaigns: int) -> list[str]:
@@ -148,12 +165,12 @@ def main() -> None:
         in_redis = ["Redis commands", "Redis µs", "Redis bytes kept", "Redis bytes written"]
         table(
             ["Store", "Notice", "Campaigns", "In flight", "A second", "Worker µs", *in_redis],
-            (notices(url, *case) for url in (None, redis.url) for case in cases),
+            (notices(server, *case) for server in (None, redis) for case in cases),
         )
         table(
             ["Campaigns", "Bids a second", "Calls a second", "Commands", "Redis µs", "Bytes written"],
             (
-                leasing_in_redis(redis.url, *case)
+                leasing_in_redis(redis, *case)
                 for case in [(1000, 0), (10, BIDS_A_SECOND), (1000, BIDS_A_SECOND)]
             ),
         )
