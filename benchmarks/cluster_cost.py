@@ -1,49 +1,31 @@
-"""What one worker's share of a million requests a second costs a Redis Cluster, by Redis's own CPU time.
+"""What a million requests a second cost a Redis Cluster, by Redis's own CPU time.
 
-The Cluster has three primaries, each with a replica, and all sync every write. A busy primary shares one
-sync and one wake-up between many calls, so these costs, taken on a nearly idle one, are on the high side.
+The Cluster has three primaries, each with a replica, and all sync every write. A real banker is given one
+worker's share of the notices, and its calls are recorded. They are then replayed over many connections at
+once, since a busy primary shares each wake-up and each sync between the calls of many workers.
 """
 
 import random
 import secrets
 import time
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any
 
+import redis
 from msgspec.structs import replace
 
 from benchmarks.measure import table
 from benchmarks.store_speed import HOLD, RedisMeter, empty_store, leasing_costs, running
 from bidder.money import Settlement
+from bidder.stores.redis import Call
 from tests.bidder.money.rig import BID, bill, reserve
 from tests.redis_server import ClusterRedis
 
 WORKERS, CAMPAIGNS, SECONDS = 184, 1000, 20
 BIDS, WINS, BILLS = 100_000, 25_000, 20_000
 """A second, over all workers. The bids that do not win get a loss notice."""
-
-
-def cores(meter: RedisMeter, start: float) -> float:
-    return meter.per(time.time() - start)[2] / 1e6
-
-
-def worker_share(cluster: ClusterRedis, kinds: set[str]) -> float:
-    """The primaries' cores for a real banker that bids at one worker's rate, and gets these notices."""
-    with empty_store(cluster.url, CAMPAIGNS) as (_, config), running(config) as (banker, _):
-        local_budgets: list[Any] = [banker.local_budget(one.id) for one in config.campaigns]
-        time.sleep(2)
-        chance, futures = random.Random(0), []
-        meter, start = RedisMeter(cluster.primaries()), time.time()
-        due = start
-        while (due := due + chance.expovariate(BIDS / WORKERS)) < start + SECONDS:
-            time.sleep(max(0, due - time.time()))
-            bid = reserve(chance.choice(local_budgets), BID, HOLD, time.time())
-            futures += [
-                banker.settle(one) for one in notices(bid, chance.randrange(BIDS)) if one.kind in kinds
-            ]
-        for future in futures:
-            future.result()
-        return cores(meter, start)
+AT_ONCE = 16
 
 
 def notices(bid: Settlement, luck: int) -> list[Settlement]:
@@ -52,19 +34,66 @@ def notices(bid: Settlement, luck: int) -> list[Settlement]:
     return [replace(bid, kind="win"), bill(bid)] if luck < BILLS else [replace(bid, kind="win")]
 
 
+def record_calls(place: Any, config: Any) -> list[Call]:
+    """One worker's calls to book notices, with the Cluster left as it was before them."""
+    with running(config) as (banker, store):
+        local_budgets: list[Any] = [banker.local_budget(one.id) for one in config.campaigns]
+        client, calls = store.store._client, []
+        write = client.write
+
+        def recording(script: Any, *some: Call) -> Any:
+            calls.extend(call for call in some if "settle" in call.words)
+            return write(script, *some)
+
+        client.write = recording
+        before = {key: place.redis.dump(key) for key in place.keys("")}
+        chance, futures = random.Random(0), []
+        due = start = time.time()
+        while (due := due + chance.expovariate(BIDS / WORKERS)) < start + SECONDS:
+            time.sleep(max(0, due - time.time()))
+            bid = reserve(chance.choice(local_budgets), BID, HOLD, time.time())
+            futures += map(banker.settle, notices(bid, chance.randrange(BIDS)))
+        for future in futures:
+            future.result()
+    place.redis.flushall()
+    for key, value in before.items():
+        place.redis.restore(key, 0, value)
+    return calls
+
+
+def replay(port: int, calls: list[Call]) -> None:
+    with ExitStack() as stack:
+        connections = [redis.Connection("127.0.0.1", port, protocol=2) for _ in range(AT_ONCE)]
+        for connection in connections:
+            stack.callback(connection.disconnect)
+        packed = [connections[0].pack_commands([call.words, ("WAIT", 1, 5000), ("ROLE",)]) for call in calls]
+        for start in range(0, len(packed), AT_ONCE):
+            busy = list(zip(connections, packed[start : start + AT_ONCE], strict=False))
+            for connection, commands in busy:
+                connection.send_packed_command(commands)
+            for connection, _ in busy:
+                _, copies, _ = (connection.read_response() for _ in range(3))
+                assert copies == 1
+
+
 def cpu_rows(cluster: ClusterRedis) -> Iterator[list[str]]:
-    leases = leasing_costs(cluster, CAMPAIGNS, BIDS // WORKERS, among_many=True)[2] / 1e6
-    quiet, billed, everything = (
-        worker_share(cluster, kinds) for kinds in (set(), {"bill"}, {"bill", "win", "loss"})
-    )
-    costs = [
-        ("Leases, for each worker", WORKERS, leases),
-        ("Bills", BILLS, billed - quiet),
-        ("Wins and losses", BIDS, everything - billed),
-    ]
-    for name, count, share in costs:
-        yield [name, f"{count:,}", f"{share * WORKERS / count * 1e6:,.0f}", f"{share * WORKERS:.1f}"]
-    yield ["All", "", "", f"{sum(share for _, _, share in costs) * WORKERS:.1f}"]
+    def row(name: str, calls: float, microseconds: float) -> list[str]:
+        return [
+            name,
+            f"{calls * WORKERS:,.0f}",
+            f"{microseconds / calls:.0f}",
+            f"{microseconds * WORKERS / 1e6:.1f}",
+        ]
+
+    calls_a_second, _, microseconds, *_ = leasing_costs(cluster, CAMPAIGNS, BIDS // WORKERS, among_many=True)
+    yield row("Leases", calls_a_second, microseconds)
+    with empty_store(cluster.url, CAMPAIGNS) as (place, config):
+        calls = record_calls(place, config)
+        ports = [place.redis.get_node_from_key(call.key).port for call in calls]
+        meter = RedisMeter(cluster.primaries())
+        for port in set(ports):
+            replay(port, [call for call, its in zip(calls, ports, strict=True) if its == port])
+        yield row(f"{BIDS + BILLS:,} notices", len(calls) / SECONDS, meter.per(SECONDS)[2])
 
 
 def bytes_a_bill(cluster: ClusterRedis, bills_a_second: int, count: int = 200_000) -> list[str]:
@@ -96,7 +125,7 @@ def bytes_a_bill(cluster: ClusterRedis, bills_a_second: int, count: int = 200_00
 
 def main() -> None:
     with ClusterRedis(failover_seconds=60, auto_aof_rewrite_percentage=0) as cluster:
-        table(["Call", "A second", "Redis µs each", "Redis cores"], cpu_rows(cluster))
+        table(["For", "Calls a second", "Redis µs each", "Redis cores"], cpu_rows(cluster))
     with ClusterRedis(replicas=0, failover_seconds=60, appendonly="no") as cluster:
         table(
             ["Bills a second", "Bytes a bill"], (bytes_a_bill(cluster, rate) for rate in (2, 10, 1000, BILLS))

@@ -154,7 +154,7 @@ class _Group:
         self.servers = [self._add(RedisServer(**self._settings)) for _ in range(1 + self._replicas)]
         for replica in self.servers[1:]:
             replica.ask("REPLICAOF", "127.0.0.1", self.servers[0].port)
-        self.wait_for_replicas()
+        eventually(lambda: len(self.servers[0].replica_ports()) == self._replicas)
 
 
 class _Relay(socketserver.BaseRequestHandler):
