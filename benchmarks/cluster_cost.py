@@ -76,15 +76,17 @@ def replay(port: int, calls: list[Call]) -> None:
                 assert copies == 1
 
 
-def cpu_rows(cluster: ClusterRedis) -> Iterator[list[str]]:
+def cpu_rows(cluster: ClusterRedis, shards: int) -> Iterator[list[str]]:
     def row(name: str, calls: float, microseconds: float) -> list[str]:
         return [
+            str(shards),
             name,
             f"{calls * WORKERS:,.0f}",
             f"{microseconds / calls:.0f}",
             f"{microseconds * WORKERS / 1e6:.1f}",
         ]
 
+    cluster.url = f"{cluster.url.partition('?')[0]}?shards={shards}"
     calls_a_second, _, microseconds, *_ = leasing_costs(cluster, CAMPAIGNS, BIDS // WORKERS, among_many=True)
     yield row("Leases", calls_a_second, microseconds)
     with empty_store(cluster.url, CAMPAIGNS) as (place, config):
@@ -125,7 +127,10 @@ def bytes_a_bill(cluster: ClusterRedis, bills_a_second: int, count: int = 200_00
 
 def main() -> None:
     with ClusterRedis(failover_seconds=60, auto_aof_rewrite_percentage=0) as cluster:
-        table(["For", "Calls a second", "Redis µs each", "Redis cores"], cpu_rows(cluster))
+        table(
+            ["Shards", "For", "Calls a second", "Redis µs each", "Redis cores"],
+            (row for shards in (16, 64) for row in cpu_rows(cluster, shards)),
+        )
     with ClusterRedis(replicas=0, failover_seconds=60, appendonly="no") as cluster:
         table(
             ["Bills a second", "Bytes a bill"], (bytes_a_bill(cluster, rate) for rate in (2, 10, 1000, BILLS))

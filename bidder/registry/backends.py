@@ -86,7 +86,7 @@ if (redis.call('HGET', KEYS[1], 'revision') or '') ~= ARGV[1] then return 0 end
 local added = (#ARGV - 3) / 2
 for i = 1, added do redis.call('HSET', KEYS[1 + i], ARGV[2 + 2 * i], ARGV[3 + 2 * i]) end
 redis.call('HSET', KEYS[1], 'revision', ARGV[2], 'document', ARGV[3])
-for i = 2 + added, #KEYS do redis.call('DEL', KEYS[i]) end
+for i = 2 + added, #KEYS do redis.call('UNLINK', KEYS[i]) end
 return 1
 """
 

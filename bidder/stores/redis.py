@@ -14,7 +14,7 @@ import redis
 from redis import exceptions
 
 from bidder.stores import StoreRefused, StoreUnavailable
-from bidder.stores.topology import kind_of, redis_address, topology_of, without_passwords
+from bidder.stores.topology import redis_address, topology_of, without_passwords
 
 logger = logging.getLogger(__name__)
 
@@ -26,6 +26,8 @@ _PAUSES_BEFORE_REPEATS = (0.0, 0.0, 0.05, 0.2, 0.5)
 
 # What Redis answers to a call that it has not carried out, and that another server or moment may.
 _ELSEWHERE = re.compile(r"READONLY|MOVED|\bASK\b|TRYAGAIN")
+# A script's hash, and the whole state of each Sentinel's client.
+_CLUTTER = re.compile(r" script: [0-9a-f]{40}.*|<redis\.client.*?\)> - (\w+:(?=\w))?")
 _IS_CLUSTER = "It is a Redis Cluster: write redis+cluster://HOST:PORT in [server] store."
 _IS_SENTINEL = "It is a Sentinel: write redis+sentinel://HOST:PORT/NAME in [server] store."
 _REFUSALS = {
@@ -34,12 +36,14 @@ _REFUSALS = {
     r"No master found.*Authentication": "Give the Sentinels' password as ?sentinel_password= in the URL.",
     r"NOPERM|permission|can't run|can't access|unknown command": "Grant what docs/stores.md lists.",
     r"WRONGPASS|NOAUTH|Authentication": "Correct the user and password in [server] store.",
-    r"^FORMAT": "Run the same bidlift, with the same currency, on every node.",
+    r"^FORMAT": "Run the same bidlift, with the same currency and URL, on every node.",
 }
 _REMEDIES = {
     r"\bOOM\b": "Raise its maxmemory.",
+    r"MISCONF": "Check its disk.",
+    r"No master found": "Check the Sentinels and the name, unless it is failing over.",
     r"READONLY": "It is a replica: [server] store must lead to the primary.",
-    r"MOVED|\bASK\b|TRYAGAIN|CLUSTERDOWN|replica|No master found": "It may be failing over or resharding.",
+    r"MOVED|\bASK\b|TRYAGAIN|CLUSTERDOWN|replica": "It may be failing over or resharding.",
 }
 
 
@@ -91,9 +95,11 @@ class RedisClient:
 
     def __init__(self, url: str) -> None:
         self.address = redis_address(url)
-        self.sharded = kind_of(url) == "cluster"
         self._url = url
         self._topology = topology_of(url)
+        self.shards = self._topology.shards
+        self.sharded = self.shards > 1
+        self._loaded = False
         self._replicas: defaultdict[str, _Replicas] = defaultdict(_Replicas)
 
     def read(self, *calls: Call) -> list[Any]:
@@ -129,12 +135,16 @@ class RedisClient:
 
     def _run(self, calls: Sequence[Call], script: Script | None) -> list[Any]:
         replies: dict[int, Any] = {}
-        pending, loading, pauses = dict(enumerate(calls)), False, list(_PAUSES_BEFORE_REPEATS)
+        pending = dict(enumerate(calls))
+        pauses = list(_PAUSES_BEFORE_REPEATS)
+        # At first even if Redis has the script, so that the want of that permission shows at once.
+        loading = not self._loaded
         with self._errors():
             while True:
                 replies |= self._exchange(pending, script, loading)
                 errors = {index: one for index, one in replies.items() if isinstance(one, Exception)}
                 if not errors:
+                    self._loaded |= script is not None
                     return [replies[index] for index in range(len(calls))]
                 misplaced = [one for one in errors.values() if not isinstance(one, exceptions.NoScriptError)]
                 for error in errors.values():
@@ -143,7 +153,8 @@ class RedisClient:
                 if misplaced:
                     self._topology.forget()
                 time.sleep(pauses.pop(0))
-                pending, loading = {index: calls[index] for index in errors}, True
+                pending = {index: calls[index] for index in errors}
+                loading = True
 
     def _exchange(self, calls: dict[int, Call], script: Script | None, loading: bool) -> dict[int, Any]:
         """Send each server its calls, and only then read the replies, so that the servers work at once."""
@@ -242,7 +253,7 @@ def _reply(connection: Any) -> Any:
 def _reason(error: Exception) -> str:
     # redis-py takes the codes that it knows out of the text.
     code = getattr(error, "status_code", None) or ""
-    text = re.sub(r" script: [0-9a-f]{40}.*", "", str(error)).rstrip(". ")
+    text = _CLUTTER.sub("", str(error)).rstrip(". ")
     return text if code == "ERR" or text.startswith(code) else f"{code} {text}"
 
 

@@ -28,6 +28,9 @@ Address = tuple[str, int]
 
 
 class Topology(Protocol):
+    shards: int
+    """How many parts the books are in."""
+
     def pool(self, key: str) -> redis.ConnectionPool: ...
 
     def forget(self) -> None:
@@ -36,7 +39,7 @@ class Topology(Protocol):
     def close(self) -> None: ...
 
 
-def kind_of(url: str) -> str:
+def _kind_of(url: str) -> str:
     """`sentinel`, `cluster`, or nothing."""
     return url.partition(":")[0].lower().partition("+")[2]
 
@@ -58,7 +61,7 @@ def without_passwords(text: str, url: str) -> str:
 
 def topology_of(url: str) -> Topology:
     """It connects to nothing yet."""
-    kind = kind_of(url)
+    kind = _kind_of(url)
     try:
         parts = urlsplit(url)
         if parts.scheme != "unix" and "@" in parts.path + parts.query + parts.fragment:
@@ -67,13 +70,15 @@ def topology_of(url: str) -> Topology:
             return _OnePrimary(redis.ConnectionPool(**_options(url)))
         credentials, at, hosts = parts.netloc.rpartition("@")
         addresses = [_address(one, 26379 if kind == "sentinel" else 6379) for one in hosts.split(",")]
-        options = _options(f"{parts.scheme.partition('+')[0]}://{credentials}{at}?{parts.query}")
+        plain = f"{parts.scheme.partition('+')[0]}://{credentials}{at}?{parts.query}"
         path = [unquote(part) for part in parts.path.split("/") if part]
         if kind == "sentinel":
-            return _Sentinels(addresses, options, *path)
+            return _Sentinels(addresses, _options(plain, "sentinel_username", "sentinel_password"), *path)
         if path not in ([], ["0"]):
             raise ValueError("a Cluster has one database")
-        return _Cluster(addresses, options)
+        return _Cluster(addresses, _options(plain, "shards"))
+    except InputError:
+        raise
     except (ValueError, TypeError):
         raise InputError(
             f"[server] store is not a URL like {_FORMS[kind]}. "
@@ -88,7 +93,7 @@ def _address(text: str, usual_port: int) -> Address:
     return parts.hostname, parts.port or usual_port
 
 
-def _options(url: str) -> dict[str, Any]:
+def _options(url: str, *own: str) -> dict[str, Any]:
     options: dict[str, Any] = {
         "socket_timeout": TIMEOUT_SECONDS,
         "socket_connect_timeout": TIMEOUT_SECONDS,
@@ -97,13 +102,15 @@ def _options(url: str) -> dict[str, Any]:
         # Only the caller knows whether a call is safe to repeat.
         "retry": Retry(NoBackoff(), 0),
     }
-    own = ("connection_class", "max_connections", "sentinel_password", "sentinel_username")
+    own = ("connection_class", "max_connections", *own)
     # An option that is misspelt fails here, and not at each call.
     options.get("connection_class", redis.Connection)(**{k: v for k, v in options.items() if k not in own})
     return options
 
 
 class _OnePrimary:
+    shards = 1
+
     def __init__(self, pool: redis.ConnectionPool) -> None:
         self._pool = pool
 
@@ -144,7 +151,11 @@ class _Cluster:
     """redis-py's cluster client is not used, because it cannot send WAIT down a script's connection."""
 
     def __init__(self, seeds: list[Address], options: dict[str, Any]) -> None:
-        self._seeds, self._options = seeds, options
+        if (shards := options.pop("shards", "16")) not in ("16", "32", "64"):
+            raise InputError(f"[server] store has shards={shards}. Give 16, 32 or 64.")
+        self.shards = int(shards)
+        self._seeds = seeds
+        self._options = options
         self._lock = threading.Lock()
         self._pools: dict[Address, redis.ConnectionPool] = {}
         self._ranges: list[tuple[int, int, Address]] = []

@@ -19,7 +19,7 @@ import msgspec
 from bidlift.files import cannot_write
 
 # Written whole when the file is made, so that a full disk cannot refuse a later mark.
-_FILE_BYTES = 2048
+_FILE_BYTES = 4096
 
 
 class Mark(NamedTuple):

@@ -4,6 +4,7 @@ A Cluster has the books in shards, each a whole ledger for some of the campaigns
 """
 
 import hashlib
+import itertools
 import logging
 import threading
 import time
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import msgspec
+from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from bidder.money.accounts import campaign_of
 from bidder.money.store import redis_format as stored
@@ -41,8 +43,6 @@ from bidlift.errors import InputError
 logger = logging.getLogger(__name__)
 
 PREFIX = "bidlift:money:"
-# A tag in each sixteenth of the slots, so that nodes with equal ranges get equal shares. Part of the format.
-TAGS = (10, 3, 61, 43, 11, 2, 60, 42, 12, 1, 63, 41, 13, 0, 62, 40)
 # The shards' versions travel as one number.
 _VERSION_BITS = 64
 # Long enough for a running worker to renew twice.
@@ -69,13 +69,25 @@ def _script() -> Script:
     return Script("".join((folder / f"{part}.lua").read_text() for part in parts))
 
 
+def hash_tags(shards: int) -> list[int]:
+    """A tag for each of as many equal ranges of slots, so that nodes get equal shares. Part of the format.
+
+    Each lies in the first 256 slots of its range. So all numbers of shards begin with the same tag, where a
+    node that has the wrong number finds out.
+    """
+    starts = range(0, REDIS_CLUSTER_HASH_SLOTS, REDIS_CLUSTER_HASH_SLOTS // shards)
+    return [next(n for n in itertools.count() if 0 <= key_slot(b"%d" % n) - start < 256) for start in starts]
+
+
 class RedisStore:
     def __init__(self, url: str, currency: str, marks: Path, simulated_time: bool = False) -> None:
         self.warnings: list[str] = []
         self._client = RedisClient(url)
         self._currency = currency
         self._simulated_time = simulated_time
-        self._prefixes = [f"{PREFIX}{{{tag}}}:" for tag in TAGS] if self._client.sharded else [PREFIX]
+        self._prefixes = [PREFIX]
+        if self._client.sharded:
+            self._prefixes = [f"{PREFIX}{{{tag}}}:" for tag in hash_tags(self._client.shards)]
         self._shards = range(len(self._prefixes))
         self._witness = Witness(marks, len(self._shards))
         self._preparing = threading.Lock()
@@ -176,10 +188,15 @@ class RedisStore:
 
     def _settings(self) -> list[dict[str, bytes]]:
         replies = self._client.read(*(command("HGETALL", f"{prefix}settings") for prefix in self._prefixes))
-        found, place = list(map(fields, replies)), f"at {self._client.address}"
+        found = list(map(fields, replies))
+        place = f"at {self._client.address}"
         for settings in found:
             if "format" in settings:
                 require_format(place, settings["format"].decode(errors="replace"))
+            if (shards := int(settings.get("shards", self._client.shards))) != self._client.shards:
+                raise InputError(
+                    f"The money store {place} has {shards} shards. Put ?shards={shards} in its URL."
+                )
             if "currency" in settings:
                 require_currency(place, settings["currency"].decode(errors="replace"), self._currency)
         return found
@@ -250,8 +267,14 @@ class RedisStore:
         now: float | None = None,
         marks: Mapping[str, list[Mark]] | None = None,
     ) -> _Replies:
-        witness, script, sent = self._witness, _script(), time.time()
-        common = {"currency": self._currency, "witness": witness.name, "now": sent if now is None else now}
+        witness = self._witness
+        sent = time.time()
+        common = {
+            "currency": self._currency,
+            "shards": str(len(self._shards)),
+            "witness": witness.name,
+            "now": sent if now is None else now,
+        }
         if self._simulated_time:
             common["simulated_time"] = common["now"]
         marks = {**(marks or {}), witness.name: witness.marks}
@@ -263,9 +286,9 @@ class RedisStore:
             text = msgspec.json.encode(
                 {**arguments, **common, "marks": [(who, *seen[shard]) for who, seen in marks.items()]}
             )
-            calls.append(script.call(keys, FORMAT_VERSION, name, text, fingerprints))
+            calls.append(_script().call(keys, FORMAT_VERSION, name, text, fingerprints))
         try:
-            replies = dict(zip(requests, self._client.write(script, *calls), strict=True))
+            replies = dict(zip(requests, self._client.write(_script(), *calls), strict=True))
         except StoreRefused:
             # Perhaps it was restored from a copy in the older format.
             self._prepared = False

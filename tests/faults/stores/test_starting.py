@@ -10,6 +10,7 @@ import pytest
 
 from tests.bidder.money.store.calls import FIXTURE
 from tests.faults.nodes import PRICE
+from tests.faults.stores.test_failover import serves_a_new_model
 from tests.redis_server import ClusterRedis, ReplicatedRedis, SentinelRedis
 from tests.support import COMMAND, ROOT, eventually
 
@@ -37,8 +38,8 @@ def test_the_manuals_permissions_are_enough(new_node):
         redis.servers[0].ask(*rule.split())
         node = new_node(store=redis.url.replace("//", "//bidlift:PASSWORD@")).start()
         assert node.notify_all(node.buy(3)) == {204: 3}
-        assert node.run("status").json()["warnings"] == node.server.facts["warnings"] == []
-        assert redis.servers[0].ask("ACL", "LOG") == []
+        assert (node.warnings(), node.said("Redis")) == ("", False)
+        assert serves_a_new_model([node], node.state, 2)
 
 
 def test_a_plain_url_that_leads_to_a_cluster_or_a_sentinel_is_told_the_right_one(new_node):
@@ -48,6 +49,14 @@ def test_a_plain_url_that_leads_to_a_cluster_or_a_sentinel_is_told_the_right_one
         assert "redis+cluster://" in node.run("status").err
     with SentinelRedis() as group:
         assert "redis+sentinel://" in new_node("b", store=group.sentinels[0].url).run("status").err
+
+
+def test_a_cluster_keeps_the_number_of_shards_that_it_began_with(new_node):
+    with ClusterRedis(replicas=0) as cluster:
+        node = new_node(store=f"{cluster.url}?shards=64").start()
+        assert node.notify_all(node.buy(3)) == {204: 3}
+        assert node.status()["impressions"] == 3
+        assert "?shards=64" in refusal(new_node("b", store=cluster.url))
 
 
 def test_a_new_node_leaves_format_1_alone_until_the_last_old_worker_has_stopped(redis, new_node):

@@ -108,14 +108,18 @@ if not now then
   now = time[1] + time[2] / 1e6
 end
 local own = 'by ' .. request.witness
-prefetch('settings', {'format', 'currency', 'version', 'accepted', 'entries', 'bills', 'went_back', own})
-local format, currency = get('settings', 'format') or FORMAT, get('settings', 'currency')
+prefetch('settings', {'format', 'currency', 'shards', 'version', 'accepted', 'entries', 'bills', 'went_back', own})
+local format = get('settings', 'format') or FORMAT
 if format ~= FORMAT and not (format == '1' and name == 'open') then
   return redis.error_reply('FORMAT the money store now has format ' .. format)
-elseif not currency then
-  put('settings', 'currency', request.currency)
-elseif currency ~= request.currency then
-  return redis.error_reply('FORMAT the money store now counts in ' .. currency)
+end
+for _, field in ipairs({'currency', 'shards'}) do
+  local value = get('settings', field)
+  if not value then
+    put('settings', field, request[field])
+  elseif value ~= request[field] then
+    return redis.error_reply('FORMAT the money store now has ' .. field .. ' ' .. value)
+  end
 end
 for _, mark in ipairs(request.marks) do check(unpack(mark)) end
 

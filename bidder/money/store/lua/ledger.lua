@@ -1,7 +1,7 @@
 -- The rules of the books, as in ledger.py.
 --
 -- A shard's keys, after its prefix:
---   settings             hash: format, currency, version, and the fields of a Standing (marks.py)
+--   settings             hash: format, currency, shards, version, and the fields of a Standing (marks.py)
 --   accounts             hash: account -> its totals, as JSON
 --   changes              sorted set: account, by the version that last changed it
 --   alive, expires       sorted sets: worker, by time
@@ -53,7 +53,7 @@ end
 
 -- Gives the changed accounts: each one's key, then its text.
 local function save()
-  local saved, version = {}, (tonumber(get('settings', 'version')) or 0) + 1
+  local saved, version = {}, string.format('%d', (tonumber(get('settings', 'version')) or 0) + 1)
   for key, row in pairs(accounts) do
     row.spent, row.out, row.released = written(row.spent), written(row.out), written(row.released)
     local text = cjson.encode(row)

@@ -10,7 +10,7 @@ from redis.crc import key_slot
 
 from bidder.money import open_store
 from bidder.money.store import read_books
-from bidder.money.store.redis import TAGS
+from bidder.money.store.redis import hash_tags
 from bidder.stores import StoreUnavailable
 from bidlift.errors import InputError
 from tests.bidder.money.rig import NOON, Place, configuration
@@ -152,7 +152,14 @@ def test_reading_leaves_format_1_alone_and_its_script_refuses_the_upgraded_store
 
 
 def test_the_shards_of_a_cluster_are_spread_evenly_over_its_slots():
-    assert [key_slot(b"%d" % tag) // 1024 for tag in TAGS] == list(range(16))
+    for shards in (16, 32, 64):
+        assert [key_slot(b"%d" % tag) * shards // 16_384 for tag in hash_tags(shards)] == list(range(shards))
+    # Stores depend on these.
+    assert (
+        hash_tags(16)
+        == hash_tags(64)[::4]
+        == [10, 29, 69, 50, 11, 28, 68, 51, 12, 133, 173, 52, 13, 132, 172, 53]
+    )
 
 
 @pytest.mark.parametrize(
@@ -162,6 +169,7 @@ def test_the_shards_of_a_cluster_are_spread_evenly_over_its_slots():
         ("redis+sentinel://{}/books", "not a Sentinel"),
         ("redis+sentinel://{}", "not a URL like redis.sentinel"),
         ("redis+cluster://{},:9", "not a URL like redis.cluster"),
+        ("redis+cluster://{}?shards=20", "16, 32 or 64"),
         ("redis+cluster://{}/3", "not a URL like redis.cluster"),
         ("redis://{}/0?timeuot=1", "not a URL like redis:"),
         ("redis://nobody:hunter2@{}/0", "Correct the user and password"),
