@@ -22,6 +22,7 @@ COMMANDS = {
     "models": ("bidder.registry.cli:models", "Models", "List, publish and roll back model versions."),
     "serve": ("bidder.cli:serve", "Bidding", "Answer bid and shading requests."),
     "status": ("bidder.money.cli:status", "Bidding", "Show spend, holds and pacing for each campaign."),
+    "reconcile": ("bidder.money.reconcile_cli:reconcile", "Bidding", "Compare the books with the logs."),
     "export": ("bidder.export.cli:export", "Bidding", "Turn the bidder's logs into tables."),
     "loadtest": ("loadtest.cli:loadtest", "Bidding", "Send requests at a fixed rate; measure the answers."),
     "market": ("loadtest.cli:market", "Bidding", "Run simulated auctions against a bidder."),

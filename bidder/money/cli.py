@@ -29,9 +29,8 @@ def status(config: ConfigFlag, as_json: JsonFlag = False, report: ReportFlag = N
     spend, budget = sum(one.spend for one in campaigns), sum(one.budget for one in campaigns)
     subject = "1 campaign has" if len(campaigns) == 1 else f"{len(campaigns):,} campaigns have"
     impressions = sum(one.impressions for one in campaigns)
-    conclusion = (
-        f"{subject} spent {_money(spend)} of {_money(budget)} {currency}; impressions: {impressions:,}."
-    )
+    amounts = f"{money_text(spend)} of {money_text(budget)} {currency}"
+    conclusion = f"{subject} spent {amounts}; impressions: {impressions:,}."
     tables = [
         Table(
             f"Budgets, in {currency}",
@@ -76,14 +75,14 @@ def _draw(campaigns: list[AccountStatus], axes: "Axes") -> None:
 
 
 def _budget_row(one: AccountStatus) -> list[object]:
-    return [one.id, *map(_money, (one.budget, one.spend, one.held, one.leased)), one.impressions]
+    return [one.id, *map(money_text, (one.budget, one.spend, one.held, one.leased)), one.impressions]
 
 
 def _pacing_row(one: AccountStatus) -> list[object]:
-    daily = None if one.daily_budget is None else _money(one.daily_budget)
-    return [one.id, one.state, daily, _money(one.spend_today), one.pacing, f"{one.pace:.2f}"]
+    daily = None if one.daily_budget is None else money_text(one.daily_budget)
+    return [one.id, one.state, daily, money_text(one.spend_today), one.pacing, f"{one.pace:.2f}"]
 
 
-def _money(amount: float) -> str:
+def money_text(amount: float) -> str:
     # One impression costs a fraction of a cent, and must not show as nothing.
     return f"{amount:,.4f}" if 0 < amount < 1 else f"{amount:,.2f}"

@@ -1,6 +1,7 @@
 """Real nodes for the fault tests. Every bid is 2.8, so every impression costs `PRICE`."""
 
 import json
+import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
@@ -35,6 +36,15 @@ class Node:
     def buy(self, count):
         """That many bids, waiting for leases where it must."""
         return [self.bid() or eventually(self.bid) for _ in range(count)]
+
+    def bids_within(self, seconds):
+        """Whether it bids at all in that time."""
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline:
+            if self.bid():
+                return True
+            time.sleep(0.05)
+        return False
 
     def send(self, path, body=None):
         """The status code and the body, on a new connection. No code if the call failed."""
