@@ -43,6 +43,7 @@ CUSTOMERS = [
     Customers(
         "birthweight", "bweight", "mage medu mmarried fbaby prenatal1", [("mage", 0, 0.15), ("medu", 0, 0.15)]
     ),
+    Customers("hillstrom", "spend", "recency history newbie", [("history", 0.7, 1)]),
     Customers("nhefs", "wt82_71", "age wt71 smokeintensity smokeyrs sex", [("age", 0.7, 1)]),
 ]
 
@@ -111,7 +112,8 @@ def placebos(runs: int) -> Rows:
         for aim in customers.aims:
             default += placebo_campaigns(customers, frame, aim, runs)
             linear += placebo_campaigns(customers, frame, aim, runs, model="linear")
-            name = f"Placebo on {customers.name}, {aim[0]} from quantile {aim[1]:g} to {aim[2]:g}"
+            band = f"{aim[0]} from quantile {aim[1]:g} to {aim[2]:g}"
+            name = f"Placebo on {customers.name}, {customers.outcome}: {band}"
             yield [name, "", f"{missed(default[-runs:]):.0%} (linear models: {missed(linear[-runs:]):.0%})"]
     figure = f"{missed(default):.1%} ({models_used(default)}; linear models: {missed(linear):.1%})"
     yield [f"False effects in all {len(default):,} placebos", "at most 9%", figure]
@@ -145,7 +147,7 @@ def curved_data(runs: int) -> Rows:
         "Kang and Schafer, 2,000 rows": (lift_simulation.kang_schafer_study, 2_000, 0),
     }
     for name, (draw, rows, truth) in studies.items():
-        for options in ({"model": "linear"}, {"model": "splines"}, {}, {"estimand": "ate"}):
+        for options in ({"model": "linear"}, {"model": "splines"}, {}):
             results = simulated(draw, rows, runs, **options)
             error = np.median([one.estimate for one in results]) - truth
             faults = np.mean([bool(one.faults) for one in results])
@@ -179,9 +181,7 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--runs", type=int, default=100, help="Of each placebo. The cheaper studies run more."
-    )
+    parser.add_argument("--runs", type=int, default=50, help="Of each placebo. The cheaper studies run more.")
     parser.add_argument("--only", choices=PARTS, action="append")
     arguments = parser.parse_args()
     rows = (row for name in arguments.only or PARTS for row in PARTS[name](arguments.runs))

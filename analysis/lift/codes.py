@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from analysis.findings import Findings
+
 _CODES = [sign * (10.0**digits - 1) for digits in range(2, 10) for sign in (-1, 1)]
 
 
@@ -25,13 +27,14 @@ class CodeWatch:
             low, high = rest.min(initial=math.inf), rest.max(initial=-math.inf)
         self._low, self._high = min(self._low, low), max(self._high, high)
 
-    def faults(self) -> list[str]:
-        """Of each code that lies further from the other values than they do from each other."""
+    def report(self, findings: Findings) -> None:
+        """Note each code that lies further from the other values than they do from each other."""
         span = self._high - self._low
-        return [
-            f"{self._label} is {code:.0f} in {count:,} of the rows, and otherwise from {self._low:g} to "
-            f"{self._high:g}. It was used as a number. If it means a missing value, the estimate is wrong: "
-            "empty those cells."
-            for code, count in sorted(self._counts.items())
-            if 0 < span < max(self._low - code, code - self._high)
-        ]
+        for code, count in sorted(self._counts.items()):
+            if 0 < span < max(self._low - code, code - self._high):
+                # 99 and 999 are also the prices of dearer things.
+                (findings.warnings if 0 < code < 1_000 else findings.faults).append(
+                    f"{self._label} is {code:.0f} in {count:,} of the rows, and otherwise from {self._low:g} "
+                    f"to {self._high:g}. It was used as a number. If it means a missing value, the estimate "
+                    "is wrong: empty those cells."
+                )

@@ -69,7 +69,7 @@ def _finding(result: LiftResult, cause: str, measure: str) -> str:
     total = effect.estimate * result.target_rows
     relative = "" if effect.relative is None else f"{percent(effect.relative, signed=True)}, or "
     if result.measure.is_rate:
-        size += f", from {_rate(effect.baseline)} to {_rate(effect.baseline + effect.estimate)}"
+        size += f", from {rate(effect.baseline)} to {rate(effect.baseline + effect.estimate)}"
         in_total = f"about {abs(total):,.0f} {'more' if total > 0 else 'fewer'}"
     else:
         in_total = _amount(result, total)
@@ -101,7 +101,7 @@ def _whom(result: LiftResult) -> str:
     return f"per treated {unit}" if treated else f"per {unit}"
 
 
-def _rate(share: float) -> str:
+def rate(share: float) -> str:
     return f"{number(100 * share, 3)}%"
 
 

@@ -5,6 +5,7 @@ sales best in the outcome. Bonferroni's rule shares the chance of a false alarm 
 """
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from heapq import nlargest
@@ -19,8 +20,8 @@ from analysis.lift.sample import ARMS, OUTCOME, Floats, Sample
 from analysis.lift.terms import Estimand, Terms, target_arms
 
 FALSE_ALARMS = 0.03
-_DRAWN_ROWS = 40_000
-_DRAWN_CELLS = 4_000_000
+_DRAWN_ROWS = 15_000
+_DRAWN_CELLS = 1_000_000
 _PAIRED_TERMS = 8
 _MOST_STEPS = 32
 _ROWS_FOR_A_STEP = 100
@@ -44,8 +45,11 @@ class Misfit:
 
 
 def draw_for_tests(sample: Sample) -> Sample:
-    """Enough rows to show any misfit that could bias the estimate, at a cost that does not grow."""
-    return sample.drawn(max(2_000, min(_DRAWN_ROWS, _DRAWN_CELLS // (5 * sample.width))))
+    """The bias is the product of the two models' misfits. What m rows cannot show is thus near 1 / m, and
+    stays below the standard error of n rows if m grows with the root of n.
+    """
+    rows = max(_DRAWN_ROWS, 15 * math.sqrt(sum(sample.size)))
+    return sample.drawn(max(2_000, min(rows, _DRAWN_CELLS / sample.width)))
 
 
 def steps(curve: Curve, block: Floats) -> Floats:

@@ -3,6 +3,7 @@
 from analysis.lift.propensity import Propensity, fit_propensity
 from analysis.lift.table import Study
 from analysis.lift.terms import ARM_NAMES, Estimand, SeparationError, Terms, choose_terms, require_peers
+from bidlift.errors import InputError
 
 # Beyond this share of an arm, the rows that are left would answer another question than the one asked.
 MOST_LEFT_OUT = 0.02
@@ -11,7 +12,7 @@ MOST_LEFT_OUT = 0.02
 def fit_comparable(study: Study, estimand: Estimand) -> tuple[Terms, Propensity, list[str]]:
     """A few rows without peers are taken out of the study, with a warning. More are refused."""
     spare = [max(MOST_LEFT_OUT * size, min(3, 0.05 * size)) for size in study.sample.size]
-    warnings = []
+    warnings: list[str] = []
     while True:
         try:
             terms = choose_terms(study)
@@ -20,7 +21,7 @@ def fit_comparable(study: Study, estimand: Estimand) -> tuple[Terms, Propensity,
         except SeparationError as lone:
             rows = study.sample.count(lone.arm, lone.covers)
             if not 0 < rows <= spare[lone.arm]:
-                raise
+                raise InputError(str(lone)) from None
             warnings.append(
                 f"Left out {rows:,} of {study.sample.size[lone.arm]:,} {ARM_NAMES[lone.arm]} rows with "
                 f"nothing to be compared with: {lone.reason}. {lone.hint}The result is for the others."

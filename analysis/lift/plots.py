@@ -53,6 +53,7 @@ def draw_balance(balance: Sequence[CovariateBalance], axes: Axes, *, weighted: b
         axes.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), reverse=True)
     axes.set_yticks(places, [short_label(one.covariate) for one in worst])
     axes.set(ylim=(len(worst) - 0.4, -0.6), xlabel="Standardised difference")
+    axes.locator_params(axis="x", nbins=5)
 
 
 def _chance(log_odds: float) -> str:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
 
-from analysis.lift.conclusion import conclusion, level_text, notes
+from analysis.interval import Interval
+from analysis.lift.conclusion import conclusion, level_text, notes, rate
 from analysis.lift.effect import MATCHING_METHODS, Effect
 from analysis.lift.overlap import BALANCED
 from analysis.lift.plots import MOST_BALANCE_ROWS, draw_balance, draw_methods, draw_overlap
@@ -117,23 +118,24 @@ def _tables(result: LiftResult) -> Iterator[Table]:
 
 def _lift_table(result: LiftResult) -> Table:
     effect, count, unit = result.effect, result.target_rows, result.measure.unit
+
+    def row(label: str, estimate: float, interval: Interval, error: float | None, times: int) -> list[object]:
+        span = interval_text(interval.low * times, interval.high * times)
+        return [label, estimate * times, span, error and error * times]
+
+    each, points = (100, ", in percentage points") if result.measure.is_rate else (1, "")
+    figures = effect.estimate, effect.interval, effect.standard_error
     relative_span = effect.relative_interval and interval_text(*effect.relative_interval, show=_signed)
-    total_span = interval_text(effect.interval.low * count, effect.interval.high * count)
     rows: list[list[object]] = [
-        [
-            f"Per {unit}" if unit else "Average",
-            effect.estimate,
-            interval_text(*effect.interval),
-            effect.standard_error,
-        ],
+        row((f"Per {unit}" if unit else "Average") + points, *figures, each),
         ["Relative", _signed(effect.relative), relative_span, None],
-        ["Total", effect.estimate * count, total_span, effect.standard_error * count],
+        row("Total", *figures, count),
     ]
-    if (exposure := result.exposure) and exposure.interval:
-        rows.append(
-            [f"Per exposed {unit or 'person'}", exposure.estimate, interval_text(*exposure.interval), None]
-        )
-    note = f"Untreated, these {count:,} {unit or 'row'}s would have a mean of {number(effect.baseline)}."
+    if (exposure := result.exposure) and exposure.estimate is not None and exposure.interval:
+        label = f"Per exposed {unit or 'person'}{points}"
+        rows.append(row(label, exposure.estimate, exposure.interval, None, each))
+    baseline = f"a rate of {rate(effect.baseline)}" if points else f"a mean of {number(effect.baseline)}"
+    note = f"Untreated, these {count:,} {unit or 'row'}s would have {baseline}."
     if effect.relative is None:
         note += " That is not clearly above zero, so a lift in per cent has no meaning."
     if effect.method in MATCHING_METHODS:
@@ -192,8 +194,8 @@ def _split_table(result: LiftResult, split: Split) -> Table:
     ]
     if result.exposure is not None:
         headings.append("Exposed")
-        for row, rate in zip(rows, (result.exposure.treated_rate, result.exposure.control_rate), strict=True):
-            row.append(percent(rate))
+        for row, share in zip(rows, (result.exposure.treated_rate, result.exposure.control_rate), strict=True):
+            row.append(percent(share))
     note = f"A fair draw is this far from the plan, or further, {percent(split.p_value)} of the time."
     if result.balance and (plain := result.effect.unadjusted_error):
         gain = 1 - result.standard_error / plain

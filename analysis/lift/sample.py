@@ -242,7 +242,10 @@ class Sample:
 
 def _repeated(part: Floats, share: float, rng: np.random.Generator) -> Floats:
     """Each unit that a column stands for becomes a column, with this chance."""
-    units = part.repeat(rng.binomial(part[CONSTANT].astype(np.int64), share), axis=1)
+    counts = part[CONSTANT].astype(np.int64)
+    if counts.max() == 1:
+        return part[:, rng.random(len(counts)) < share]
+    units = part.repeat(rng.binomial(counts, share), axis=1)
     units[CONSTANT] = 1
     return units
 

@@ -67,13 +67,15 @@ def read_study(source: Table, question: Question, files: ExitStack) -> Study:
     sample, arms, missing = reader.sample, reader.arms, reader.missing
     found = Findings()
     found.add_table(source)
-    faults, warnings = found.faults, [*found.warnings, *missing.warnings()]
+    faults, warnings = found.faults, found.warnings
+    warnings += missing.warnings()
     for covariate in sample.covariates().values():
         if covariate.levels is not None and covariate.name not in question.categorical:
             _refuse_stray_text(covariate.name, covariate.levels)
             warnings += _placeholder_warnings(covariate.name, covariate.levels)
             warnings += _spelling_warnings(covariate.name, covariate.levels)
-    faults += [fault for watch in sample.watches for fault in watch.faults()]
+    for watch in sample.watches:
+        watch.report(found)
     if question.treated is None and question.control is None:
         faults += reversal_faults(question.treatment, arms)
     # Where no outcome is 0, the empty ones are almost surely the zeros.
@@ -107,6 +109,7 @@ class _Reader:
         self.missing = MissingRows({column.role: str(column.name) for column in (treatment, *columns)})
         self.copies = units.CopyWatch()
         self.first_batch = pl.DataFrame()
+        self._fillers: dict[str, object] = {}
         self.is_rate = True
         self.has_zeros = False
         for batch in self._batches([treatment, *columns]):
@@ -125,9 +128,21 @@ class _Reader:
             if weight is not None:
                 self._require_whole(batch)
                 wanted &= batch["weight"] > 0
-            complete = self.missing.drop(batch if wanted.all() else batch.filter(wanted))
+            rows = batch if wanted.all() else batch.filter(wanted)
+            complete = self.missing.drop(rows if self._question.randomised is None else self._filled(rows))
             if not complete.is_empty():
                 yield complete
+
+    def _filled(self, batch: pl.DataFrame) -> pl.DataFrame:
+        """After a draw by lot a covariate cannot bias the result, so a gap in one need not cost a row."""
+        for role in map(_role, range(len(self._question.all_covariates))):
+            if (cells := batch[role]).has_nulls():
+                if role not in self._fillers:
+                    known = cells.drop_nulls().sort()
+                    usual = known[len(known) // 2] if len(known) else cells.fill_null(strategy="zero")[0]
+                    self._fillers[role] = "(empty)" if cells.dtype == pl.String else usual
+                batch = batch.with_columns(cells.fill_null(self._fillers[role]))
+        return batch
 
     def _add(self, batch: pl.DataFrame) -> None:
         question = self._question

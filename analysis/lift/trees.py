@@ -7,6 +7,7 @@ and interactions left to learn. Alone, they flatten a steep trend at its ends, w
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ MOST_CELLS = 100_000_000
 FOLDS = 5
 MOST_TREES = 400
 PATIENCE = 15
-SETTINGS = {
+_SETTINGS = {
     "num_leaves": 8,
     "learning_rate": 0.1,
     "min_data_in_leaf": 20,
@@ -35,12 +36,20 @@ SETTINGS = {
     "force_col_wise": True,
     "verbose": -1,
 }
-# On smaller tables the split into folds moves the estimate, so three splits are averaged.
 _ROWS_FOR_ONE_SPLIT = 20_000
-# On smaller tables threads cost more than they save.
 _ROWS_FOR_THREADS = 200_000
 # A propensity of 0.99, between arms of one size.
 _LARGEST_ODDS = 99
+
+
+def splits_for(rows: int) -> int:
+    """On a small table the split into folds moves the estimate, so three splits' predictions are averaged."""
+    return 1 if rows >= _ROWS_FOR_ONE_SPLIT else 3
+
+
+def settings_for(rows: int) -> dict[str, Any]:
+    """On a small table threads cost more than they save. Zero means one for each core."""
+    return _SETTINGS | {"num_threads": 0 if rows >= _ROWS_FOR_THREADS else 1}
 
 
 def tree_obstacle(sample: Sample, covariates: int) -> str | None:
@@ -72,7 +81,7 @@ class Trees:
         self._estimand = estimand
         self._arm = np.repeat(ARMS, sample.size)
         self._outcome = self._for_all_rows(unit(OUTCOME, sample.width))
-        splits = [self._split() for _ in range(1 if len(self._arm) >= _ROWS_FOR_ONE_SPLIT else 3)]
+        splits = [self._split() for _ in range(splits_for(len(self._arm)))]
         log_odds = np.mean([self._log_odds(folds) for folds in splits], axis=0)
         # An arm that needs no model predicts zero, which leaves its weighted mean.
         self._predictions = np.zeros((len(ARMS), len(self._arm)))
@@ -170,7 +179,7 @@ class _Features:
         self._matrix = np.empty((sum(sample.size), len(covariates)))
         for at, covariate in enumerate(covariates):
             self._matrix[:, at] = np.concatenate([sample.values(arm, covariate.name) for arm in ARMS])
-        self._settings = SETTINGS | {"num_threads": 0 if len(self._matrix) >= _ROWS_FOR_THREADS else 1}
+        self._settings = settings_for(len(self._matrix))
         categories = [at for at, covariate in enumerate(covariates) if covariate.levels is not None]
         # Cut into bins once, for all the folds. The bins depend on no outcome.
         self._binned = lightgbm.Dataset(self._matrix, categorical_feature=categories, params=self._settings)

@@ -5,7 +5,6 @@ Names and shapes are judged from the first rows of the table, and copies from a 
 
 import math
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import polars as pl
@@ -36,12 +35,10 @@ class Repeats(NamedTuple):
 
 
 def first_rows(source: Table) -> pl.DataFrame:
-    """Every column as text. Columns that are not used must not stop a study, so this may be empty."""
+    """Every column as it is stored. Those that are not used must not stop a study, so this may be empty."""
     try:
         cells = next(source.raw_batches(_FIRST_ROWS))
-        return pl.DataFrame(
-            [as_text(one) for one in cells if not (one.dtype.is_nested() or one.dtype == pl.Object)]
-        )
+        return cells.select(one for one in cells if not (one.dtype.is_nested() or one.dtype == pl.Object))
     except (InputError, pl.exceptions.PolarsError):
         return pl.DataFrame()
 
@@ -56,7 +53,8 @@ def unit_name(first: pl.DataFrame, question: Question) -> str | None:
 def repeated_identifier(first: pl.DataFrame, question: Question) -> Repeats | None:
     found = []
     for name in _identifiers(first, question):
-        cells = first[name].filter(~is_missing(first[name]))
+        cells = as_text(first[name])
+        cells = cells.filter(~is_missing(cells))
         counts = cells.value_counts(sort=True, name="__rows__")["__rows__"].cast(pl.Float64).to_numpy()
         # An account or a segment has few values. And the commonest may stand for nobody, as "guest" does.
         if len(counts) >= max(10, len(cells) / 200):
@@ -75,18 +73,16 @@ def repeated_identifier(first: pl.DataFrame, question: Question) -> Repeats | No
 
 def ignored_counts(first: pl.DataFrame, question: Question) -> list[str]:
     """A table of groups has each combination once, and a column of whole numbers that nothing used."""
-    used = {*question.single_roles.values(), *question.all_covariates}
-    for name in first.columns:
-        if name in used or not (first[name].fill_null("0").str.contains(r"^\d[\d,. ']*$")).all():
+    unused = _unused(first, question)
+    sizes = {cells.name: cells.n_unique() for cells in first} if unused else {}
+    for name in unused:
+        rest = {other: size for other, size in sizes.items() if other != name}
+        is_grid = first.height >= 16 and math.prod(rest.values()) <= 2 * first.height
+        is_coarse = all(rest[other] <= first.height / 2 for other in rest.keys() - {question.outcome})
+        if sizes[name] == 1 or not (is_grid or (is_coarse and _COUNT.fullmatch(fold(name)))):
             continue
-        rest = first.drop(name)
-        sizes = {cells.name: cells.n_unique() for cells in rest}
-        is_grid = first.height >= 16 and math.prod(sizes.values()) <= 2 * first.height
-        is_coarse = all(
-            size <= first.height / 2 for other, size in sizes.items() if other != question.outcome
-        )
-        is_named = _COUNT.fullmatch(fold(name)) and first[name].n_unique() > 1
-        if (is_grid or (is_named and is_coarse)) and rest.n_unique() == first.height:
+        is_whole = as_text(first[name]).str.contains(r"^\d[\d,. ']*$").all()
+        if is_whole and first.drop(name).n_unique() == first.height:
             return [
                 f"The rows look like groups of people, counted in {name!r}, but each was taken as one. "
                 "Name that column with --weight. If each row is one person, remove the column."
@@ -150,6 +146,10 @@ class CopyWatch:
         ]
 
 
-def _identifiers(first: pl.DataFrame, question: Question) -> Iterator[str]:
+def _unused(first: pl.DataFrame, question: Question) -> list[str]:
     used = {*question.single_roles.values(), *question.all_covariates}
-    return (name for name in first.columns if name not in used and _IDENTIFIER.fullmatch(fold(name)))
+    return [name for name in first.columns if name not in used]
+
+
+def _identifiers(first: pl.DataFrame, question: Question) -> list[str]:
+    return [name for name in _unused(first, question) if _IDENTIFIER.fullmatch(fold(name))]

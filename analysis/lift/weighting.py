@@ -86,7 +86,7 @@ class Weighting:
         return influences.effect(method, [mean.value for mean in means], self.arms, confidence_level)
 
     def _residual(self, arm: int) -> Floats:
-        return unit(OUTCOME, self._sample.width) - self._models.get(arm, 0.0)
+        return np.asarray(unit(OUTCOME, self._sample.width) - self._models.get(arm, 0.0))
 
     def _gather(self, arm: int) -> tuple[Weighted, _Sums]:
         sums, squares, largest = np.zeros((4, self._sample.width)), 0.0, 0.0

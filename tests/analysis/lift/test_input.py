@@ -144,7 +144,8 @@ def test_small_awkward_tables_give_finite_results_or_a_refusal(seed, rows, estim
 @pytest.mark.parametrize(("name", "code"), [("x", -999), ("x", 99), ("y", 9999)])
 def test_a_code_for_missing_is_pointed_out(study, name, code):
     coded = study | {name: np.where(np.arange(1_500) % 50 == 0, code, study[name])}
-    assert f"is {code} in 30 of the rows" in faulted(lift(coded, model="linear"))
+    said = warned if code == 99 else faulted
+    assert f"is {code} in 30 of the rows" in said(lift(coded, model="linear"))
 
 
 def test_99_among_its_neighbours_is_a_number(study):

@@ -52,6 +52,14 @@ def test_covariates_neither_widen_the_interval_nor_stop_the_study(holdout, model
     assert (result.rows, result.faults) == (8_000, ())
 
 
+def test_a_gap_in_a_covariate_costs_no_row(holdout):
+    new = np.arange(8_000) % 5 == 0
+    gaps = {"past": np.where(new, np.nan, holdout["past"]), "tier": np.where(new, None, "gold")}
+    result = read(holdout | gaps, covariates=list(gaps))
+    assert (result.rows, result.missing) == (8_000, {})
+    assert result.standard_error < 0.9 * read(holdout).standard_error
+
+
 def test_the_effect_of_exposure_is_covered():
     results = lift_targets.simulated(
         lift_simulation.holdout_study, 2_000, 40, randomised=0.9, exposure="exposed"
