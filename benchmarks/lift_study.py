@@ -22,7 +22,12 @@ METHODS: dict[str, dict[str, Any]] = {
     "CEM 3T1-1": {"method": "cem", "levels": 3, "quantiles": "treated", "ratio": 1},
     "CEM 2T3-1": {"method": "cem", "levels": 2, "quantiles": "treated", "ratio": 3},
 }
-COLUMNS: dict[str, Any] = {"outcome": "sales", "treatment": "treated", "confidence_level": 0.8}
+COLUMNS: dict[str, Any] = {
+    "outcome": "sales",
+    "treatment": "treated",
+    "model": "linear",
+    "confidence_level": 0.8,
+}
 
 
 def compare(rows: int, correlation: float, methods: list[str], repeats: int) -> list[str]:

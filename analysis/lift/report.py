@@ -194,8 +194,8 @@ def _split_table(result: LiftResult, split: Split) -> Table:
     ]
     if result.exposure is not None:
         headings.append("Exposed")
-        for row, share in zip(rows, (result.exposure.treated_rate, result.exposure.control_rate), strict=True):
-            row.append(percent(share))
+        rows[0].append(percent(result.exposure.treated_rate))
+        rows[1].append(percent(result.exposure.control_rate))
     note = f"A fair draw is this far from the plan, or further, {percent(split.p_value)} of the time."
     if result.balance and (plain := result.effect.unadjusted_error):
         gain = 1 - result.standard_error / plain
