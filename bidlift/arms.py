@@ -8,8 +8,18 @@ from bidlift.tables.cells import FLAG_WORDS
 
 Assigned = Literal["treatment", "control", "excluded"]
 
-GEO = Column("geo", "text", ("location", "market", "dma", "region"))
-ASSIGNMENT = Column("assignment", "text", ("group",), if_empty="Write treatment, control or excluded.")
+GEO = Column(
+    "geo",
+    "text",
+    ("location", "market", "dma", "region"),
+    kin=r"(?:(?:shipping|billing|sales|matched|user|targeted|nielsen|comscore) )?"
+    r"(?:(?:geo|location|market|dma|region|metro|city|state|province|county|territory)s? ?){1,3}"
+    r"(?:area|name|id|code)?",
+)
+ARM_KIN = r"(?:(?:test|experiment|treatment) )?(?:arm|variant|cell|group)|condition|(?:is )?(?:treatment|treated)"
+ASSIGNMENT = Column(
+    "assignment", "text", ("group",), if_empty="Write treatment, control or excluded.", kin=ARM_KIN
+)
 ASSIGNMENT_ADVICE = "Use treatment, control or excluded, or the numbers 1, 0 (or 2) and -1."
 
 # What analysts and ad platforms call the arms. Letters, as in A and B, do not say which is which.

@@ -55,13 +55,13 @@ def _read_options(
     date_order: DateOrder | None,
     encoding: str | None,
 ) -> ReadOptions:
-    columns: dict[str, str] = {}
+    columns: dict[str, list[str]] = {}
     for pair in column or ():
         role, _, name = (part.strip() for part in pair.partition("="))
         if not role or not name:
             raise InputError(f"--column takes ROLE=NAME, such as spend=Cost, not {pair!r}.")
-        if columns.setdefault(role, name) != name:
-            raise InputError(f"--column names two columns for {role!r}. Keep one.")
+        if name not in columns.setdefault(role, []):
+            columns[role].append(name)
     if decimal is not None and decimal.lower() not in DECIMAL_MARKS:
         raise InputError(f"--decimal takes point or comma, not {decimal!r}.")
     mark = None if decimal is None else DECIMAL_MARKS[decimal.lower()]

@@ -35,7 +35,7 @@ def as_origin(given: object, keyword: str = "table") -> Origin:
         return Path(given)
     if isinstance(given, InMemory):
         return given
-    return InMemory(keyword, given.collect() if isinstance(given, pl.LazyFrame) else given)
+    return InMemory(f"`{keyword}`", given.collect() if isinstance(given, pl.LazyFrame) else given)
 
 
 def as_origins(given: Any, keyword: str) -> list[Origin]:

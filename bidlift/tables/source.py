@@ -1,11 +1,13 @@
 """Telling a table's format from its first bytes, whatever the file is called."""
 
+import os
 import stat
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Protocol
 
 import polars as pl
+from msgspec.structs import replace
 
 from bidlift.errors import InputError, suggestion
 from bidlift.tables.delimited import Delimited
@@ -14,6 +16,7 @@ from bidlift.tables.parquet import Parquet
 from bidlift.tables.spec import InMemory, Origin, ReadOptions
 from bidlift.tables.text_file import cannot_read
 
+_ZIP = b"PK\x03\x04"
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "is an old or password-protected Excel file. Save it as plain xlsx",
     b"\x28\xb5\x2f\xfd": "is packed with zstd. Unpack it, or use gzip",
@@ -36,17 +39,27 @@ class FileFormat(Protocol):
 def open_source(path: Origin, options: ReadOptions, warn: Callable[[str], None]) -> FileFormat:
     if isinstance(path, InMemory):
         return Frame(path, warn)
+    path, options = _with_sheet(path, options)
     start = _first_bytes(path)
     for signature, fault in _UNSUPPORTED.items():
         if start.startswith(signature):
             raise InputError(f"{path} {fault}.")
     if start.startswith(b"PAR1") and not start[4:5].decode("latin-1").isprintable():
         return Parquet(path)
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(_ZIP):
         from bidlift.tables.workbook import Workbook
 
         return Workbook(path, options, warn)
     return Delimited(path, options, warn)
+
+
+def _with_sheet(path: Path, options: ReadOptions) -> tuple[Path, ReadOptions]:
+    """``book.xlsx#Spend`` is that sheet of the workbook, unless a file has that very name."""
+    for at in (at for at, letter in enumerate(path.name) if letter == "#" and at):
+        book = path.with_name(path.name[:at])
+        if not os.path.exists(path) and os.path.isfile(book) and _first_bytes(book).startswith(_ZIP):
+            return book, replace(options, sheet=path.name[at + 1 :])
+    return path, options
 
 
 def _first_bytes(path: Path) -> bytes:

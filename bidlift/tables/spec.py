@@ -1,7 +1,7 @@
 """What a command wants from a table, and what the user says about the file."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal, Protocol
@@ -32,13 +32,13 @@ TableLike = str | os.PathLike[str] | DataFrame | Mapping[Any, Any]
 
 @dataclass(frozen=True, eq=False)
 class InMemory:
-    """A table that is no file. Where a message would give a path, it gives the caller's keyword."""
+    """A table that is no file. Where a message would give a path, it gives this name."""
 
-    keyword: str
+    name: str
     table: object = field(repr=False)
 
     def __str__(self) -> str:
-        return f"`{self.keyword}`"
+        return self.name
 
 
 Origin = Path | InMemory
@@ -64,13 +64,29 @@ class Column:
     nan_is_empty: bool = True
     # What to do about a cell with no value, where removing its row would be bad advice.
     if_empty: str = ""
+    # Patterns for a header in lower-case words. One that `kin` matches whole is taken when no synonym is
+    # there. One in which `rivals` is found is pointed out, or asked about if a `doubtful` synonym was taken.
+    kin: str = ""
+    rivals: str = ""
+    doubtful: tuple[str, ...] = ()
+    # More advice for when there are rivals, after a space.
+    if_several: str = ""
+    # For a caller that uses only some rows: a bad cell gives NaN among numbers, and else null. See `Table.refuse`.
+    lenient: bool = False
 
 
 class ReadOptions(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The user's word on whatever the file leaves open."""
 
-    columns: dict[str, str] = msgspec.field(default_factory=dict)
+    columns: Mapping[str, str | Sequence[str]] = msgspec.field(default_factory=dict)
     sheet: str | int | None = None
     decimal: DecimalName | None = None
     date_order: DateOrder | None = None
     encoding: str | None = None
+
+    def chosen(self) -> dict[str, list[str]]:
+        """The columns named for each role. A command that reads several tables may be given several."""
+        return {
+            role: list(map(str, names if isinstance(names, list | tuple) else [names]))
+            for role, names in self.columns.items()
+        }

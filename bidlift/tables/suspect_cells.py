@@ -99,6 +99,6 @@ class SuspectCells:
 
 
 def _add(sums: dict[str, float], batch: pl.DataFrame) -> None:
-    amounts = {cells.name: float(cells.sum()) for cells in batch if cells.dtype == pl.Float64}
+    amounts = {cells.name: float(cells.drop_nans().sum()) for cells in batch if cells.dtype == pl.Float64}
     for name, amount in {ROW: batch.height, **amounts}.items():
         sums[name] = sums.get(name, 0) + amount

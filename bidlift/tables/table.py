@@ -3,11 +3,15 @@
 import functools
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NoReturn
 
 import polars as pl
+from msgspec import structs
 
 from bidlift.errors import InputError, listing
 from bidlift.tables import limits
+from bidlift.tables.bad_cells import first_fault, marked
 from bidlift.tables.cells import MISSING, NAN, SHEET_CELL, UNCALCULATED, as_text, is_missing, quoted
 from bidlift.tables.context import Context
 from bidlift.tables.frames import as_origin
@@ -16,7 +20,7 @@ from bidlift.tables.names import Names, currency_in
 from bidlift.tables.number_column import NumberColumn
 from bidlift.tables.parquet import Parquet
 from bidlift.tables.source import open_source
-from bidlift.tables.spec import ROW, Column, Kind, Origin, ReadOptions, TableLike
+from bidlift.tables.spec import ROW, Column, InMemory, Kind, Origin, ReadOptions, TableLike
 from bidlift.tables.suspect_cells import SuspectCells, currency_column
 
 BATCH_ROWS = 250_000
@@ -45,10 +49,12 @@ class Table:
         self._options, self._roles = options, set(roles)
         self._source = open_source(path, options, self._warn)
         self.names = self._source.names
+        # A workbook's sheets, where none was named.
+        self.sheets: list[str] = getattr(self._source, "sheets", [])
         # A wrong sheet or header row shows as a missing column, so that message tells of them.
         choices = [warning.removeprefix(str(path)).lstrip(": ") for warning in self.warnings]
         choices = [choice for choice in choices if choice.startswith("the ")]
-        self._names = Names(path, self.names, options.columns, self._warn, choices)
+        self._names = Names(path, self.names, options.chosen(), self._warn, choices)
         self._currencies: set[str] = set()
         self._auto_kinds: dict[int, Kind] = {}
         self._readers: dict[tuple[int, Kind], Reader] = {}
@@ -57,6 +63,10 @@ class Table:
         """The name in the header that ``column`` would be read from."""
         index = self._index(column)
         return None if index is None else self.names[index]
+
+    def chosen(self, column: Column) -> list[str]:
+        """Every name in the header that the user gave for this role. `find` refuses more than one."""
+        return [self.names[index] for index in self._names.chosen(column)]
 
     def currency(self, column: Column) -> str | None:
         """The currency of a column that has been read, if its name, its cells or a column beside it says."""
@@ -99,6 +109,32 @@ class Table:
         self._names.require_distinct()
         for cells in self._cells(range(len(self.names)), rows):
             yield pl.DataFrame({name: _as_given(cells[str(index)]) for index, name in enumerate(self.names)})
+
+    def text_batches(self, names: Collection[str]) -> Iterator[pl.DataFrame]:
+        """Those of the named columns that can be shown as text, with ROW. Nothing is checked."""
+        indices = {name: index for index, name in enumerate(self.names) if name in names}
+        for cells in self._cells(indices.values() or [0]):
+            columns = [cells[ROW]]
+            for name, index in indices.items():
+                with suppress(InputError):
+                    columns.append(as_text(self._plain(cells, index)).alias(name))
+            yield pl.DataFrame(columns)
+
+    def read_headings(self, headings: list[str], column: Column) -> list[Any]:
+        """Names from the header as values, such as the dates of a wide table."""
+        header = open_table(InMemory(f"{self.path}, the header", {column.role: headings}), structs.replace(self._options, columns={}))
+        values = header.read([column])
+        self.warnings += [one for one in header.warnings if one not in self.warnings]
+        by_position = dict(zip(values[ROW], values[column.role], strict=True))
+        return [by_position.get(at) for at in range(len(headings))]
+
+    def refuse(self, columns: Sequence[Column], row: int) -> NoReturn:
+        """Raise what a lenient column held back, now that its row turns out to be used."""
+        found = self._locate([replace(column, lenient=False) for column in columns])
+        for cells in self._cells({index for _, index in found}):
+            for one in found if row in cells[ROW] else ():
+                self._convert(cells.filter(pl.col(ROW) == row), *one)
+        raise InputError(f"{self.path} changed while it was read. Run the command again.")
 
     def _converted(self, found: list[tuple[Column, int]], rows: int) -> Iterator[pl.DataFrame]:
         indices = {index for _, index in found}
@@ -148,6 +184,7 @@ class Table:
         found = []
         for column in columns:
             if (index := self._index(column)) is not None:
+                self._names.weigh_rivals(column, index)
                 found.append((column, index))
             elif column.required:
                 raise self._names.missing(column)
@@ -222,37 +259,12 @@ class Table:
             self._readers[index, kind] = reader_for(kind, self._context(index))
         reader, cells = self._readers[index, kind], self._plain(batch, index)
         values = reader.read(cells)
-        if fault := _first_fault(cells, values, column, reader):
+        if column.lenient:
+            values = marked(cells, values, column)
+        elif fault := first_fault(cells, values, column, reader):
             at, problem = fault
             raise InputError(f"{self._place(index, batch[ROW][at])}: {problem}")
         return values.alias(column.role)
-
-
-def _first_fault(
-    cells: pl.Series, values: pl.Series, column: Column, reader: Reader
-) -> tuple[int, str] | None:
-    if values.null_count():
-        unread = values.is_null().arg_true()
-        # A float's NaN keeps its name here, so that it can be told from an empty cell.
-        shown = cells.gather(unread)
-        text = (
-            shown.cast(pl.String) if shown.dtype.is_float() and values.dtype != pl.String else as_text(shown)
-        )
-        empty = is_missing(text, MISSING if column.nan_is_empty else MISSING - NAN)
-        if not (column.allow_empty and empty.all()):
-            at = (~empty).arg_true()[0] if column.allow_empty else 0
-            if column.if_empty and empty[at]:
-                held = "is empty" if text[at] is None else f"holds only {quoted(text[at])}"
-                return unread[at], f"the cell {held}. {column.if_empty}"
-            if text[at] is None:
-                return unread[at], "the cell is empty. Fill it in or remove the row."
-            if text[at] == UNCALCULATED:
-                return unread[at], "the formula has no stored result. Open the workbook and save it again."
-            return unread[at], f"{quoted(text[at])} {reader.complaint(text[at])}"
-    if column.non_negative and values.dtype == pl.Float64 and (values < 0).any():
-        at = (values < 0).arg_true()[0]
-        return at, f"{quoted(as_text(cells[at : at + 1]).item())} is negative. It must be zero or more."
-    return None
 
 
 def _as_given(cells: pl.Series) -> pl.Series:

@@ -33,6 +33,7 @@ class Workbook:
             with zipfile.ZipFile(path) as archive:
                 sheet = _choose_sheet(path, archive, options.sheet, warn)
                 self._numbers = sheet.numbers()
+                self.sheets = sheet.book.sheet_names if options.sheet is None else []
         except InputError:
             raise
         except _DAMAGE as error:
@@ -57,7 +58,7 @@ class Workbook:
 
 class _Sheet:
     def __init__(self, path: Path, archive: zipfile.ZipFile, book: fastexcel.ExcelReader, name: str) -> None:
-        self._book, self._name = book, name
+        self.book, self._name = book, name
         shown = check_sheet(path, archive, name)
         loaded = self._load("string")
         require_few_columns(path, loaded.width)
@@ -81,7 +82,7 @@ class _Sheet:
         )
 
     def _load(self, dtype: Literal["string", "float", "boolean"]) -> fastexcel.ExcelSheet:
-        return self._book.load_sheet(self._name, header_row=None, skip_rows=0, dtypes=dtype)
+        return self.book.load_sheet(self._name, header_row=None, skip_rows=0, dtypes=dtype)
 
 
 def _by_position(sheet: fastexcel.ExcelSheet) -> pl.DataFrame:

@@ -1,16 +1,24 @@
-"""Which geos are paired, and which of each pair was treated."""
+"""Which geos were treated, which were their controls, and how they were paired."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
 
-from analysis.geo.design.stored import Design, load_design
+from analysis.geo.design.stored import Design, Kind, load_design
 from analysis.geo.limits import MAX_GEOS, MAX_PAIRS, MIN_PAIRS
-from analysis.geo.panels.rows import PAIR, check_size, read_beside
+from analysis.geo.panels.columns import PAIR, is_placeholder
+from analysis.geo.panels.rows import check_size, distinct_labels
+from analysis.geo.panels.sources import Sources
 from bidlift.arms import ASSIGNMENT, ASSIGNMENT_ADVICE, GEO, assigned_arm
 from bidlift.errors import InputError, listing
-from bidlift.tables import ROW, Origin, ReadOptions, Table, TableLike, as_origin
+from bidlift.tables import ROW, Origin, Table, TableLike, as_origins
+
+ROLES = ("geo", "pair", "assignment")
+Assignments = TableLike | Design | Sequence[TableLike]
+# A geo's pair, its arm, and the row that says so.
+_Label = tuple[str | None, str, int]
 
 
 @dataclass(frozen=True)
@@ -22,47 +30,78 @@ class Pair:
 
 @dataclass(frozen=True)
 class Assignment:
-    pairs: tuple[Pair, ...]
-    excluded: tuple[str, ...]
-    warnings: tuple[str, ...] = ()
+    treated: tuple[str, ...]
+    control: tuple[str, ...]
+    pairs: tuple[Pair, ...] = ()
+    """Empty in an unpaired test. Otherwise the arms are in this order."""
+    excluded: tuple[str, ...] = ()
+    kind: Kind | None = None
+    """What its design says that the treatment was."""
 
 
-def read_assignment(given: TableLike | Design, reading: ReadOptions) -> Assignment:
-    """The pairs in a table of geo, pair and assignment, or in a design or its design.json."""
-    path = as_origin(_design_table(given) if isinstance(given, Design) else given, "assignment")
-    if isinstance(path, Path) and path.suffix.lower() == ".json":
-        return check_labels(path, _design_table(load_design(path)).with_row_index(ROW, 1))
+def read_assignment(given: Assignments, sources: Sources, *, use_pairs: bool = True) -> Assignment:
+    """The arms in a design or its design.json, or in tables of geo, pair and assignment."""
+    if isinstance(given, Design):
+        return _from_design(given, use_pairs)
+    origins = as_origins(given, "assignment")
+    designs = [one for one in origins if isinstance(one, Path) and one.suffix.lower() == ".json"]
+    if len(origins) != 1 and (designs or not origins):
+        raise InputError("--assignment takes one design.json, or tables. Give the one that the test ran by.")
+    if designs:
+        return _from_design(load_design(designs[0]), use_pairs)
 
-    def read(table: Table) -> Assignment:
-        batches, rows = [], 0
-        for batch in table.batches([GEO, PAIR, ASSIGNMENT]):
-            batches.append(batch.unique(["geo", "pair", "assignment"], keep="first", maintain_order=True))
-            rows += len(batch)
-            check_size(path, rows, batches[-1]["geo"].n_unique())
-        if not rows:
-            raise InputError(f"{path} has no rows.")
-        checked = check_labels(path, pl.concat(batches))
-        return Assignment(checked.pairs, checked.excluded, tuple(table.warnings))
+    def fit(table: Table) -> int:
+        return int(table.find(ASSIGNMENT) is not None)
 
-    return read_beside(path, reading, [PAIR, ASSIGNMENT], read)
-
-
-def _design_table(design: Design) -> pl.DataFrame:
-    labels = [(one.geo, one.pair and str(one.pair), one.assignment) for one in design.assignment]
-    return pl.DataFrame(labels, dict.fromkeys(["geo", "pair", "assignment"], pl.String), orient="row")
+    labels = []
+    for origin in origins:
+        columns, rows = sources.read(origin, "assignment", ROLES, fit, _read_labels)
+        sources.note_columns(columns, "assignment")
+        labels.append(rows)
+    return check_labels(listing(origins), pl.concat(labels), use_pairs=use_pairs)
 
 
-def check_labels(path: Origin, labels: pl.DataFrame) -> Assignment:
-    """Pairs from rows of geo, pair and assignment, in which a geo may be repeated."""
+def _read_labels(table: Table) -> tuple[dict[str, str], pl.DataFrame]:
+    columns, batches, rows = [GEO, PAIR, replace(ASSIGNMENT, allow_empty=True)], [], 0
+    for batch in table.batches(columns):
+        batches.append(distinct_labels(batch))
+        rows += len(batch)
+        check_size(table.path, rows, batches[-1]["geo"].n_unique())
+    return {column.role: name for column in columns if (name := table.find(column))}, pl.concat(batches)
+
+
+def _from_design(design: Design, use_pairs: bool) -> Assignment:
+    pairs = tuple(Pair(str(one.pair), one.geo, other.geo) for one, other in design.pairs())
+    excluded = tuple(one.geo for one in design.assignment if one.assignment == "excluded")
+    arms = _paired(pairs, excluded)
+    return replace(arms, pairs=pairs if use_pairs else (), kind=design.settings.kind)
+
+
+def check_labels(path: Origin | str, labels: pl.DataFrame, *, use_pairs: bool = True) -> Assignment:
+    """The arms in rows of geo, pair and assignment, in which a geo may be repeated."""
+    found = dict(sorted(_one_label_each(path, labels).items()))
+    excluded = tuple(geo for geo, (_, arm, _) in found.items() if arm == "excluded")
+    found = {geo: label for geo, label in found.items() if label[1] != "excluded"}
+    # One "pair" that holds every geo is how people write an unpaired test into a table of pairs.
+    if use_pairs and len({pair for pair, _, _ in found.values()}) > 1:
+        return _paired(_pairs(path, found), excluded)
+    arms = {arm: tuple(geo for geo in found if found[geo][1] == arm) for arm in ("treatment", "control")}
+    for arm in (arm for arm, geos in arms.items() if not geos):
+        raise InputError(f"{path} puts no geo in {arm}. {ASSIGNMENT_ADVICE}")
+    return Assignment(arms["treatment"], arms["control"], excluded=excluded)
+
+
+def _paired(pairs: tuple[Pair, ...], excluded: tuple[str, ...]) -> Assignment:
+    treated, control = tuple(pair.treatment for pair in pairs), tuple(pair.control for pair in pairs)
+    return Assignment(treated, control, pairs, excluded)
+
+
+def _pairs(path: Origin | str, labels: dict[str, _Label]) -> tuple[Pair, ...]:
     arms: dict[str, dict[str, list[str]]] = {}
-    excluded = []
-    for geo, (pair, arm, row) in sorted(_one_label_each(path, labels).items()):
-        if arm == "excluded":
-            excluded.append(geo)
-        elif pair is None:
+    for geo, (pair, arm, row) in labels.items():
+        if pair is None:
             raise InputError(f"{path}, row {row}: {geo!r} is in {arm} but its pair is empty. Fill it in.")
-        else:
-            arms.setdefault(pair, {"treatment": [], "control": []})[arm].append(geo)
+        arms.setdefault(pair, {"treatment": [], "control": []})[arm].append(geo)
     # Shorter names first puts numbered pairs in numeric order.
     names = sorted(arms, key=lambda name: (len(name), name))
     if broken := [name for name in names if any(len(geos) != 1 for geos in arms[name].values())]:
@@ -77,13 +116,16 @@ def check_labels(path: Origin, labels: pl.DataFrame) -> Assignment:
             f"{path} has too {'few' if len(names) < MIN_PAIRS else 'many'} pairs: {len(names):,}. "
             f"An analysis takes {MIN_PAIRS} to {MAX_PAIRS:,}."
         )
-    pairs = (Pair(name, arms[name]["treatment"][0], arms[name]["control"][0]) for name in names)
-    return Assignment(tuple(pairs), tuple(excluded))
+    return tuple(Pair(name, arms[name]["treatment"][0], arms[name]["control"][0]) for name in names)
 
 
-def _one_label_each(path: Origin, labels: pl.DataFrame) -> dict[str, tuple[str | None, str, int]]:
-    found: dict[str, tuple[str | None, str, int]] = {}
+def _one_label_each(path: Origin | str, labels: pl.DataFrame) -> dict[str, _Label]:
+    found: dict[str, _Label] = {}
+    has_pairs = labels["pair"].count() > 0
     for geo, pair, word, row in labels.select("geo", "pair", "assignment", ROW).iter_rows():
+        # A join leaves both empty for a geo outside the test. Without pairs, an empty arm may mean control.
+        if word is None and (is_placeholder(geo) or (has_pairs and pair is None)):
+            continue
         label = pair, _arm(path, word, row), row
         first = found.setdefault(geo, label)
         if first[:2] != label[:2]:
@@ -96,7 +138,9 @@ def _one_label_each(path: Origin, labels: pl.DataFrame) -> dict[str, tuple[str |
     return found
 
 
-def _arm(path: Origin, word: str, row: int) -> str:
+def _arm(path: Origin | str, word: str | None, row: int) -> str:
+    if word is None:
+        raise InputError(f"{path}, row {row}: the assignment is empty. {ASSIGNMENT.if_empty}")
     if (arm := assigned_arm(word)) is None:
         raise InputError(f"{path}, row {row}: {word!r} is not an assignment. {ASSIGNMENT_ADVICE}")
     return arm

@@ -6,20 +6,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from analysis.findings import Findings
 from analysis.geo.arrays import Days, Flags, Floats, Integers
 from analysis.geo.limits import MAX_CELLS
-from analysis.geo.panels.periods import (
-    ONE_DAY,
-    Calendar,
-    build_calendar,
-    grid_dates,
-    period_length,
-    stray_dates,
-)
-from analysis.geo.panels.rows import PAIR, RESPONSE, SPEND, Rows, read_rows
+from analysis.geo.panels.columns import NO_GEO, PAIR, RESPONSE, SPEND, is_placeholder
+from analysis.geo.panels.periods import ONE_DAY, Calendar, build_calendar, grid_dates, period_length, stray_dates
+from analysis.geo.panels.rows import BadCells, Rows, read_rows
+from analysis.geo.panels.shapes import Shape, find_shape, sheet_fit
+from analysis.geo.panels.sources import Sources
+from analysis.geo.panels.units import Units
 from bidlift.arms import ASSIGNMENT
 from bidlift.errors import InputError, listing, suggestion
-from bidlift.tables import Origin, ReadOptions, Table, open_table
+from bidlift.tables import Column, Origin, Table
 
 # What gives away the tables of `export geos` and `export spend`.
 _BIDDER_TABLES = (
@@ -36,96 +34,111 @@ class Panel:
     geos: tuple[str, ...]
     calendar: Calendar
     response: Floats
-    spend: Floats | None
     present: Flags
+    spend: Floats | None
+    spend_given: Flags | None
+    """Where a cell gave the spend, if only as 0. None also for totals, which are spread evenly over the dates."""
     labels: pl.DataFrame | None
-    warnings: tuple[str, ...]
+    units: Units
+    bad_cells: tuple[BadCells, ...]
+    findings: Findings
 
     @property
     def observed(self) -> Flags:
         """The periods in which any geo has a row."""
         return np.asarray(self.present.any(axis=0))
 
-    def data_warnings(self, geos: Integers, periods: slice) -> list[str]:
-        """What is amiss in the part of the panel that a result rests on."""
-        calendar, used = self.calendar, np.zeros(len(self.calendar), dtype=np.bool_)
-        used[periods] = True
-        observed, found = self.observed, []
-        if (gaps := used & ~observed).any():
-            found.append(
-                f"The panel has a gap: no geo has a row for {listing(calendar.runs(gaps))} "
-                f"({calendar.count(int(gaps.sum()))}). The response there counts as zero."
-            )
-        absent = (~self.present[geos][:, used & observed]).sum(axis=1)
-        if absent.any():
-            worst = np.argsort(-absent, kind="stable")[: np.count_nonzero(absent)]
-            named = listing(f"{self.geos[geos[at]]!r} ({absent[at]:,})" for at in worst)
-            found.append(
-                f"Absent geo-{calendar.unit}s count as zero. There are {absent.sum():,}, in {named}."
-            )
-        if (odd := used & _outlying(self.response[geos].sum(axis=0), observed, calendar)).any():
-            found.append(
-                f"The total response is an outlier on {listing(calendar.runs(odd))}, far from the dates "
-                "around. Those rows are used as they are; check that they are complete and right."
-            )
-        return found
+    @property
+    def markets(self) -> Flags:
+        """The geos that are real places, unlike "(not set)"."""
+        return np.array([not is_placeholder(name) for name in self.geos])
+
+    def require_readable(self, geos: Integers, periods: slice) -> None:
+        """Refuse a bad cell in the part of the tables that a result rests on, or in a row without a date."""
+        for cells in self.bad_cells:
+            is_inside = np.isin(self.calendar.holding(cells.day), np.arange(len(self.calendar))[periods])
+            for at in np.flatnonzero(np.isin(cells.geo, geos) & (is_inside | np.isnat(cells.day))):
+                cells.refuse(int(at))
+
+    def readable(self, geos: Integers) -> Flags:
+        """The periods in which none of these geos has a bad cell."""
+        days = np.concatenate([cells.day[np.isin(cells.geo, geos)] for cells in self.bad_cells])
+        return ~np.isin(np.arange(len(self.calendar)), self.calendar.holding(days[~np.isnat(days)]))
+
+
+def panel_roles(*, with_spend: bool, with_labels: bool) -> list[str]:
+    return ["date", "geo", "response", *["spend"] * with_spend, *["pair", "assignment"] * with_labels]
 
 
 def read_panel(
-    path: Origin, reading: ReadOptions, *, with_spend: bool, with_labels: bool, week_ending: bool
+    origin: Origin, sources: Sources, *, with_spend: bool, with_labels: bool, week_ending: bool
 ) -> Panel:
     """Read a panel, with its spend column if it has one, and its pairs and arms if asked."""
-    table = open_table(path, reading)
-    warnings = _check_response(table)
-    if with_labels:
-        _require_labels(table)
-    if not with_spend and (unused := _spend_column(table)):
-        warnings.append(f"The column {unused!r} of {path} is not used: the spend comes from --spend alone.")
-    amounts = [RESPONSE, SPEND] if with_spend and table.find(SPEND) else [RESPONSE]
-    rows = read_rows(table, amounts, with_labels=with_labels)
-    panel = _lay_out(path, rows, week_ending)
-    return replace(panel, warnings=(*table.warnings, *warnings, *panel.warnings))
+
+    def read(table: Table) -> Rows:
+        shape = find_shape(table, RESPONSE, [SPEND] if with_spend else [])
+        if not shape.is_wide:
+            _check_response(table)
+        if not with_spend and (unused := _spend_column(table)):
+            table.warnings.append(
+                f"The column {unused!r} of {table.path} is not used: the spend comes from --spend alone."
+            )
+        return read_rows(shape, _label_columns(table) if with_labels else ())
+
+    roles = panel_roles(with_spend=with_spend, with_labels=with_labels)
+    rows = sources.read(origin, "response", roles, lambda table: sheet_fit(table, RESPONSE), read)
+    labels = {column.role: rows.shape.table.find(column) for column in (PAIR, ASSIGNMENT) if with_labels}
+    sources.note_columns(rows.shape.columns() | {role: name for role, name in labels.items() if name}, "response")
+    _require_geos(rows)
+    return _lay_out(rows, week_ending, sources.findings)
 
 
-def _require_labels(table: Table) -> None:
-    if lacking := [column.role for column in (PAIR, ASSIGNMENT) if table.find(column) is None]:
+def _label_columns(table: Table) -> list[Column]:
+    if table.find(ASSIGNMENT) is None:
         raise InputError(
-            f"{table.path} needs pair and assignment columns to say which geos were treated."
-            f"{suggestion(lacking[0], table.names)} Add them, name one with --column {lacking[0]}=NAME, "
+            f"{table.path} has no assignment column to say which geos were treated."
+            f"{suggestion(ASSIGNMENT.role, table.names)} Name one with --column assignment=NAME, "
             "or give the design's assignment.csv with --assignment."
         )
+    return [PAIR, replace(ASSIGNMENT, allow_empty=True)]
 
 
 def _spend_column(table: Table) -> str | None:
     return next((name for name in table.names if name.casefold() in (SPEND.role, *SPEND.synonyms)), None)
 
 
-def _check_response(table: Table) -> list[str]:
-    name = table.find(RESPONSE)
+def _check_response(table: Table) -> None:
+    name = next(iter(table.chosen(RESPONSE)), None) or table.find(RESPONSE)
     if any(counts <= set(table.names) and name in (None, "spend", *counts) for counts in _BIDDER_TABLES):
         raise InputError(
             f"{table.path} is the bidder's own table, which knows only of those who saw an ad. The response "
-            "must come from the advertiser's sales table, because a geo without ads has sales but no clicks. "
-            "Give that as the panel, and the table from `export geos` with --spend."
+            "must come from the advertiser's own sales, because a geo without ads has sales but no clicks. "
+            "Give the advertiser's sales table as the panel, and the table from `export geos` with --spend."
         )
-    if name is None:
-        known = (RESPONSE.role, *RESPONSE.synonyms)
-        nearest = next(filter(None, (suggestion(word, table.names) for word in known)), "")
-        raise InputError(
-            f"{table.path} has no response column ({', '.join(known)}).{nearest} Its columns are "
-            f"{listing(map(repr, table.names), 12)}. Name the advertiser's own sales with "
-            "--column response=NAME."
-        )
-    folded = [other.casefold() for other in table.names]
-    if "conv" in name.casefold() and "clicks" in folded:
-        return [
+    if name is not None and "conv" in name.casefold() and "clicks" in map(str.casefold, table.names):
+        table.warnings.append(
             f"{table.path} looks like an ad platform's report. If {name!r} counts only what is attributed to "
             "ads, the result is not incremental: the response must be all sales, with or without an ad."
-        ]
-    return []
+        )
 
 
-def _lay_out(path: Origin, rows: Rows, week_ending: bool) -> Panel:
+def _require_geos(rows: Rows) -> None:
+    """Merged cells leave the geo on only the first of its rows. The rest would count as sales with no region."""
+    if NO_GEO in rows.geos and len(rows.geos) > 3 and np.mean(rows.geo == rows.geos.index(NO_GEO)) > 0.4:
+        raise InputError(
+            f"{rows.shape.table.path} names no geo in most of its rows, such as row "
+            f"{rows.numbers[rows.geo == rows.geos.index(NO_GEO)].min()}. Write the geo in every row."
+        )
+
+
+def _units(shape: Shape) -> Units:
+    table, currencies = shape.table, {role: shape.currency(role) for role in shape.amounts}
+    name = None if shape.is_wide else " + ".join(table.find(one) or "" for one in shape.amounts["response"])
+    return replace(Units.of(name, currencies["response"]), spend_currency=currencies.get("spend"))
+
+
+def _lay_out(rows: Rows, week_ending: bool, findings: Findings) -> Panel:
+    path = rows.shape.table.path
     days, which, counts = np.unique(rows.day, return_inverse=True, return_counts=True)
     gaps = (np.diff(rows.day) // ONE_DAY)[rows.geo[1:] == rows.geo[:-1]]
     length = period_length(days, counts, int(np.median(gaps)) if gaps.size else 1)
@@ -140,15 +153,27 @@ def _lay_out(path: Origin, rows: Rows, week_ending: bool) -> Panel:
     cells = rows.geo * shape[1] + calendar.holding(on_grid)[which]
     copies, parts = _second_rows(cells, ~stray[which], list(rows.amounts.values()))
     keep = ~stray[which] & ~copies
+    cells = cells[keep]
 
-    def total(values: Floats | None) -> Floats:
-        weights = None if values is None else values[keep]
-        return np.bincount(cells[keep], weights, shape[0] * shape[1]).reshape(shape).astype(np.float64)
+    def total(values: Floats | Flags) -> Floats:
+        return np.asarray(np.bincount(cells, values[keep], shape[0] * shape[1]).reshape(shape), np.float64)
 
-    warnings = _date_warnings(calendar, rows, stray[which], days[~stray & (on_grid != days)], copies, parts)
-    spend = total(rows.amounts["spend"]) if "spend" in rows.amounts else None
-    response, present = total(rows.amounts["response"]), total(None) > 0
-    return Panel(path, rows.geos, calendar, response, spend, present, rows.labels, tuple(warnings))
+    off_grid = days[~stray & (on_grid != days)]
+    findings.warnings += _date_warnings(calendar, rows, stray[which], off_grid, copies, parts)
+    has_spend = "spend" in rows.amounts
+    return Panel(
+        path=path,
+        geos=rows.geos,
+        calendar=calendar,
+        response=total(rows.amounts["response"]),
+        present=total(rows.filled["response"]) > 0,
+        spend=total(rows.amounts["spend"]) if has_spend else None,
+        spend_given=total(rows.filled["spend"]) > 0 if has_spend else None,
+        labels=rows.labels,
+        units=_units(rows.shape),
+        bad_cells=(rows.bad,),
+        findings=findings,
+    )
 
 
 def _second_rows(cells: Integers, usable: Flags, amounts: Sequence[Floats]) -> tuple[Flags, Flags]:
@@ -180,15 +205,3 @@ def _date_warnings(
                 f"that already has a row for the geo. They {what}."
             )
     return found
-
-
-def _outlying(totals: Floats, observed: Flags, calendar: Calendar) -> Flags:
-    """Periods whose total is far from those around it. A day is compared with the same weekday."""
-    stride = 7 if calendar.period_days == 1 else 1
-    padded = np.pad(np.where(observed, totals, np.nan), 3 * stride, constant_values=np.nan)
-    around = np.lib.stride_tricks.sliding_window_view(padded, 6 * stride + 1)[observed, ::stride]
-    usual = np.nanmedian(around, axis=1)
-    change = np.abs(totals[observed] - usual) / np.maximum(np.abs(usual), 1e-300)
-    odd = np.zeros(len(totals), dtype=np.bool_)
-    odd[observed] = (usual != 0) & (change > max(0.4, 10 * float(np.median(change))))
-    return odd

@@ -1,33 +1,37 @@
-"""Reading the long tables of the geo commands: one row for each geo and date."""
+"""A table of any shape as arrays with one row for each geo and date."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NoReturn
 
 import numpy as np
 import polars as pl
-from msgspec.structs import replace
 
-from analysis.geo.arrays import Days, Floats, Integers
+from analysis.geo.arrays import Days, Flags, Floats, Integers
 from analysis.geo.limits import MAX_AMOUNT, MAX_GEOS, MAX_ROWS
-from bidlift.arms import ASSIGNMENT, GEO
+from analysis.geo.panels.columns import is_placeholder
+from analysis.geo.panels.shapes import Shape
 from bidlift.errors import InputError, listing
-from bidlift.tables import ROW, Column, Origin, ReadOptions, Table, open_table
+from bidlift.tables import ROW, Column, Origin
+from bidlift.tables.repeats import judge_repeats
 
-T = TypeVar("T")
 
-DATE = Column("date", "date", ("day", "week", "month"))
-# Removing a row would make its response zero, so the reader's usual advice is wrong here.
-_FILL_IN = "Fill it in, with 0 if there was none."
-RESPONSE = Column("response", "number", ("sales", "revenue", "conversions"), if_empty=_FILL_IN)
-SPEND = Column("spend", "number", ("cost",), non_negative=True, if_empty=_FILL_IN)
-PAIR = Column("pair", "text", ("pair_id",), allow_empty=True)
+@dataclass(frozen=True, eq=False)
+class BadCells:
+    """Cells that could not be read. They matter only if a result rests on their geo and date."""
+
+    geo: Integers
+    day: Days
+    """NaT where it is the date that could not be read."""
+    refuse: Callable[[int], NoReturn]
+    """Raises the reader's error for one of them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
     """A long table, sorted by geo and then date, with no geo and date twice."""
 
+    shape: Shape
     geos: tuple[str, ...]
     geo: Integers
     """Each row's position in ``geos``."""
@@ -35,41 +39,39 @@ class Rows:
     numbers: Integers
     """Each row's number in the user's file."""
     amounts: dict[str, Floats]
+    filled: dict[str, Flags]
+    """Where an amount was given. The others hold zero."""
+    bad: BadCells
     labels: pl.DataFrame | None
     """The first row of each distinct geo, pair and assignment, if those were read."""
 
 
-def read_rows(table: Table, amounts: Sequence[Column], *, with_labels: bool = False) -> Rows:
-    codes: dict[str, int] = {}
-    parts, labels = [], []
-    for batch in table.batches([DATE, GEO, *amounts, *([PAIR, ASSIGNMENT] if with_labels else [])]):
-        for name in batch["geo"].unique():
-            codes.setdefault(name, len(codes))
-        if with_labels:
-            labels.append(_distinct_labels(batch))
-        coded = pl.col("geo").replace_strict(codes, return_dtype=pl.Int32) if codes else pl.col("geo")
-        parts.append(batch.select(coded, "date", ROW, *(column.role for column in amounts)))
-        check_size(table.path, sum(map(len, parts)), len(codes))
-    if not codes:
-        raise InputError(f"{table.path} has no rows.")
-    frame = pl.concat(parts)
-    # Geos go in the order of their names, so that no result depends on the order of the rows.
-    geos = tuple(sorted(codes))
-    geo = np.argsort([codes[name] for name in geos])[frame["geo"].to_numpy()]
-    order = np.lexsort((frame["date"].to_numpy(), geo))
-    rows = Rows(
-        geos,
-        geo[order],
-        frame["date"].to_numpy()[order],
-        frame[ROW].to_numpy()[order],
-        {column.role: frame[column.role].to_numpy()[order] for column in amounts},
-        _distinct_labels(pl.concat(labels)) if labels else None,
-    )
-    _check_rows(table.path, rows)
-    return rows
+def read_rows(shape: Shape, labels: Sequence[Column] = ()) -> Rows:
+    geos, frame, distinct = _collect(shape, labels)
+    undated = frame.filter(pl.col("date").is_null())
+    if undated.height > 0.2 * frame.height:
+        shape.refuse(next(iter(shape.amounts)), undated[ROW][0], "", None)
+    frame = frame.drop_nulls("date") if undated.height else frame
+    order = np.lexsort((frame["date"].to_physical().to_numpy(), frame["geo"].to_numpy()))
+    frame = frame[order]
+    _refuse_huge(shape, frame)
+    geo, day = frame["geo"].to_numpy(), frame["date"].to_numpy()
+    is_first = np.append(True, (geo[1:] != geo[:-1]) | (day[1:] != day[:-1]))
+    starts = np.flatnonzero(is_first)
+    bad = _bad_cells(shape, geos, frame, undated)
+    amounts = {role: _zeroed(frame[role]) for role in shape.amounts}
+    filled = {role: frame[role].is_not_nan().fill_null(False).to_numpy() for role in shape.amounts}
+    if len(starts) == len(geo):
+        return Rows(shape, geos, geo, day, frame[ROW].to_numpy(), amounts, filled, bad, distinct)
+    repeated = frame.with_columns(**amounts).filter(~is_first | np.append(~is_first[1:], False))
+    _check_parts(shape, geos, repeated, labels)
+    amounts = {role: np.add.reduceat(values, starts) for role, values in amounts.items()}
+    filled = {role: np.logical_or.reduceat(given, starts) for role, given in filled.items()}
+    numbers = frame[ROW].to_numpy()[starts]
+    return Rows(shape, geos, geo[starts], day[starts], numbers, amounts, filled, bad, distinct)
 
 
-def check_size(path: Origin, rows: int, geos: int) -> None:
+def check_size(path: Origin | str, rows: int, geos: int) -> None:
     if rows > MAX_ROWS:
         raise InputError(f"{path} has over {MAX_ROWS:,} rows, the limit. Keep fewer dates, or sum by week.")
     if geos > MAX_GEOS:
@@ -78,51 +80,86 @@ def check_size(path: Origin, rows: int, geos: int) -> None:
         )
 
 
-def read_beside(path: Origin, reading: ReadOptions, own: Sequence[Column], job: Callable[[Table], T]) -> T:
-    """Run ``job`` on a second table, for which the user's reading flags may not be meant.
-
-    They describe the panel, while this file is often bidlift's own. So the formats apply only if it cannot be
-    read without them, and the names of the date and geo columns only if it has such columns. ``own`` are the
-    columns that only this table has; a name given for one always applies.
-    """
-
-    def attempt(formats: ReadOptions) -> T:
-        header, columns = open_table(path, formats), {}
-        for role, name in reading.columns.items():
-            shared = role.casefold() in (("geo", "date") if SPEND in own else ("geo",))
-            present = shared and header.find(Column(role, "text", name=name))
-            if present or any(role.casefold() == column.role for column in own):
-                columns[role] = name
-        return job(open_table(path, replace(formats, columns=columns)) if columns else header)
-
-    try:
-        return attempt(ReadOptions())
-    except InputError:
-        if (formats := replace(reading, columns={}, sheet=None)) == ReadOptions():
-            raise
-    return attempt(formats)
-
-
-def _distinct_labels(frame: pl.DataFrame) -> pl.DataFrame:
+def distinct_labels(frame: pl.DataFrame) -> pl.DataFrame:
+    if "pair" not in frame:
+        frame = frame.with_columns(pair=pl.lit(None, pl.String))
     names = ["geo", "pair", "assignment"]
     return frame.select(*names, ROW).unique(names, keep="first", maintain_order=True)
 
 
-def _check_rows(path: Origin, rows: Rows) -> None:
-    repeats = np.flatnonzero((rows.geo[1:] == rows.geo[:-1]) & (rows.day[1:] == rows.day[:-1]))
-    if repeats.size:
+def _collect(
+    shape: Shape, labels: Sequence[Column]
+) -> tuple[tuple[str, ...], pl.DataFrame, pl.DataFrame | None]:
+    """The geos' names, all rows with each geo as its position, and the distinct labels."""
+    codes: dict[str, int] = {}
+    parts, labelled = [], []
+    for batch in shape.batches(labels):
+        for name in batch["geo"].unique():
+            codes.setdefault(name, len(codes))
+        if labels:
+            labelled.append(distinct_labels(batch))
+        coded = pl.col("geo").replace_strict(codes, return_dtype=pl.Int32)
+        parts.append(batch.select(coded, "date", ROW, *shape.amounts))
+        check_size(shape.table.path, sum(map(len, parts)), len(codes))
+    # Geos go in the order of their names, so that no result depends on the order of the rows.
+    geos, frame = tuple(sorted(codes)), pl.concat(parts)
+    positions = np.argsort([codes[name] for name in geos])[frame["geo"].to_numpy()]
+    return geos, frame.with_columns(geo=positions), distinct_labels(pl.concat(labelled)) if labels else None
+
+
+def _zeroed(amounts: pl.Series) -> Floats:
+    return np.asarray(amounts.fill_nan(0).fill_null(0).to_numpy())
+
+
+def _bad_cells(shape: Shape, geos: tuple[str, ...], frame: pl.DataFrame, undated: pl.DataFrame) -> BadCells:
+    found = [undated.select("geo", "date", ROW, role=pl.lit(next(iter(shape.amounts))))]
+    for role, columns in shape.amounts.items():
+        is_bad = pl.col(role).is_nan().fill_null(False)
+        if frame[role].has_nulls() and not columns[0].allow_empty:
+            # Where sales and spend have rows of their own, each leaves the other's column empty.
+            is_bad |= pl.col(role).count().over("geo", "date") == 0
+        found.append(frame.filter(is_bad).select("geo", "date", ROW, role=pl.lit(role)))
+    cells = pl.concat(found).sort(ROW)
+
+    def refuse(at: int) -> NoReturn:
+        geo, day, row, role = cells.row(at)
+        shape.refuse(role, row, geos[geo], day)
+
+    return BadCells(cells["geo"].to_numpy(), cells["date"].to_numpy(), refuse)
+
+
+def _check_parts(shape: Shape, geos: tuple[str, ...], repeated: pl.DataFrame, labels: Sequence[Column]) -> None:
+    """Rows that share a geo and date are summed, provided that some other column tells them apart."""
+    table = shape.table
+    repeated = repeated.filter(~pl.col("geo").is_in([at for at, name in enumerate(geos) if is_placeholder(name)]))
+    if repeated.is_empty():
+        return
+    amounts = [column for columns in shape.amounts.values() for column in columns]
+    # The date is not among these, because its time of day tells rows apart.
+    read = [*(key for key in shape.keys if key.role == "geo"), *amounts, *labels]
+    repeats = judge_repeats(
+        table, repeated, ["geo", "date"], list(shape.amounts), {table.find(column) or "" for column in read}
+    )
+    unit = "geo" if shape.kind == "totals" else "geo and date"
+    if not repeats.copies.is_empty():
+        copies = repeats.copies.group_by("geo", "date", maintain_order=True).agg(ROW)
         named = "; ".join(
-            f"{rows.geos[rows.geo[at]]!r} on {rows.day[at]} "
-            f"in rows {rows.numbers[at]} and {rows.numbers[at + 1]}"
-            for at in repeats[:3]
+            f"{geos[geo]!r}{'' if shape.kind == 'totals' else f' on {day}'} in rows {rows[0]} and {rows[-1]}"
+            for geo, day, rows in copies.head(3).iter_rows()
         )
-        more = f"; and {repeats.size - 3:,} more" if repeats.size > 3 else ""
+        more = f"; and {copies.height - 3:,} more" if copies.height > 3 else ""
         raise InputError(
-            f"{path} has repeated rows for a geo and date: {named}{more}. "
+            f"{table.path} has repeated rows for a {unit}, with no label to tell them apart: {named}{more}. "
             "Remove the copies, or sum the rows if they are parts of one total."
         )
-    for role, values in rows.amounts.items():
-        if (huge := np.abs(values) > MAX_AMOUNT).any():
+    table.warnings.append(repeats.note(table, unit))
+    table.faults += [repeats.join_fault(table, role) for role in repeats.doubled]
+
+
+def _refuse_huge(shape: Shape, frame: pl.DataFrame) -> None:
+    for role in shape.amounts:
+        if (huge := frame[role].abs().is_between(MAX_AMOUNT, np.inf, "right")).any():
             raise InputError(
-                f"{path}: the {role} in row {listing(rows.numbers[huge])} is over {MAX_AMOUNT:g}. Correct it."
+                f"{shape.table.path}: the {role} in row {listing(frame[ROW].filter(huge))} is over "
+                f"{MAX_AMOUNT:g}. Correct it."
             )

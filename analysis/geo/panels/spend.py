@@ -1,79 +1,133 @@
-"""Spend from a table of its own, such as the bidder's export, laid over a panel of sales."""
+"""Spend from tables of its own, such as each ad platform's export, laid over a panel of sales."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 
-from analysis.geo.arrays import Days, Floats, Integers
+from analysis.geo.arrays import Days, Flags, Floats, Integers
+from analysis.geo.panels.columns import SPEND
 from analysis.geo.panels.panel import Panel
-from analysis.geo.panels.periods import ONE_DAY, Calendar
-from analysis.geo.panels.rows import SPEND, Rows, read_beside, read_rows
-from analysis.geo.panels.window import Window
-from bidlift.errors import InputError, listing, suggestion
-from bidlift.report import number
-from bidlift.tables import Origin, ReadOptions
+from analysis.geo.panels.rows import BadCells, Rows, read_rows
+from analysis.geo.panels.shapes import find_shape, sheet_fit
+from analysis.geo.panels.sources import Sources
+from bidlift.errors import InputError
+from bidlift.tables import Origin, Table
+
+ROLES = ("date", "geo", "spend")
 
 
-def read_spend(
-    path: Origin, reading: ReadOptions, panel: Panel, window: Window, paired: Integers
-) -> tuple[Floats, list[str]]:
-    """Spend in the panel's shape, with warnings. A row counts in the period that its date falls in."""
-    rows, warnings = read_beside(
-        path, reading, [SPEND], lambda table: (read_rows(table, [SPEND]), list(table.warnings))
+@dataclass(frozen=True, eq=False)
+class SpendTable:
+    rows: Rows
+    geo: Integers
+    """Each row's position in the panel, or -1."""
+    period: Integers
+    """Each row's period in the panel, or -1."""
+
+    @property
+    def path(self) -> Origin:
+        return self.rows.shape.table.path
+
+    @property
+    def amount(self) -> Floats:
+        return self.rows.amounts["spend"]
+
+    @property
+    def is_dated(self) -> bool:
+        return self.rows.shape.kind != "totals"
+
+    @property
+    def days(self) -> Days:
+        """The dates for which any spend is given, if only as 0."""
+        return np.unique(self.rows.day[self.rows.filled["spend"]])
+
+    def spent_in(self, periods: slice) -> Flags:
+        is_inside = (periods.start <= self.period) & (self.period < periods.stop)
+        return (is_inside | (not self.is_dated)) & (self.amount > 0)
+
+
+def read_spend(origins: Sequence[Origin], sources: Sources, panel: Panel) -> list[SpendTable]:
+    """A row counts in the period that its date falls in."""
+    identities = [one.resolve() if isinstance(one, Path) else id(one.table) for one in origins]
+    for at, origin in enumerate(origins):
+        if identities[at] in identities[:at]:
+            raise InputError(f"--spend names {origin} twice, which would count it twice. Give it once.")
+
+    def read(table: Table) -> Rows:
+        return read_rows(find_shape(table, SPEND))
+
+    tables = []
+    for origin in origins:
+        rows = sources.read(origin, "spend", ROLES, lambda table: sheet_fit(table, SPEND), read)
+        sources.note_columns(rows.shape.columns(), "spend")
+        tables.append(SpendTable(rows, _positions(rows, panel)[rows.geo], panel.calendar.holding(rows.day)))
+    panel.findings.faults += filter(None, (_overlap(*two) for two in combinations(tables, 2)))
+    return tables
+
+
+def with_spend(panel: Panel, tables: Sequence[SpendTable], totals_cover: slice) -> Panel:
+    """The panel with the sum of these tables as its spend."""
+    spend, given = np.zeros_like(panel.response), np.zeros_like(panel.present)
+    for table in tables:
+        known = (table.geo >= 0) & table.rows.filled["spend"]
+        if table.is_dated:
+            known &= table.period >= 0
+            np.add.at(spend, (table.geo[known], table.period[known]), table.amount[known])
+            given[table.geo[known], table.period[known]] = True
+        else:
+            periods = totals_cover.stop - totals_cover.start
+            spend[table.geo[known], totals_cover] += table.amount[known, None] / periods
+    return replace(
+        panel,
+        spend=spend,
+        spend_given=given if all(table.is_dated for table in tables) else None,
+        units=replace(panel.units, spend_currency=_currency(tables, panel)),
+        bad_cells=(*panel.bad_cells, *(_bad_cells(table, panel) for table in tables)),
     )
+
+
+def _positions(rows: Rows, panel: Panel) -> Integers:
     position = {name: at for at, name in enumerate(panel.geos)}
-    geo = np.array([position.get(name, -1) for name in rows.geos])[rows.geo]
-    period, amount = panel.calendar.holding(rows.day), rows.amounts["spend"]
-    counted = (window.measured.start <= period) & (period < window.measured.stop) & (amount > 0)
+    return np.array([position.get(name, -1) for name in rows.geos])
 
-    named = (np.datetime64(window.test_start) <= rows.day) & (rows.day <= np.datetime64(window.test_end))
-    if (lost := named & ~counted & (amount > 0) & np.isin(geo, paired)).any():
-        (first, last), unit = panel.calendar.span(window.measured), panel.calendar.unit
-        raise InputError(
-            f"{path} has spend on {listing(np.unique(rows.day[lost]))}, but the test's {unit}s "
-            f"in {panel.path} cover {first} to {last}. Give dates that take in whole {unit}s"
-            + (", and add --week-ending if a row's date ends its week." if unit == "week" else ".")
+
+def _bad_cells(table: SpendTable, panel: Panel) -> BadCells:
+    bad = table.rows.bad
+    # A total bears on every date.
+    days = bad.day if table.is_dated else np.full_like(bad.day, np.datetime64("NaT"))
+    return replace(bad, geo=_positions(table.rows, panel)[bad.geo], day=days)
+
+
+def _currency(tables: Sequence[SpendTable], panel: Panel) -> str | None:
+    stated = {found: table.path for table in tables if (found := table.rows.shape.currency("spend"))}
+    # One table may write "$" where another writes "USD".
+    codes, signs = ([one for one in stated if one.isalpha() == is_code] for is_code in (True, False))
+    if len(codes) > 1 or len(signs) > 1:
+        first, second = (codes if len(codes) > 1 else signs)[:2]
+        panel.findings.faults.append(
+            f"The spend is in {first} in {stated[first]} and in {second} in {stated[second]}, and was added as "
+            "it is. Convert it to one currency."
         )
-    if not counted.any():
-        raise InputError(
-            f"{path} has no spend from {window.test_start} to {window.last_day}; "
-            f"its dates run from {rows.day.min()} to {rows.day.max()}. Check the dates of the test."
-        )
-    warnings += _uncovered(path, np.unique(rows.day), panel.calendar, window)
-    if (unknown := counted & (geo < 0)).any():
-        warnings.append(_unknown_geos(path, rows, np.flatnonzero(unknown), panel))
-        if unknown.sum() == counted.sum():
-            raise InputError(warnings[-1])
-    spend = np.zeros_like(panel.response)
-    known = (geo >= 0) & (period >= 0)
-    np.add.at(spend, (geo[known], period[known]), amount[known])
-    return spend, warnings
+        return None
+    return next(iter(codes or signs), None)
 
 
-def _uncovered(path: Origin, days: Days, calendar: Calendar, window: Window) -> list[str]:
-    """A table of spend that stops short would inflate the iROAS."""
-    step = int(np.diff(days).min() // ONE_DAY) if len(days) > 1 else calendar.period_days
-    if step > calendar.period_days:
-        return [
-            f"The rows of {path} are {step} or more days apart, and the sales are by {calendar.unit}. Each "
-            "row counts whole on its date, so the test must begin and end with the spend's periods."
-        ]
-    if step == 1:
-        first, last = calendar.span(window.test)
-        missing = np.setdiff1d(np.arange(np.datetime64(first), np.datetime64(last) + ONE_DAY), days)
-    else:
-        periods = np.arange(window.test.start, window.test.stop)
-        missing = calendar.dates[np.setdiff1d(periods, calendar.holding(days))]
-    if not missing.size:
-        return []
-    return [
-        f"{path} has no rows for part of the test: {listing(missing)}. The spend there counts as zero; "
-        "if there was some, the iROAS is overstated."
-    ]
+def _overlap(first: SpendTable, second: SpendTable) -> str | None:
+    """Two exports of one account give the same figures for the days that both hold."""
 
+    def cells(table: SpendTable) -> tuple[Integers, Floats]:
+        spent = (table.geo >= 0) & (table.amount > 0)
+        return (table.geo[spent] << 32) + table.rows.day[spent].astype(np.int64), table.amount[spent]
 
-def _unknown_geos(path: Origin, rows: Rows, unknown: Integers, panel: Panel) -> str:
-    names = [rows.geos[at] for at in np.unique(rows.geo[unknown])]
+    (own, amounts), (other, other_amounts) = cells(first), cells(second)
+    _, here, there = np.intersect1d(own, other, return_indices=True)
+    is_same = np.isclose(amounts[here], other_amounts[there], rtol=1e-9)
+    if len(here) < 3 or is_same.mean() < 0.8:
+        return None
     return (
-        f"{path} has spend of {number(rows.amounts['spend'][unknown].sum())} in geos that {panel.path} "
-        f"lacks, which is left out: {listing(map(repr, names))}. The tables must name geos alike."
-        + suggestion(names[0], panel.geos)
+        f"{first.path} and {second.path} give the same spend in {is_same.sum():,} rows, which is counted twice. "
+        "Take those rows out of one table. If they are truly equal parts, sum them into one table."
     )
