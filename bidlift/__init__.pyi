@@ -1,11 +1,11 @@
 from analysis.budget import analyze_campaigns as analyze_campaigns
 from analysis.budget import shared_budget_test as shared_budget_test
 from analysis.budget import split_budget_test as split_budget_test
+from analysis.geo.analyze import analyze_panel as analyze_panel
 from analysis.geo.design.folder import save_design as save_design
 from analysis.geo.design.planner import design_experiment as design_experiment
 from analysis.geo.design.stored import load_design as load_design
 from analysis.geo.paired.estimator import trimmed_match as trimmed_match
-from analysis.geo.paired.experiment import analyze_panel as analyze_panel
 from analysis.lift import sales_lift as sales_lift
 from analysis.readout import write_readout as write_readout
 from bidder.config import load_config as load_config

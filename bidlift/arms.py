@@ -16,7 +16,9 @@ GEO = Column(
     r"(?:(?:geo|location|market|dma|region|metro|city|state|province|county|territory)s? ?){1,3}"
     r"(?:area|name|id|code)?",
 )
-ARM_KIN = r"(?:(?:test|experiment|treatment) )?(?:arm|variant|cell|group)|condition|(?:is )?(?:treatment|treated)"
+ARM_KIN = (
+    r"(?:(?:test|experiment|treatment) )?(?:arm|variant|cell|group)|condition|(?:is )?(?:treatment|treated)"
+)
 ASSIGNMENT = Column(
     "assignment", "text", ("group",), if_empty="Write treatment, control or excluded.", kin=ARM_KIN
 )

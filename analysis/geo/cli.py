@@ -15,6 +15,12 @@ geo = typer.Typer()
 
 _CHOICE = "Limits on the choice"
 PanelArgument = Annotated[Path, typer.Argument(metavar="PANEL", help="Response and spend by geo and date.")]
+SpendFlag = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE", help="Spend by geo, if the panel has only sales. Repeat it to add up several."
+    ),
+]
 WeekEndingFlag = Annotated[
     bool,
     typer.Option("--week-ending", help="A weekly row's date is the last day of its week, not the first."),
@@ -33,8 +39,13 @@ def analyze(
     test_start: Annotated[str, _flag("DATE", "The test's first day, as 2026-03-02.")],
     test_end: Annotated[str, _flag("DATE", "The test's last day.")],
     cooldown_end: Annotated[str | None, _flag("DATE", "Count on to here, for late effects.")] = None,
-    assignment: Annotated[Path | None, _flag("FILE", "Geo, pair and assignment, from `geo design`.")] = None,
-    spend: Annotated[Path | None, _flag("FILE", "Date, geo and spend, if the panel has only sales.")] = None,
+    assignment: Annotated[
+        list[Path] | None, _flag("FILE", "Geo, pair and assignment, from `geo design`.")
+    ] = None,
+    spend: SpendFlag = None,
+    kind: Annotated[
+        Kind | None, typer.Option(help="Whether treatment started, raised or stopped the spend, to check by.")
+    ] = None,
     trim_rate: Annotated[
         float | None, _flag("R", "Share to trim from each tail. Default: by the data.")
     ] = None,
@@ -46,7 +57,7 @@ def analyze(
     reading: ReadOptions,
 ) -> None:
     """Estimate the incremental return on ad spend (iROAS) of a paired geo experiment."""
-    from analysis.geo.paired.experiment import analyze_panel
+    from analysis.geo.analyze import analyze_panel
 
     result = analyze_panel(
         panel,
@@ -55,6 +66,7 @@ def analyze(
         cooldown_end=cooldown_end,
         assignment=assignment,
         spend=spend,
+        kind=kind,
         trim_rate=trim_rate,
         confidence_level=confidence,
         week_ending=week_ending,
@@ -71,7 +83,8 @@ def design(
     *,
     budget: Annotated[float, _flag("B", "The extra spend over the test, or in a go-dark test the saving.")],
     test_days: Annotated[int, _flag("D", "How long the test will run.")],
-    out: Annotated[Path, _flag("DIR", "Gets design.json, assignment.csv and report.html.")],
+    out: Annotated[Path, _flag("DIR", "Gets the assignment, the budgets and a report.")],
+    spend: SpendFlag = None,
     kind: Annotated[Kind, typer.Option(help="Start, raise or stop the spend in treatment.")] = "holdback",
     exclude: Annotated[list[str] | None, _flag("A,B", "Geos to leave out. Repeatable.")] = None,
     target_iroas: Annotated[float | None, _flag("X", "Find the budget that would detect this iROAS.")] = None,
@@ -100,13 +113,14 @@ def design(
     reading: ReadOptions,
 ) -> None:
     """Pair the geos, choose how many pairs to use, and assign them to treatment and control."""
-    from analysis.geo.design.folder import replacement_warnings, save_design
+    from analysis.geo.design.folder import write_design
     from analysis.geo.design.planner import design_experiment
 
     result = design_experiment(
         panel,
         budget=budget,
         test_days=test_days,
+        spend=spend,
         kind=kind,
         pairs=pairs,
         pairing=pairing,
@@ -124,6 +138,5 @@ def design(
         rng=seed,
         reading=reading,
     )
-    warnings = (*result.warnings, *replacement_warnings(result, out))
-    save_design(result, out)
+    warnings = (*result.warnings, *write_design(result, out))
     emit_result(replace(result, warnings=warnings), as_json=as_json, report=report)

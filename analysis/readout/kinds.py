@@ -12,7 +12,6 @@ from analysis.lift import sales_lift
 from analysis.readout.settings import BudgetEntry, Entry, GeoEntry, LiftEntry
 from bidlift.errors import InputError
 from bidlift.report import Page
-from bidlift.tables import Column, open_table
 
 Verdict = Literal["cheaper", "dearer", "higher", "lower", "mixed", "unclear", "unreliable", "failed"]
 
@@ -20,7 +19,6 @@ _NEEDS_SALES = (
     "A geo experiment needs the advertiser's own sales by date and geo as its `table`. The bidder's export "
     "can only be the `spend`: a held-back geo has sales, but no clicks or attributed conversions."
 )
-_ATTRIBUTED = Column("attributed_conversions", "number", required=False)
 
 
 @dataclass(frozen=True)
@@ -85,13 +83,17 @@ def _geo(entry: GeoEntry, folder: Path) -> Finding:
     # Imported here, so that a readout without a geo experiment does not wait for the compiler.
     from analysis.geo import analyze_panel
 
+    if entry.table is None:
+        raise InputError(_NEEDS_SALES)
+    spends = [entry.spend] if isinstance(entry.spend, str) else entry.spend or []
     result = analyze_panel(
-        _sales_table(entry, folder),
+        folder / entry.table,
         test_start=entry.test_start,
         test_end=entry.test_end,
         cooldown_end=entry.cooldown_end,
         assignment=None if entry.assignment is None else folder / entry.assignment,
-        spend=None if entry.spend is None else folder / entry.spend,
+        spend=[folder / one for one in spends],
+        kind="go-dark" if entry.go_dark else None,
         trim_rate=entry.trim_rate,
         confidence_level=entry.confidence,
         week_ending=entry.week_ending,
@@ -102,19 +104,6 @@ def _geo(entry: GeoEntry, folder: Path) -> Finding:
     # The geo page draws no conclusion from an unbounded interval, even one that leaves out zero.
     verdict = _verdict([exact], "lower", "higher") if all(map(math.isfinite, exact)) else "unclear"
     return Finding(verdict, result.page(), dict(result.data()))
-
-
-def _sales_table(entry: GeoEntry, folder: Path) -> Path:
-    """Refuse the bidder's own counts as the response, even where `columns` asks for them by name."""
-    from analysis.geo.panels.rows import RESPONSE
-
-    if entry.table is None:
-        raise InputError(_NEEDS_SALES)
-    table = open_table(folder / entry.table, entry.reading)
-    attributed = table.find(_ATTRIBUTED)
-    if attributed and table.find(RESPONSE) in (None, attributed, "clicks", "impressions", "spend"):
-        raise InputError(f"{table.path} has the bidder's counts in place of sales. {_NEEDS_SALES}")
-    return folder / entry.table
 
 
 def _verdict(intervals: Iterable[Interval], below: Verdict, above: Verdict) -> Verdict:

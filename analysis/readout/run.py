@@ -123,5 +123,6 @@ def _as_keys(message: str, entry: Entry) -> str:
         name = flag[1].replace("-", "_")
         return f"`{name}`" if name in entry.__struct_fields__ else flag[0]
 
+    message = message.replace("--kind go-dark", "`go_dark = true`")
     message = re.sub(r"--column (\w+)=NAME", r'`columns = { \1 = "NAME" }`', message)
     return re.sub(r"(?<![^\s(])--([a-z]+(?:-[a-z]+)?)", key, message)

@@ -25,7 +25,7 @@ class _Entry(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     planned_end: date | None = None
     confidence: Share = 0.95
     seed: Annotated[int, Meta(ge=0, lt=2**32)] | None = None
-    columns: dict[str, str] = msgspec.field(default_factory=dict)
+    columns: dict[str, str | list[str]] = msgspec.field(default_factory=dict)
     sheet: str | int | None = None
     decimal: DecimalName | None = None
     date_order: DateOrder | None = None
@@ -76,8 +76,10 @@ class GeoEntry(_Entry, frozen=True, kw_only=True, tag="geo"):
     test_end: date
     cooldown_end: date | None = None
     assignment: File | None = None
-    spend: File | None = None
+    spend: File | list[File] | None = None
     trim_rate: float | None = None
+    go_dark: bool = False
+    """As `--kind go-dark`, since `kind` here is that of the experiment."""
     week_ending: bool = False
     confidence: Share = 0.9
 

@@ -85,7 +85,9 @@ class Names:
     def rivals(self, column: Column) -> list[int]:
         """The columns without a role whose names suggest that they could fill this one."""
         taken = self._taken()
-        found = (at for at, name in enumerate(self._words) if column.rivals and re.search(column.rivals, name))
+        found = (
+            at for at, name in enumerate(self._words) if column.rivals and re.search(column.rivals, name)
+        )
         return [at for at in found if at not in taken]
 
     def weigh_rivals(self, column: Column, index: int) -> None:
@@ -96,8 +98,8 @@ class Names:
         name, advice = quoted(self._names[index]), f"--column {column.role}=NAME"
         if self._words[index] in column.doubtful:
             raise InputError(
-                f"{self._path} has several columns that could be {column.role!r}: {listing([name, *others])}. "
-                f"Choose one with {advice}.{column.if_several}"
+                f"{self._path} has several columns that could be {column.role!r}: "
+                f"{listing([name, *others])}. Choose one with {advice}.{column.if_several}"
             )
         self._warn(
             f"{self._path}: {name} was taken as the {column.role}, and not {listing(others)}. If that is "

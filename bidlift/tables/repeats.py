@@ -58,12 +58,15 @@ def judge_repeats(
     labels, names = _labels(table, [name for name in table.names if name not in read])
     rows = rows.join(labels, ROW, how="left", maintain_order="left")
     differing = [
-        label for label in names if rows.select((pl.col(label) != pl.col(label).first().over(key)).any()).item()
+        label
+        for label in names
+        if rows.select((pl.col(label) != pl.col(label).first().over(key)).any()).item()
     ]
     for name in (names[label] for label in differing):
         if _NOT_PARTS.fullmatch(words(name)):
             raise InputError(
-                f"{table.path} has a row for each {quoted(name)}, and those do not add up. Keep the rows of one."
+                f"{table.path} has a row for each {quoted(name)}, and those do not add up. Keep the rows of "
+                "one."
             )
     copies = rows.filter(rows.select(*key, *differing).is_duplicated()).select(*key, ROW)
     if copies.is_empty():
@@ -77,7 +80,9 @@ def _labels(table: Table, others: list[str]) -> tuple[pl.DataFrame, dict[str, st
     parts, names = [], None
     for batch in table.text_batches(others):
         if names is None:
-            names = {f"label {at}": cells.name for at, cells in enumerate(batch.drop(ROW)) if _is_label(cells)}
+            names = {
+                f"label {at}": cells.name for at, cells in enumerate(batch.drop(ROW)) if _is_label(cells)
+            }
         whole = (pl.lit(batch[name]).str.contains(_WHOLE).fill_null(True) for name in names.values())
         hashes = (batch[name].hash().alias(label) for label, name in names.items())
         parts.append(batch.select(ROW, *hashes, pl.any_horizontal(False, *whole).alias(_IS_WHOLE)))

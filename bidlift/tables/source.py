@@ -1,8 +1,8 @@
 """Telling a table's format from its first bytes, whatever the file is called."""
 
-import os
 import stat
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -57,8 +57,9 @@ def _with_sheet(path: Path, options: ReadOptions) -> tuple[Path, ReadOptions]:
     """``book.xlsx#Spend`` is that sheet of the workbook, unless a file has that very name."""
     for at in (at for at, letter in enumerate(path.name) if letter == "#" and at):
         book = path.with_name(path.name[:at])
-        if not os.path.exists(path) and os.path.isfile(book) and _first_bytes(book).startswith(_ZIP):
-            return book, replace(options, sheet=path.name[at + 1 :])
+        with suppress(OSError):
+            if not path.exists() and book.is_file() and _first_bytes(book).startswith(_ZIP):
+                return book, replace(options, sheet=path.name[at + 1 :])
     return path, options
 
 

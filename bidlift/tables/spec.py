@@ -71,7 +71,8 @@ class Column:
     doubtful: tuple[str, ...] = ()
     # More advice for when there are rivals, after a space.
     if_several: str = ""
-    # For a caller that uses only some rows: a bad cell gives NaN among numbers, and else null. See `Table.refuse`.
+    # For a caller that uses only some rows: a bad cell gives NaN among numbers, and else null. See
+    # `Table.refuse`.
     lenient: bool = False
 
 

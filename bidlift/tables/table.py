@@ -12,7 +12,7 @@ from msgspec import structs
 from bidlift.errors import InputError, listing
 from bidlift.tables import limits
 from bidlift.tables.bad_cells import first_fault, marked
-from bidlift.tables.cells import MISSING, NAN, SHEET_CELL, UNCALCULATED, as_text, is_missing, quoted
+from bidlift.tables.cells import SHEET_CELL, as_text, is_missing, quoted
 from bidlift.tables.context import Context
 from bidlift.tables.frames import as_origin
 from bidlift.tables.kinds import KindSurvey, Reader, reader_for
@@ -122,7 +122,10 @@ class Table:
 
     def read_headings(self, headings: list[str], column: Column) -> list[Any]:
         """Names from the header as values, such as the dates of a wide table."""
-        header = open_table(InMemory(f"{self.path}, the header", {column.role: headings}), structs.replace(self._options, columns={}))
+        header = open_table(
+            InMemory(f"{self.path}, the header", {column.role: headings}),
+            structs.replace(self._options, columns={}),
+        )
         values = header.read([column])
         self.warnings += [one for one in header.warnings if one not in self.warnings]
         by_position = dict(zip(values[ROW], values[column.role], strict=True))

@@ -10,7 +10,7 @@ from typing import get_args
 import numpy as np
 
 from analysis.geo import limits
-from analysis.geo.arrays import Flags, Integers, Seed, fixed_seed
+from analysis.geo.arrays import Flags, Floats, Integers, Seed, fixed_seed
 from analysis.geo.design.balance import assign
 from analysis.geo.design.candidates import draws_for, evaluate_candidates
 from analysis.geo.design.choice import choose
@@ -33,12 +33,14 @@ from analysis.geo.design.stored import (
     Settings,
     Target,
 )
-from analysis.geo.panels.panel import Panel, read_panel
+from analysis.geo.panels.experiment import read_history
+from analysis.geo.panels.panel import Panel
 from analysis.geo.panels.window import as_date
 from analysis.interval import check_confidence_level
+from bidlift.designs import FORMAT_VERSIONS
 from bidlift.errors import InputError, listing
 from bidlift.report import number, percent
-from bidlift.tables import ReadOptions, TableLike, as_origin
+from bidlift.tables import ReadOptions, TableLike
 from bidlift.wording import names_keywords
 
 
@@ -48,6 +50,7 @@ def design_experiment(
     *,
     budget: float,
     test_days: int,
+    spend: TableLike | Sequence[TableLike] | None = None,
     kind: Kind = "holdback",
     pairs: int | None = None,
     pairing: Pairing = "optimal",
@@ -73,6 +76,7 @@ def design_experiment(
         panel: Past response by geo and date. A path, a pandas or polars DataFrame, or a mapping of columns.
         budget: The extra spend over the test, or in a go-dark test the saving.
         test_days: How long the test will run.
+        spend: A table of past spend by geo, or a list of them to add up, unless the panel has spend.
         kind: Whether treatment starts the spend ("holdback"), raises it ("heavy-up") or stops it ("go-dark").
         pairs: Evaluate and choose this number of pairs alone.
         pairing: The best matching ("optimal"), or neighbours in size ("rank").
@@ -115,13 +119,7 @@ def design_experiment(
     )
     _check(settings)
     start = None if evaluation_start is None else as_date(evaluation_start, "--evaluation-start")
-    past = read_panel(
-        as_origin(panel, "panel"),
-        reading or ReadOptions(),
-        with_spend=True,
-        with_labels=False,
-        week_ending=week_ending,
-    )
+    past = read_history(panel, spend=spend, week_ending=week_ending, reading=reading)
     return _design(past, split_panel(past, settings, start), settings)
 
 
@@ -162,6 +160,7 @@ def _design(panel: Panel, pretest: Pretest, settings: Settings) -> Design:
     arms = pretest.geos[np.where(first_treated, pairs, pairs[::-1])]
     start, end = panel.calendar.span(pretest.evaluation)
     return Design(
+        format_version=FORMAT_VERSIONS["paired"],
         settings=settings,
         evaluation_start=start,
         evaluation_end=end,
@@ -171,8 +170,11 @@ def _design(panel: Panel, pretest: Pretest, settings: Settings) -> Design:
         simulated_power=simulated_power(planned, draws, detectable, settings.confidence),
         target=_target(planned, draws, settings),
         balance=balance,
-        assignment=_assignment(panel, pretest.evaluation, arms),
+        assignment=_assignment(panel, pretest.evaluation, arms, _budgets(planned, first_treated)),
         history=_history(panel, arms),
+        faults=pretest.faults,
+        columns=panel.findings.columns,
+        units=panel.units,
         warnings=(
             *pretest.warnings,
             *choice_warnings,
@@ -191,11 +193,18 @@ def _target(planned: PlannedExperiment, draws: Flags, settings: Settings) -> Tar
     return Target(iroas, power, budget_needed(planned, draws, wanted_rmse))
 
 
-def _assignment(panel: Panel, evaluation: slice, arms: Integers) -> tuple[AssignedGeo, ...]:
+def _budgets(planned: PlannedExperiment, first_treated: Flags) -> Floats:
+    """The budget, shared out among the treated geos as the simulation does it."""
+    shares = np.where(first_treated, planned.spend[0], planned.spend[1])
+    return np.asarray(planned.budget * shares / (shares.sum() or 1))
+
+
+def _assignment(panel: Panel, evaluation: slice, arms: Integers, budgets: Floats) -> tuple[AssignedGeo, ...]:
     response = panel.response[:, evaluation].sum(axis=1).tolist()
     assigned = []
     for pair, (treatment, control) in enumerate(arms.T.tolist(), 1):
-        assigned.append(AssignedGeo(panel.geos[treatment], pair, "treatment", response[treatment]))
+        budget = float(budgets[pair - 1])
+        assigned.append(AssignedGeo(panel.geos[treatment], pair, "treatment", response[treatment], budget))
         assigned.append(AssignedGeo(panel.geos[control], pair, "control", response[control]))
     others = np.setdiff1d(np.arange(len(panel.geos)), arms)
     return (*assigned, *(AssignedGeo(panel.geos[at], None, "excluded", response[at]) for at in others))

@@ -41,7 +41,7 @@ def pairs(axes: Axes, design: Design) -> None:
     ends = [min(treatment.min(), control.min()), max(treatment.max(), control.max())]
     axes.plot(ends, ends, color="C5", linewidth=0.8)
     axes.plot(control, treatment, "o", markersize=5 if len(control) < 200 else 2, alpha=0.75)
-    axes.set(xlabel="Control geo's response", ylabel="Treatment geo's response")
+    axes.set(xlabel=f"Control geo's {design.units.noun}", ylabel=f"Treatment geo's {design.units.noun}")
     axes.locator_params(nbins=6)
     axes.xaxis.set_major_formatter(short_number)
     axes.yaxis.set_major_formatter(short_number)
@@ -53,6 +53,6 @@ def arms_over_time(axes: Axes, design: Design) -> None:
     axes.plot(dates, history.treatment, linewidth=1, label="Treatment")
     axes.plot(dates, history.control, linewidth=1, label="Control", alpha=0.85)
     shade(axes, design.evaluation_start, design.evaluation_end, "Evaluation", "C2")
-    axes.set_ylabel(f"Response per {history.unit}")
+    axes.set_ylabel(f"{design.units.label} per {history.unit}")
     axes.yaxis.set_major_formatter(short_number)
     legend_above(axes, 3)

@@ -10,9 +10,10 @@ from analysis.geo.arrays import Floats, Integers
 from analysis.geo.design.simulation import PlannedExperiment
 from analysis.geo.design.stored import Settings
 from analysis.geo.limits import MAX_DESIGN_GEOS, MIN_PAIRS
+from analysis.geo.panels.experiment import geo_positions
 from analysis.geo.panels.panel import Panel
-from bidlift.errors import InputError, listing, suggestion
-from bidlift.options import split_names
+from analysis.geo.panels.sales_checks import data_warnings, partial_end, running_totals
+from bidlift.errors import InputError, listing
 from bidlift.report import percent
 
 # Four weeks stand for a month, so that every block has the same days of the week.
@@ -34,6 +35,7 @@ class Pretest:
     latest: Floats
     """Response over as many periods at the end of the panel."""
     spend: Floats | None
+    faults: tuple[str, ...]
     warnings: tuple[str, ...]
 
     def planned(self, pairs: Integers, settings: Settings) -> PlannedExperiment:
@@ -66,7 +68,15 @@ def split_panel(panel: Panel, settings: Settings, evaluation_start: date | None)
         response=response[:, evaluation].sum(axis=1),
         latest=response[:, -length:].sum(axis=1),
         spend=spend,
-        warnings=(*panel.warnings, *panel.data_warnings(geos, slice(None)), *warnings, *left_out, *proxy),
+        faults=(*panel.findings.faults, *running_totals(panel, geos)),
+        warnings=(
+            *panel.findings.warnings,
+            *data_warnings(panel, geos, slice(None)),
+            *partial_end(panel, (geos,), slice(0, len(panel.calendar))),
+            *warnings,
+            *left_out,
+            *proxy,
+        ),
     )
 
 
@@ -114,8 +124,9 @@ def _pairing_blocks(panel: Panel, evaluation: slice, settings: Settings) -> Floa
 
 
 def _usable_geos(panel: Panel, blocks: Floats, exclude: Sequence[str]) -> tuple[Integers, list[str]]:
-    allowed = np.ones(len(panel.geos), dtype=np.bool_)
-    allowed[_positions(panel, exclude)] = False
+    allowed = panel.markets
+    allowed[geo_positions(panel, exclude, "--exclude")] = False
+    panel.require_readable(np.flatnonzero(allowed), slice(None))
     # Two geos with no response are a perfect pair that measures nothing.
     idle = allowed & ~blocks.any(axis=1)
     geos = np.flatnonzero(allowed & ~idle)
@@ -138,18 +149,6 @@ def _usable_geos(panel: Panel, blocks: Floats, exclude: Sequence[str]) -> tuple[
             "If it is a total of other geos, leave it out with --exclude, and any subtotals too."
         )
     return geos, warnings
-
-
-def _positions(panel: Panel, exclude: Sequence[str]) -> list[int]:
-    position = {name: at for at, name in enumerate(panel.geos)}
-    # A name may hold a comma itself, as in "Portland, OR".
-    names = [name for text in exclude for name in ([text] if text in position else split_names(text))]
-    if unknown := [name for name in names if name not in position]:
-        raise InputError(
-            f"--exclude names geos that {panel.path} lacks: {listing(map(repr, unknown))}."
-            f"{suggestion(unknown[0], panel.geos)} Repeat the flag for names that hold a comma."
-        )
-    return [position[name] for name in names]
 
 
 def _usual_spend(

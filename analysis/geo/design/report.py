@@ -17,6 +17,7 @@ _ACTIONS = {
     "heavy-up": "Spend {budget} more than usual {where}, and the usual in their controls.",
     "go-dark": "Withhold {budget} by stopping the ads {where}, and spend the usual in their controls.",
 }
+_BUDGETS = {"holdback": "Budget", "heavy-up": "Extra budget", "go-dark": "Spend withheld"}
 _NOTES = (
     "The iROAS (incremental return on ad spend) is the extra response that one extra unit of spend causes. "
     "The RMSE is the typical error of its estimate, found by simulating the experiment on the evaluation "
@@ -29,7 +30,7 @@ _NOTES = (
 
 def data(design: Design) -> dict[str, object]:
     fields: dict[str, object] = msgspec.to_builtins(design, enc_hook=with_flags)
-    return {key: value for key, value in fields.items() if key not in ("format_version", "history")}
+    return {key: value for key, value in fields.items() if key not in ("format_version", "history", "units")}
 
 
 def page(design: Design) -> Page:
@@ -38,7 +39,7 @@ def page(design: Design) -> Page:
         conclusion=_conclusion(design),
         warnings=design.warnings,
         plots=_plots(design),
-        tables=[_summary(design), _balance(design), _pairs(design), _candidates(design)],
+        tables=[*_budgets(design), _summary(design), _balance(design), _pairs(design), _candidates(design)],
         notes=_NOTES,
     )
 
@@ -50,11 +51,13 @@ def _share(value: float) -> str:
 def _conclusion(design: Design) -> str:
     settings, chosen, target = design.settings, design.chosen, design.target
     where = f"over {settings.test_days} days in the {chosen.pairs} treatment geos"
-    action = _ACTIONS[settings.kind].format(budget=number(settings.budget, 3), where=where)
+    action = _ACTIONS[settings.kind].format(budget=design.units.spend(settings.budget), where=where)
     text = (
         f"{action} The test can detect an iROAS of {number(chosen.minimum_detectable_iroas, 3)} or more, "
         f"with {_share(settings.power)} power at {_share(settings.confidence)} confidence."
     )
+    if design.units.measure:
+        text += f" That is {design.units.iroas(chosen.minimum_detectable_iroas or 0)}."
     if target is None or target.budget_needed is None:
         return text
     return (
@@ -90,6 +93,30 @@ def _plots(design: Design) -> list[Plot]:
         ),
         *tracking,
     ]
+
+
+def _budgets(design: Design) -> list[Table]:
+    """What the media buyer sets up. A design stored before budgets were has none."""
+    settings, currency = design.settings, design.units.spend_currency
+    rows = [
+        [
+            one.geo,
+            f"{one.budget:,.2f}",
+            f"{one.budget / settings.test_days:,.2f}",
+            percent(one.budget / settings.budget),
+        ]
+        for one in sorted(design.assignment, key=lambda one: one.geo)
+        if one.budget is not None
+    ]
+    heading = _BUDGETS[settings.kind] + (f" ({currency})" if currency else "")
+    basis = "past spend" if design.spend_proxy == "spend" else design.units.noun
+    note = f"Shared out in proportion to {basis}. Change nothing in the other markets."
+    if settings.kind == "holdback":
+        note = f"Shared out in proportion to {basis}. The control markets must get none of these ads."
+    table = Table(
+        "Budget for each treated market", ["Market", heading, "A day", "Share"], rows, note, len(rows) > 60
+    )
+    return [table] if rows else []
 
 
 def _summary(design: Design) -> Table:
@@ -152,8 +179,9 @@ def _pairs(design: Design) -> Table:
         for treatment, control in design.pairs()
     ]
     excluded = listing((one.geo for one in design.assignment if one.pair is None), 100)
-    note = f"Response is over the evaluation period. Excluded: {excluded or 'none'}."
-    headings = ["Pair", "Treatment", "Control", "Treatment response", "Control response"]
+    noun = design.units.noun
+    note = f"The {noun} of the evaluation period. Excluded: {excluded or 'none'}."
+    headings = ["Pair", "Treatment", "Control", f"Treatment {noun}", f"Control {noun}"]
     return Table("Assignment", headings, rows, note, page_only=True)
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 import msgspec
 
+from analysis.geo.panels.units import Units
 from bidlift.designs import FORMAT_VERSIONS, read_design
 from bidlift.designs import Kind as Kind
 from bidlift.report import Result
@@ -51,12 +52,14 @@ class Candidate(msgspec.Struct, frozen=True):
     """What one arm spends in a period as long as the test, if the panel has spend."""
 
 
-class AssignedGeo(msgspec.Struct, frozen=True):
+class AssignedGeo(msgspec.Struct, frozen=True, omit_defaults=True):
     geo: str
     pair: int | None
     assignment: Literal["treatment", "control", "excluded"]
     response: float
     """Over the evaluation period."""
+    budget: float | None = None
+    """A treated geo's part of the budget."""
 
 
 class AssignmentBalance(msgspec.Struct, frozen=True):
@@ -86,10 +89,10 @@ class PretestResponse(msgspec.Struct, frozen=True):
     control: tuple[float, ...]
 
 
-class Design(Result, msgspec.Struct, frozen=True, kw_only=True):
+class Design(Result, msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     _report = "analysis.geo.design.report"
 
-    format_version: int = FORMAT_VERSIONS["paired"]
+    format_version: int
     settings: Settings
     evaluation_start: date
     evaluation_end: date
@@ -103,6 +106,9 @@ class Design(Result, msgspec.Struct, frozen=True, kw_only=True):
     assignment: tuple[AssignedGeo, ...]
     history: PretestResponse
     warnings: tuple[str, ...]
+    faults: tuple[str, ...] = ()
+    columns: dict[str, str] = {}
+    units: Units = Units()
 
     def pairs(self) -> list[tuple[AssignedGeo, AssignedGeo]]:
         """Each pair's treatment and control geo, in the order of their numbers."""

@@ -1,31 +1,26 @@
-"""A finished geo experiment, from its tables to its conclusions."""
+"""A paired geo experiment, from its checked panel to its conclusions."""
 
 import math
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
-from msgspec.structs import replace
 
-from analysis.geo.arrays import Floats, Integers, Seed, fixed_seed
-from analysis.geo.design.stored import Design
+from analysis.geo.arrays import Floats
 from analysis.geo.limits import ADVISED_PAIRS
 from analysis.geo.paired.alternatives import Estimate, rank_estimate, sign_estimate
 from analysis.geo.paired.checks import Checks, Placebo, run_checks
 from analysis.geo.paired.estimator import TrimmedMatch, trimmed_match
-from analysis.geo.panels.assignment import Assignment, Pair, check_labels, read_assignment
-from analysis.geo.panels.panel import Panel, read_panel
+from analysis.geo.panels.assignment import Assignment, Pair
+from analysis.geo.panels.experiment import GeoExperiment
+from analysis.geo.panels.panel import Panel
 from analysis.geo.panels.periods import Calendar
-from analysis.geo.panels.spend import read_spend
-from analysis.geo.panels.window import Window, as_date, find_window
-from analysis.interval import Interval, check_confidence_level
-from bidlift.errors import InputError, listing, suggestion
+from analysis.geo.panels.units import Units
+from analysis.geo.panels.window import Window
+from analysis.interval import Interval
+from bidlift.errors import InputError, listing
 from bidlift.report import Result, number
-from bidlift.tables import Origin, ReadOptions, TableLike, as_origin
-from bidlift.wording import names_keywords
 
 _CHECK_LEVEL = 0.05
-_DENSE = 0.8
 
 
 @dataclass(frozen=True)
@@ -51,7 +46,10 @@ class GeoAnalysis(Result):
     alternatives: dict[str, Estimate]
     checks: Checks
     window: Window
+    faults: tuple[str, ...]
     warnings: tuple[str, ...]
+    columns: dict[str, str]
+    units: Units
     pairs: tuple[Pair, ...]
     calendar: Calendar
     response_by_arm: Floats
@@ -70,153 +68,22 @@ class GeoAnalysis(Result):
         return self.fit.interval
 
 
-@names_keywords
-def analyze_panel(
-    panel: TableLike,
-    *,
-    test_start: date | str,
-    test_end: date | str,
-    cooldown_end: date | str | None = None,
-    assignment: TableLike | Design | None = None,
-    spend: TableLike | None = None,
-    trim_rate: float | None = None,
-    confidence_level: float = 0.9,
-    week_ending: bool = False,
-    rng: Seed = 0,
-    reading: ReadOptions | None = None,
-) -> GeoAnalysis:
-    """Estimate the incremental return on ad spend (iROAS) of a paired geo test, as ``bidlift geo analyze``.
-
-    The method is Trimmed Match (Chen and Au, arXiv:1908.02922). Spend and response count over the test and
-    its cooldown. Dates are inclusive.
-
-    Args:
-        panel: Response by geo and date. A path, a pandas or polars DataFrame, or a mapping of columns.
-        test_start: The test's first day, as a date or as "2026-03-02".
-        test_end: The test's last day.
-        cooldown_end: Count on to this day, for late effects.
-        assignment: A design, or a table of geo, pair and assignment, unless the panel has those columns.
-        spend: A table of date, geo and spend, unless the panel has spend.
-        trim_rate: The share of pairs to trim from each tail. None lets the data choose.
-        confidence_level: The level of the intervals, between 0 and 1.
-        week_ending: A weekly row's date is the last day of its week, not the first.
-        rng: A seed, or a NumPy generator.
-        reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
-
-    >>> import bidlift
-    >>> result = bidlift.analyze_panel(
-    ...     "examples/geo-sales.csv",
-    ...     spend="examples/geo-spend.csv",
-    ...     assignment="examples/geo-assignment.csv",
-    ...     test_start="2026-03-02",
-    ...     test_end="2026-03-29",
-    ... )
-    >>> result.exact_interval.contains(0)
-    False
-    """
-    check_confidence_level(confidence_level)
-    start, end = as_date(test_start, "--test-start"), as_date(test_end, "--test-end")
-    last = None if cooldown_end is None else as_date(cooldown_end, "--cooldown-end")
-    reading = reading or ReadOptions()
-    sales, arms = _read(as_origin(panel, "panel"), assignment, spend is None, week_ending, reading)
-    window = find_window(sales, start, end, last)
-    geos, warnings = _locate(sales, arms, window)
-    costs = sales.spend
-    if spend is not None:
-        costs, spend_warnings = read_spend(as_origin(spend, "spend"), reading, sales, window, geos.ravel())
-        warnings += spend_warnings
-    if costs is None:
+def analyze_pairs(experiment: GeoExperiment, trim_rate: float | None, level: float, seed: int) -> GeoAnalysis:
+    panel, window, arms = experiment.panel, experiment.window, experiment.assignment
+    if panel.spend is None:
         raise InputError(
-            f"{sales.path} has no spend column (spend or cost). "
-            "Name it with --column spend=NAME, or give a table of date, geo and spend with --spend."
+            f"{panel.path} has no spend column (spend or cost). "
+            "Name it with --column spend=NAME, or give a table of geo and spend with --spend."
         )
-    # One seed for every test, so that the p-value and the exact interval see the same flips.
-    seed = fixed_seed(rng)
-    return _analyze(sales, costs[geos], geos, arms, window, trim_rate, confidence_level, seed, warnings)
-
-
-def _read(
-    path: Origin,
-    assignment: TableLike | Design | None,
-    with_spend: bool,
-    week_ending: bool,
-    reading: ReadOptions,
-) -> tuple[Panel, Assignment]:
-    elsewhere = ([] if assignment is None else ["pair", "assignment"]) + ([] if with_spend else ["spend"])
-    columns = {role: name for role, name in reading.columns.items() if role.casefold() not in elsewhere}
-    own = replace(reading, columns=columns)
-    panel = read_panel(
-        path, own, with_spend=with_spend, with_labels=assignment is None, week_ending=week_ending
-    )
-    if assignment is not None:
-        return panel, read_assignment(assignment, reading)
-    assert panel.labels is not None
-    return panel, check_labels(path, panel.labels)
-
-
-def _locate(panel: Panel, arms: Assignment, window: Window) -> tuple[Integers, list[str]]:
-    """Each pair's place in the panel, treatment above control, with the warnings so far."""
-    position = {name: at for at, name in enumerate(panel.geos)}
-    names = [[pair.treatment for pair in arms.pairs], [pair.control for pair in arms.pairs]]
-    unassigned = sorted(position.keys() - {*names[0], *names[1], *arms.excluded})
-    if missing := [name for name in names[0] + names[1] if name not in position]:
-        raise InputError(
-            f"The assignment names geos that have no row in {panel.path}: {listing(map(repr, missing))}. "
-            f"Correct the names, or exclude their pairs.{suggestion(missing[0], unassigned)}"
-        )
-    geos = np.array([[position[name] for name in arm] for arm in names])
-    _require_both_arms(panel, geos, window)
-    warnings = [*panel.warnings, *arms.warnings, *window.warnings]
-    if unassigned:
-        warnings.append(f"Geos with no assignment are left out: {listing(map(repr, unassigned))}.")
-    return geos, warnings + panel.data_warnings(geos.ravel(), window.measured)
-
-
-def _require_both_arms(panel: Panel, geos: Integers, window: Window) -> None:
-    """A table that lists only the geos with ads lacks a whole arm, whose sales would pass for the effect."""
-    treatment, control = panel.present[geos].mean(axis=1)
-    for name, own, other in (("treatment", treatment, control), ("control", control, treatment)):
-        lost = np.zeros(len(own), dtype=np.bool_)
-        lost[window.measured] = ((own == 0) & (other > 0))[window.measured]
-        # In a sparse table, which leaves out its zeros, an arm can go without a sale by chance.
-        if lost.any() and own[own > 0].mean() >= _DENSE:
-            raise InputError(
-                f"{panel.path} has no row for any {name} geo on {listing(panel.calendar.runs(lost))}, "
-                "though it has rows for the other arm. Add them, with a response of 0 only if nothing at all "
-                "was sold there."
-            )
-
-
-def _analyze(
-    panel: Panel,
-    costs: Floats,
-    geos: Integers,
-    arms: Assignment,
-    window: Window,
-    trim_rate: float | None,
-    level: float,
-    seed: int,
-    warnings: list[str],
-) -> GeoAnalysis:
-    sales = panel.response[geos]
+    geos = np.array([experiment.treated, experiment.control])
+    sales, costs = panel.response[geos], panel.spend[geos]
     spend, response = costs[..., window.measured].sum(axis=2), sales[..., window.measured].sum(axis=2)
     x, y = spend[0] - spend[1], response[0] - response[1]
-    if spend.any() and np.array_equal(spend, response):
-        raise InputError(f"The response in {panel.path} is the same as the spend. Check the two columns.")
-    if abs(x.sum()) <= 1e-9 * spend.sum():
-        raise InputError(
-            f"There is no spend difference from {window.test_start} to {window.last_day}: the treatment geos "
-            f"({listing(repr(pair.treatment) for pair in arms.pairs)}) and their controls each spent "
-            f"{number(spend[0].sum())} in all. Check the dates, the spend and the assignment."
-        )
-    if not response.any():
-        raise InputError(
-            f"{panel.path} has no response in the paired geos from {window.test_start} to {window.last_day}. "
-            "Check the dates and the response column."
-        )
+    _require_a_test(experiment, spend, response)
     fit = trimmed_match(x, y, trim_rate, level)
     exact, untrimmed = fit.exact_interval(seed), fit.candidates[0]
-    checks = run_checks(spend, response, fit.estimate, _placebo(panel, sales, window, fit, seed))
+    readable = sales * panel.readable(geos.ravel())
+    checks = run_checks(spend, response, fit.estimate, _placebo(panel, readable, window, fit, seed))
     return GeoAnalysis(
         fit=fit,
         exact_interval=exact,
@@ -229,17 +96,35 @@ def _analyze(
         },
         checks=checks,
         window=window,
+        faults=tuple(panel.findings.faults),
         warnings=(
-            *warnings,
+            *panel.findings.warnings,
             *_timing_warnings(costs[0] - costs[1], window, panel.calendar),
             *_contrary_spend(x, arms),
             *_fit_warnings(fit, exact),
             *_check_warnings(checks),
         ),
+        columns=panel.findings.columns,
+        units=panel.units,
         pairs=arms.pairs,
         calendar=panel.calendar,
-        response_by_arm=np.delete(sales, fit.trimmed_pairs, axis=1).sum(axis=1),
+        response_by_arm=np.delete(readable, fit.trimmed_pairs, axis=1).sum(axis=1),
     )
+
+
+def _require_a_test(experiment: GeoExperiment, spend: Floats, response: Floats) -> None:
+    dates = f"from {experiment.window.test_start} to {experiment.window.last_day}"
+    if abs(spend[0].sum() - spend[1].sum()) <= 1e-9 * spend.sum():
+        raise InputError(
+            f"There is no spend difference {dates}: the treatment geos "
+            f"({listing(map(repr, experiment.assignment.treated))}) and their controls each spent "
+            f"{number(spend[0].sum())} in all. Check the dates, the spend and the assignment."
+        )
+    if not response.any():
+        raise InputError(
+            f"{experiment.panel.path} has no response in the paired geos {dates}. "
+            "Check the dates and the response column."
+        )
 
 
 def _placebo(panel: Panel, sales: Floats, window: Window, fit: TrimmedMatch, seed: int) -> Placebo | None:

@@ -52,7 +52,7 @@ def arms_over_time(axes: Axes, result: GeoAnalysis) -> None:
     dates, (treatment, control) = _around_test(result)
     axes.plot(dates, treatment, linewidth=1.3, label="Treatment")
     axes.plot(dates, control, linewidth=1.3, label="Control")
-    _mark_test(axes, result, "Response")
+    _mark_test(axes, result, result.units.label)
 
 
 def gap_over_time(axes: Axes, result: GeoAnalysis) -> None:

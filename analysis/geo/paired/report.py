@@ -67,26 +67,30 @@ def _ends(interval: Interval) -> str:
     return interval_text(*interval, partial(number, digits=3))
 
 
+def _with_currency(name: str, currency: str | None) -> str:
+    return f"{name} ({currency})" if currency else name
+
+
 def _p(p_value: float) -> str:
     return f"{p_value:.3f}" if p_value >= 0.001 else number(p_value, 1)
 
 
 def _conclusion(result: GeoAnalysis) -> str:
-    exact, totals, iroas = result.exact_interval, result.totals, number(result.estimate, 3)
+    exact, totals, units = result.exact_interval, result.totals, result.units
     if not all(map(math.isfinite, exact)):
         return (
             f"This test cannot measure the iROAS: its {_level(result)} exact interval is unbounded, "
-            f"so the estimate of {iroas} should not be used."
+            f"so the estimate of {number(result.estimate, 3)} should not be used."
         )
-    figure = f"{iroas} of response for each unit of spend ({_level(result)} exact interval {_ends(exact)})"
+    figure = f"{units.iroas(result.estimate)} ({_level(result)} exact interval {_ends(exact)})"
     if exact.contains(0):
         return f"The test found no clear effect of the ads. The iROAS is estimated at {figure}."
     spend, response = totals.incremental_spend, totals.incremental_response.estimate
     lift = f", or {percent(abs(totals.lift.estimate), 2)}" if math.isfinite(totals.lift.estimate) else ""
     return (
-        f"The ads {'raised' if exact.low > 0 else 'lowered'} the response: the iROAS is {figure}. "
-        f"Spending {number(abs(spend), 3)} {'more' if spend > 0 else 'less'} in the treatment geos "
-        f"{'gained' if response > 0 else 'lost'} about {number(abs(response), 3)}{lift}."
+        f"The ads {'raised' if exact.low > 0 else 'lowered'} {units.name}: the iROAS is {figure}. "
+        f"Spending {units.spend(abs(spend))} {'more' if spend > 0 else 'less'} in the treatment geos "
+        f"{'gained' if response > 0 else 'lost'} about {units.response(abs(response))}{lift}."
     )
 
 
@@ -96,7 +100,7 @@ def _plots(result: GeoAnalysis) -> list[Plot]:
         Plot(
             "Treatment against control over time",
             partial(plots.arms_over_time, result=result),
-            "Total response of the untrimmed pairs.",
+            f"{result.units.label} in all the untrimmed pairs.",
         ),
         Plot(
             "The gap between the arms",
@@ -107,7 +111,7 @@ def _plots(result: GeoAnalysis) -> list[Plot]:
 
 
 def _results(result: GeoAnalysis) -> Table:
-    fit, totals, window = result.fit, result.totals, result.window
+    fit, totals, window, units = result.fit, result.totals, result.window, result.units
     response, share = totals.incremental_response, partial(percent, decimals=2, signed=True)
     cooldown = f", with cooldown to {window.cooldown_end}" if window.cooldown_end else ""
     return Table(
@@ -118,8 +122,12 @@ def _results(result: GeoAnalysis) -> Table:
             ["iROAS, t interval", fit.estimate, interval_text(*fit.interval)],
             ["Standard error", fit.standard_error, ""],
             ["p-value for no effect", f"{result.p_value:.4f}", ""],
-            ["Incremental spend", totals.incremental_spend, ""],
-            ["Incremental response", response.estimate, interval_text(*response.interval)],
+            [_with_currency("Incremental spend", units.spend_currency), totals.incremental_spend, ""],
+            [
+                _with_currency(f"Incremental {units.noun}", units.currency),
+                response.estimate,
+                interval_text(*response.interval),
+            ],
             ["Lift", share(totals.lift.estimate), interval_text(*totals.lift.interval, share)],
         ],
         f"{fit.pairs:,} pairs, {window.test_start} to {window.test_end}{cooldown}. "
@@ -163,5 +171,13 @@ def _pairs(result: GeoAnalysis) -> Table:
         [pair.name, pair.treatment, pair.control, *figure, "trimmed" if at in trimmed else ""]
         for at, (pair, figure) in enumerate(zip(result.pairs, figures, strict=True))
     ]
-    headings = ["Pair", "Treatment", "Control", "Spend difference", "Response difference", "Residual", ""]
+    headings = [
+        "Pair",
+        "Treatment",
+        "Control",
+        "Spend difference",
+        f"{result.units.label} difference",
+        "Residual",
+        "",
+    ]
     return Table("Pairs", headings, rows, page_only=True)

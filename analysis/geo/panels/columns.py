@@ -5,7 +5,9 @@ import re
 from bidlift.tables import Column
 
 # Ratios, and costs that are not those of ads.
-_OTHER_FIGURES = r"(?!.*(?:[/%]|\b(?:per|avg|average|rate|share|cpc|cpm|cpa|goods|cogs|tax|taxes|shipping)\b))"
+_OTHER_FIGURES = (
+    r"(?!.*(?:[/%]|\b(?:per|avg|average|rate|share|cpc|cpm|cpa|goods|cogs|tax|taxes|shipping)\b))"
+)
 
 DATE = Column(
     "date",
@@ -35,7 +37,8 @@ SPEND = Column(
     ("cost",),
     allow_empty=True,
     non_negative=True,
-    kin=r"(?:total )?(?:ad|ads|advertising|media|marketing) (?:spend|cost)|(?:total |amount )?(?:spend|spent)",
+    kin=r"(?:total )?(?:ad|ads|advertising|media|marketing) (?:spend|cost)"
+    r"|(?:total |amount )?(?:spend|spent)",
     rivals=rf"^{_OTHER_FIGURES}(?!.*\b(?:sales|product|unit|cent(?:er|re))\b).*\b(?:spend|spent|costs?)\b",
     doubtful=("cost", "total spend", "total spent"),
     if_several=" Name each of several to add them up.",

@@ -43,7 +43,7 @@ def read_experiment(
     test_start: date | str,
     test_end: date | str,
     cooldown_end: date | str | None = None,
-    assignment: Assignments | Assignment | None = None,
+    assignment: Assignments | None = None,
     treated: Sequence[str] = (),
     use_pairs: bool = True,
     spend: Spends | None = None,
@@ -51,7 +51,7 @@ def read_experiment(
     week_ending: bool = False,
     reading: ReadOptions | None = None,
 ) -> GeoExperiment:
-    """The arms come from ``assignment``, or are ``treated`` and all other markets, or else are in the panel."""
+    """The arms are those of ``assignment``, or ``treated`` and all other markets, or else the panel's."""
     start, end = as_date(test_start, "--test-start"), as_date(test_end, "--test-end")
     last = None if cooldown_end is None else as_date(cooldown_end, "--cooldown-end")
     if kind not in (None, *get_args(Kind)):
@@ -61,9 +61,7 @@ def read_experiment(
     with_labels = assignment is None and not treated
     other_roles = [] if assignment is None else [assignments.ROLES]
     sales, sources, tables = _read(panel, spend, with_labels, other_roles, week_ending, reading)
-    if isinstance(assignment, Assignment):
-        arms = assignment
-    elif assignment is not None:
+    if assignment is not None:
         arms = read_assignment(assignment, sources, use_pairs=use_pairs)
     elif sales.labels is not None:
         arms = check_labels(sales.path, sales.labels, use_pairs=use_pairs)
@@ -74,13 +72,19 @@ def read_experiment(
     # A row whose date is bad would otherwise show as a test that lies outside the panel.
     sales.require_readable(np.concatenate(places), slice(0))
     window = find_window(sales, start, end, last)
-    experiment = GeoExperiment(with_spend(sales, tables, window.test) if tables else sales, window, arms, *places)
+    experiment = GeoExperiment(
+        with_spend(sales, tables, window.test) if tables else sales, window, arms, *places
+    )
     _check(experiment, tables, kind or arms.kind)
     return experiment
 
 
 def read_history(
-    panel: TableLike, *, spend: Spends | None = None, week_ending: bool = False, reading: ReadOptions | None = None
+    panel: TableLike,
+    *,
+    spend: Spends | None = None,
+    week_ending: bool = False,
+    reading: ReadOptions | None = None,
 ) -> Panel:
     """The past on which a test is planned. Spend without dates is taken to cover all of it."""
     sales, sources, tables = _read(panel, spend, False, [], week_ending, reading)
@@ -92,7 +96,9 @@ def read_history(
             raise InputError(f"{table.path} has no spend from {first} to {last}, the dates of {sales.path}.")
         check_names(table, sales, periods, np.flatnonzero(sales.markets))
         if not table.is_dated:
-            sales.findings.warnings.append(f"The totals in {table.path} are taken to cover all of {sales.path}.")
+            sales.findings.warnings.append(
+                f"The totals in {table.path} are taken to cover all of {sales.path}."
+            )
     return with_spend(sales, tables, periods) if tables else sales
 
 
@@ -121,7 +127,11 @@ def _read(
     own_roles = panel_roles(with_spend=not origins, with_labels=with_labels)
     sources = Sources(reading, [own_roles, *other_roles, *[spends.ROLES] * len(origins)])
     sales = read_panel(
-        as_origin(panel, "panel"), sources, with_spend=not origins, with_labels=with_labels, week_ending=week_ending
+        as_origin(panel, "panel"),
+        sources,
+        with_spend=not origins,
+        with_labels=with_labels,
+        week_ending=week_ending,
     )
     return sales, sources, read_spend(origins, sources, sales)
 
@@ -141,23 +151,30 @@ def _locate(panel: Panel, arms: Assignment) -> tuple[Integers, Integers]:
     if missing := [name for name in assigned if name not in position]:
         raise InputError(
             f"The assignment names geos that have no row in {panel.path}: {listing(map(repr, missing))}. "
-            f"Correct the names, or exclude them with any geos paired with them.{suggestion(missing[0], unassigned)}"
+            "Correct the names, or exclude them with any geos paired with "
+            f"them.{suggestion(missing[0], unassigned)}"
         )
     if unassigned:
-        panel.findings.warnings.append(f"Geos with no assignment are left out: {listing(map(repr, unassigned))}.")
+        panel.findings.warnings.append(
+            f"Geos with no assignment are left out: {listing(map(repr, unassigned))}."
+        )
     if unreal := [name for name in assigned if name not in markets]:
         panel.findings.warnings.append(
             f"The assignment names {listing(map(repr, unreal))}, which no ads can be aimed at. It is used as "
             "assigned; exclude it, with any geo paired with it."
         )
-    return np.array([position[name] for name in arms.treated]), np.array([position[name] for name in arms.control])
+    return np.array([position[name] for name in arms.treated]), np.array(
+        [position[name] for name in arms.control]
+    )
 
 
 def _check(experiment: GeoExperiment, tables: Sequence[SpendTable], kind: Kind | None) -> None:
     panel, window, arms = experiment.panel, experiment.window, (experiment.treated, experiment.control)
     geos, findings = np.concatenate(arms), panel.findings
     # Without pairs, the estimate also rests on the dates before the test.
-    panel.require_readable(geos, window.measured if experiment.assignment.pairs else slice(window.measured.stop))
+    panel.require_readable(
+        geos, window.measured if experiment.assignment.pairs else slice(window.measured.stop)
+    )
     require_both_arms(panel, arms, window)
     findings.warnings += [*window.warnings, *data_warnings(panel, geos, window.measured)]
     findings.faults += sales_faults(panel, arms, window)

@@ -10,11 +10,18 @@ from analysis.findings import Findings
 from analysis.geo.arrays import Days, Flags, Floats, Integers
 from analysis.geo.limits import MAX_CELLS
 from analysis.geo.panels.columns import NO_GEO, PAIR, RESPONSE, SPEND, is_placeholder
-from analysis.geo.panels.periods import ONE_DAY, Calendar, build_calendar, grid_dates, period_length, stray_dates
+from analysis.geo.panels.periods import (
+    ONE_DAY,
+    Calendar,
+    build_calendar,
+    grid_dates,
+    period_length,
+    stray_dates,
+)
 from analysis.geo.panels.rows import BadCells, Rows, read_rows
 from analysis.geo.panels.shapes import Shape, find_shape, sheet_fit
 from analysis.geo.panels.sources import Sources
-from analysis.geo.panels.units import Units
+from analysis.geo.panels.units import Units, units_of
 from bidlift.arms import ASSIGNMENT
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables import Column, Origin, Table
@@ -37,7 +44,7 @@ class Panel:
     present: Flags
     spend: Floats | None
     spend_given: Flags | None
-    """Where a cell gave the spend, if only as 0. None also for totals, which are spread evenly over the dates."""
+    """Where a cell gave the spend, if only as 0. None for totals, which are spread evenly over the dates."""
     labels: pl.DataFrame | None
     units: Units
     bad_cells: tuple[BadCells, ...]
@@ -88,7 +95,9 @@ def read_panel(
     roles = panel_roles(with_spend=with_spend, with_labels=with_labels)
     rows = sources.read(origin, "response", roles, lambda table: sheet_fit(table, RESPONSE), read)
     labels = {column.role: rows.shape.table.find(column) for column in (PAIR, ASSIGNMENT) if with_labels}
-    sources.note_columns(rows.shape.columns() | {role: name for role, name in labels.items() if name}, "response")
+    sources.note_columns(
+        rows.shape.columns() | {role: name for role, name in labels.items() if name}, "response"
+    )
     _require_geos(rows)
     return _lay_out(rows, week_ending, sources.findings)
 
@@ -115,6 +124,11 @@ def _check_response(table: Table) -> None:
             "must come from the advertiser's own sales, because a geo without ads has sales but no clicks. "
             "Give the advertiser's sales table as the panel, and the table from `export geos` with --spend."
         )
+    if name is not None and name.casefold() in (SPEND.role, *SPEND.synonyms):
+        raise InputError(
+            f"The response in {table.path} is the same as the spend: {name!r}. Name the advertiser's own sales "
+            "with --column response=NAME."
+        )
     if name is not None and "conv" in name.casefold() and "clicks" in map(str.casefold, table.names):
         table.warnings.append(
             f"{table.path} looks like an ad platform's report. If {name!r} counts only what is attributed to "
@@ -123,7 +137,7 @@ def _check_response(table: Table) -> None:
 
 
 def _require_geos(rows: Rows) -> None:
-    """Merged cells leave the geo on only the first of its rows. The rest would count as sales with no region."""
+    """Merged cells leave the geo on only its first row. The rest would count as sales with no region."""
     if NO_GEO in rows.geos and len(rows.geos) > 3 and np.mean(rows.geo == rows.geos.index(NO_GEO)) > 0.4:
         raise InputError(
             f"{rows.shape.table.path} names no geo in most of its rows, such as row "
@@ -134,7 +148,7 @@ def _require_geos(rows: Rows) -> None:
 def _units(shape: Shape) -> Units:
     table, currencies = shape.table, {role: shape.currency(role) for role in shape.amounts}
     name = None if shape.is_wide else " + ".join(table.find(one) or "" for one in shape.amounts["response"])
-    return replace(Units.of(name, currencies["response"]), spend_currency=currencies.get("spend"))
+    return units_of(name, currencies["response"], currencies.get("spend"))
 
 
 def _lay_out(rows: Rows, week_ending: bool, findings: Findings) -> Panel:

@@ -101,6 +101,20 @@ def stray_dates(days: Days, rows: Integers, length: int) -> Flags:
     return np.asarray((cluster < real[0]) | (cluster > real[-1]))
 
 
+def day_runs(days: Days) -> list[str]:
+    """Each unbroken run of these sorted days, as text."""
+    runs = np.split(days, np.flatnonzero(np.diff(days) > ONE_DAY) + 1) if days.size else []
+    return [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+
+
+def habitual(dates: Days, marked: Flags) -> Flags:
+    """The marked days that come back every week, as a shop's Sundays do. At most two days of a week can."""
+    weekdays = dates.astype(np.int64) % 7
+    counts, marks = (np.bincount(weekdays, weights, 7) for weights in (None, marked))
+    is_habit = (counts >= 2) & (marks >= 0.8 * counts)
+    return np.asarray(marked & is_habit[weekdays] & counts.all() & (is_habit.sum() <= 2))
+
+
 def _day_of_month(months: Days, offset: int) -> Days:
     """The day that is ``offset`` after the first of each month. From the 28th on, it is the last day."""
     if offset >= 27:

@@ -128,10 +128,14 @@ def _bad_cells(shape: Shape, geos: tuple[str, ...], frame: pl.DataFrame, undated
     return BadCells(cells["geo"].to_numpy(), cells["date"].to_numpy(), refuse)
 
 
-def _check_parts(shape: Shape, geos: tuple[str, ...], repeated: pl.DataFrame, labels: Sequence[Column]) -> None:
+def _check_parts(
+    shape: Shape, geos: tuple[str, ...], repeated: pl.DataFrame, labels: Sequence[Column]
+) -> None:
     """Rows that share a geo and date are summed, provided that some other column tells them apart."""
     table = shape.table
-    repeated = repeated.filter(~pl.col("geo").is_in([at for at, name in enumerate(geos) if is_placeholder(name)]))
+    repeated = repeated.filter(
+        ~pl.col("geo").is_in([at for at, name in enumerate(geos) if is_placeholder(name)])
+    )
     if repeated.is_empty():
         return
     amounts = [column for columns in shape.amounts.values() for column in columns]

@@ -8,7 +8,7 @@ from analysis.geo.panels.periods import Calendar
 from analysis.geo.panels.window import Window
 from bidlift.errors import InputError, listing
 from bidlift.report import number, percent
-from bidlift.tables.names import words
+from bidlift.tables.names import fold
 
 _DENSE = 0.8
 # A last period is partial if it is this far under those before it, and also this many of its usual swings.
@@ -75,11 +75,16 @@ def running_totals(panel: Panel, geos: Integers) -> list[str]:
     present = panel.present[geos][:, observed]
     comparable = present[:, 1:] & present[:, :-1] & (months[1:] == months[:-1])
     steps = np.diff(panel.response[geos][:, observed])[comparable]
-    if comparable.any(axis=0).sum() < 3 or steps.size < 30 or np.mean(steps < 0) > 0.01 or np.mean(steps > 0) < 0.5:
+    if (
+        comparable.any(axis=0).sum() < 3
+        or steps.size < 30
+        or np.mean(steps < 0) > 0.01
+        or np.mean(steps > 0) < 0.5
+    ):
         return []
     return [
-        f"The response in {panel.path} looks like a running total: it rises every {calendar.unit} in every geo. "
-        f"Give each {calendar.unit}'s own amount."
+        f"The response in {panel.path} looks like a running total: it rises every {calendar.unit} in every "
+        f"geo. Give each {calendar.unit}'s own amount."
     ]
 
 
@@ -101,14 +106,15 @@ def partial_end(panel: Panel, arms: tuple[Integers, ...], periods: slice) -> lis
     if change > -max(_LEAST_DROP, _UNUSUAL_SWINGS * swing):
         return []
     return [
-        f"The last {calendar.unit} in {panel.path}, {calendar.dates[last]}, looks partial: its response is at "
-        f"least {percent(-np.expm1(change), 0)} under that of the {calendar.unit}s before. Export the sales again "
-        f"once a later {calendar.unit} has begun, or leave it out by ending on {calendar.ends[last - 1]}."
+        f"The last {calendar.unit} in {panel.path}, {calendar.dates[last]}, looks partial: its response is "
+        f"at least {percent(-np.expm1(change), 0)} under that of the {calendar.unit}s before. Export the "
+        f"sales again once a later {calendar.unit} has begun, or leave it out by ending on "
+        f"{calendar.ends[last - 1]}."
     ]
 
 
 def _changes(totals: Floats, stride: int) -> Floats:
-    """The log of each total over the lowest of the three before it, so that a fall from a peak is no fall."""
+    """The log of each total over the lowest of the three before it: a fall from a peak is no fall."""
     padded = np.pad(np.where(totals > 0, totals, np.nan), (3 * stride, 0), constant_values=np.nan)
     windows = np.lib.stride_tricks.sliding_window_view(padded, 3 * stride + 1)[:, ::stride]
     return np.asarray(np.log(windows[:, -1] / np.fmin.reduce(windows[:, :-1], axis=1)))
@@ -145,22 +151,22 @@ def _holes(panel: Panel, geos: Integers, window: Window) -> list[str]:
     if sum(lost.values()) <= 5e-4 * np.abs(panel.response[geos, window.measured]).sum():
         return []
     return [
-        f"The sales of {listing(map(repr, sorted(lost, key=lambda name: -lost[name])))} stop early or have a gap "
-        f"in the test: {listing(panel.calendar.runs(when))}. Add those sales, under the same name. If they are "
-        "lost, exclude these geos in the assignment, with any geos paired with them."
+        f"The sales of {listing(map(repr, sorted(lost, key=lambda name: -lost[name])))} stop early or have a "
+        f"gap in the test: {listing(panel.calendar.runs(when))}. Add those sales, under the same name. If "
+        "they are lost, exclude these geos in the assignment, with any geos paired with them."
     ]
 
 
 def _second_spellings(panel: Panel, geos: Integers, window: Window) -> list[str]:
     """Part of a geo's sales may stand under "BOSTON", which no assignment names."""
-    known = {words(panel.geos[at]): panel.geos[at] for at in geos}
+    known = {fold(panel.geos[at]) for at in geos}
     others = np.setdiff1d(np.flatnonzero(panel.response[:, window.measured].any(axis=1)), geos)
-    twins = [panel.geos[at] for at in others if _spelling(panel.geos[at]) in map(_spelling, known.values())]
+    twins = [panel.geos[at] for at in others if fold(panel.geos[at]) in known]
     if not twins:
         return []
     return [
-        f"{panel.path} has sales under {listing(map(repr, twins))}, which are left out, though the test has a geo "
-        "of nearly that name. Spell each geo one way."
+        f"{panel.path} has sales under {listing(map(repr, twins))}, which are left out, though the test has "
+        "a geo of nearly that name. Spell each geo one way."
     ]
 
 
@@ -183,8 +189,8 @@ def _lost_regions(panel: Panel, window: Window) -> list[str]:
     if during - before < 0.1:
         return []
     return [
-        f"In the test, {percent(during, 0)} of the response has no region, against {percent(before, 0)} before "
-        "it, so the geos lack part of theirs. Give those sales their regions."
+        f"In the test, {percent(during, 0)} of the response has no region, against {percent(before, 0)} "
+        "before it, so the geos lack part of theirs. Give those sales their regions."
     ]
 
 

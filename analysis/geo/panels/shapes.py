@@ -53,7 +53,9 @@ class Shape:
     def currency(self, role: str) -> str | None:
         found = {self.table.currency(column) for column in self.amounts[role]} - {None}
         if len(found) > 1:
-            raise InputError(f"{self.table.path} has {role} in {' and '.join(sorted(map(str, found)))}. Convert it.")
+            raise InputError(
+                f"{self.table.path} has {role} in {' and '.join(sorted(map(str, found)))}. Convert it."
+            )
         return next(iter(found), None)
 
     def batches(self, labels: Sequence[Column]) -> Iterator[pl.DataFrame]:
@@ -96,7 +98,7 @@ def find_shape(table: Table, amount: Column, beside: Sequence[Column] = ()) -> S
 
 
 def sheet_fit(table: Table, amount: Column) -> int:
-    """2 for a sheet with a column for the amount, 1 for a wide one, which could hold any amount, and else 0."""
+    """2 for a sheet with a column for the amount, 1 for a wide one, which could hold any, and else 0."""
     return 2 if _has(table, amount) else int(find_shape(table, amount).is_wide)
 
 
@@ -111,7 +113,7 @@ def _parts(table: Table, column: Column) -> list[Column]:
 
 
 def _totals(table: Table) -> Shape | None:
-    """Spend without dates, or with one reporting period. Dates under an unknown name must not be summed over."""
+    """Spend without dates, or for one period. Dates under an unknown name must not be summed over."""
     amounts = {SPEND.role: _parts(table, SPEND)}
     if table.find(DATE) is not None:
         if table.find(END_DATE) is None:
@@ -148,11 +150,16 @@ def _by_geo(table: Table, amount: Column) -> Shape | None:
     geos = {
         name: text
         for name, text in headings.items()
-        if name != dated and name in sample and _are_numbers(sample[name]) and not _NO_MARKET.fullmatch(words(text))
+        if name != dated
+        and name in sample
+        and _are_numbers(sample[name])
+        and not _NO_MARKET.fullmatch(words(text))
     }
     # Among figures such as clicks and cost, the geo is a column of its own under an unknown name.
     figures = (SPEND.rivals, RESPONSE.rivals, r"\b(?:clicks|impressions|orders)\b")
-    if len(geos) < _FEWEST_WIDE or any(re.search(one, words(text)) for text in geos.values() for one in figures):
+    if len(geos) < _FEWEST_WIDE or any(
+        re.search(one, words(text)) for text in geos.values() for one in figures
+    ):
         return None
     if totals := [name for name, text in geos.items() if re.match(TOTAL_LABEL, text)]:
         table.warnings.append(f"{table.path}: the column {totals[0]!r} is a total, and was left out.")
@@ -167,7 +174,9 @@ def _wide(
     headings: Mapping[str, str | date],
 ) -> Shape:
     # A pivot table leaves a cell empty where the long table had no row.
-    cells = [replace(amount, role=f"cells {at}", name=name, allow_empty=True) for at, name in enumerate(headings)]
+    cells = [
+        replace(amount, role=f"cells {at}", name=name, allow_empty=True) for at, name in enumerate(headings)
+    ]
     by_role = dict(zip((column.role for column in cells), headings.values(), strict=True))
     return Shape(table, kind, [key], {amount.role: cells}, by_role)
 

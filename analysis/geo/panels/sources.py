@@ -66,11 +66,12 @@ class Sources:
         return found
 
     def note_columns(self, columns: dict[str, str], purpose: str) -> None:
-        """The date and the geo of a second table are listed as spend_date, assignment_geo and so on."""
+        """A second table's date or geo is listed, as spend_date and so on, if its name is another."""
         for role, name in columns.items():
             key = f"{purpose}_{role}" if purpose != "response" and role in ("date", "geo") else role
             earlier = self.findings.columns.get(key)
-            self.findings.columns[key] = name if earlier in (None, name) else f"{earlier}, {name}"
+            if key == role or name != self.findings.columns.get(role):
+                self.findings.columns[key] = name if earlier in (None, name) else f"{earlier}, {name}"
 
     def require_names_seen(self) -> None:
         for role, name in sorted(self._unseen):
@@ -79,8 +80,12 @@ class Sources:
                 f"{suggestion(name, self._headers)}"
             )
 
-    def _beside(self, attempt: Callable[[ReadOptions], tuple[Table, T]], formats: ReadOptions) -> tuple[Table, T]:
-        given = [f"--{name.replace('_', '-')}" for name in formats.__struct_fields__ if getattr(formats, name)]
+    def _beside(
+        self, attempt: Callable[[ReadOptions], tuple[Table, T]], formats: ReadOptions
+    ) -> tuple[Table, T]:
+        given = [
+            f"--{name.replace('_', '-')}" for name in formats.__struct_fields__ if getattr(formats, name)
+        ]
         try:
             table, found = attempt(ReadOptions())
         except InputError:
@@ -104,7 +109,10 @@ class Sources:
             with suppress(InputError):
                 table = self._open(Path(f"{origin}#{sheet}"), formats, roles)
                 if quality := fit(table):
-                    ranked[sheet] = (quality, bool(re.search(_SHEET_NAMES[purpose], sheet, re.IGNORECASE))), table
+                    ranked[sheet] = (
+                        (quality, bool(re.search(_SHEET_NAMES[purpose], sheet, re.IGNORECASE))),
+                        table,
+                    )
                 # A panel's first sheet is taken if it has the columns, as in every other command.
                 if purpose == "response" and quality > 1 and table.names == first.names:
                     return first
@@ -114,8 +122,8 @@ class Sources:
         best = [sheet for sheet, (rank, _) in ranked.items() if rank == top]
         if len(best) > 1:
             raise InputError(
-                f"{origin} has several sheets that could hold the {purpose}: {listing(map(repr, best))}. Name "
-                f"one after the file, as in {f'{origin}#{best[0]}'!r}."
+                f"{origin} has several sheets that could hold the {purpose}: {listing(map(repr, best))}. "
+                f"Name one after the file, as in {f'{origin}#{best[0]}'!r}."
                 + (" Give --spend for each of several to add them up." if purpose == "spend" else "")
             )
         table = ranked[best[0]][1]

@@ -6,6 +6,7 @@ from itertools import combinations
 from pathlib import Path
 
 import numpy as np
+from msgspec import structs
 
 from analysis.geo.arrays import Days, Flags, Floats, Integers
 from analysis.geo.panels.columns import SPEND
@@ -46,7 +47,7 @@ class SpendTable:
 
     def spent_in(self, periods: slice) -> Flags:
         is_inside = (periods.start <= self.period) & (self.period < periods.stop)
-        return (is_inside | (not self.is_dated)) & (self.amount > 0)
+        return np.asarray((is_inside | (not self.is_dated)) & (self.amount > 0))
 
 
 def read_spend(origins: Sequence[Origin], sources: Sources, panel: Panel) -> list[SpendTable]:
@@ -84,7 +85,7 @@ def with_spend(panel: Panel, tables: Sequence[SpendTable], totals_cover: slice) 
         panel,
         spend=spend,
         spend_given=given if all(table.is_dated for table in tables) else None,
-        units=replace(panel.units, spend_currency=_currency(tables, panel)),
+        units=structs.replace(panel.units, spend_currency=_currency(tables, panel)),
         bad_cells=(*panel.bad_cells, *(_bad_cells(table, panel) for table in tables)),
     )
 
@@ -108,8 +109,8 @@ def _currency(tables: Sequence[SpendTable], panel: Panel) -> str | None:
     if len(codes) > 1 or len(signs) > 1:
         first, second = (codes if len(codes) > 1 else signs)[:2]
         panel.findings.faults.append(
-            f"The spend is in {first} in {stated[first]} and in {second} in {stated[second]}, and was added as "
-            "it is. Convert it to one currency."
+            f"The spend is in {first} in {stated[first]} and in {second} in {stated[second]}, and was added "
+            "as it is. Convert it to one currency."
         )
         return None
     return next(iter(codes or signs), None)
@@ -128,6 +129,6 @@ def _overlap(first: SpendTable, second: SpendTable) -> str | None:
     if len(here) < 3 or is_same.mean() < 0.8:
         return None
     return (
-        f"{first.path} and {second.path} give the same spend in {is_same.sum():,} rows, which is counted twice. "
-        "Take those rows out of one table. If they are truly equal parts, sum them into one table."
+        f"{first.path} and {second.path} give the same spend in {is_same.sum():,} rows, which is counted "
+        "twice. Take those rows out of one table. If they are truly equal parts, sum them into one table."
     )

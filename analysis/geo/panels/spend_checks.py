@@ -28,9 +28,13 @@ class SpendChecks:
     """The treated geos and the control geos."""
 
     def refuse_copy_of_response(self) -> None:
-        spend, response = (values[self._geos, self.window.measured] for values in (self.spend, self.panel.response))
+        spend, response = (
+            values[self._geos, self.window.measured] for values in (self.spend, self.panel.response)
+        )
         if spend.any() and np.array_equal(spend.sum(axis=1), response.sum(axis=1)):
-            raise InputError(f"The response in {self.panel.path} is the same as the spend. Check the two columns.")
+            raise InputError(
+                f"The response in {self.panel.path} is the same as the spend. Check the two columns."
+            )
 
     def missing_geos(self) -> list[str]:
         """Geos with no spend, in an arm whose other geos have some."""
@@ -42,17 +46,18 @@ class SpendChecks:
             # The smallest markets can go without a single ad by chance.
             if spends and rate > 0 and sizes[is_idle].sum() > 0.01 * sizes.sum():
                 faults.append(
-                    f"{is_idle.sum():,} of the {len(geos):,} {name} geos {'has' if is_idle.sum() == 1 else 'have'} "
-                    f"no spend at all in the test: {self._names(geos[is_idle], 10)}. Add their spend, under the "
-                    "names that the sales use. If no ads could run there, exclude them in the assignment, with "
-                    "any geos paired with them."
+                    f"{is_idle.sum():,} of the {len(geos):,} {name} geos "
+                    f"{'has' if is_idle.sum() == 1 else 'have'} no spend at all in the test: "
+                    f"{self._names(geos[is_idle], 10)}. Add their spend, under the names that the sales use. "
+                    "If no ads could run there, exclude them in the assignment, with any geos paired with "
+                    "them."
                 )
         return faults
 
     def missing_dates(self) -> list[str]:
         """Dates of the test on which the arm that has the ads spent nothing."""
         calendar, test, given = self.panel.calendar, self.window.test, self.panel.spend_given
-        is_live = self.spend[self._buyers].any(axis=0)
+        is_live = np.asarray(self.spend[self._buyers].any(axis=0))
         if given is None or not is_live[test].any() or self._is_coarse():
             return []
         is_dark = np.zeros_like(is_live)
@@ -64,7 +69,8 @@ class SpendChecks:
         is_pause = is_dark & given[self._buyers].any(axis=0) & (first < periods) & (periods < last)
         if is_pause.any():
             self.panel.findings.warnings.append(
-                f"Nothing was spent on {listing(calendar.runs(is_pause))}. Check that the ads were paused then."
+                f"Nothing was spent on {listing(calendar.runs(is_pause))}. Check that the ads were paused "
+                "then."
             )
         if not (is_missing := is_dark & ~is_pause).any():
             return self._stopped_geos()
@@ -73,7 +79,9 @@ class SpendChecks:
             mend = self.window.if_ended_early(calendar.ends[last].item())
         elif is_missing[:first].any():
             mend = f"If the ads began later, give --test-start {calendar.starts[first]}."
-        return [f"There is no spend for part of the test: {listing(calendar.runs(is_missing))}. Add it. {mend}"]
+        return [
+            f"There is no spend for part of the test: {listing(calendar.runs(is_missing))}. Add it. {mend}"
+        ]
 
     def running_totals(self) -> list[str]:
         spend = self.spend[self._buyers, self.window.test]
@@ -86,8 +94,8 @@ class SpendChecks:
             return []
         unit = self.panel.calendar.unit
         return [
-            f"The spend looks like a running total: it rises every {unit} in every geo. Give each {unit}'s own "
-            "spend, or one total for each geo."
+            f"The spend looks like a running total: it rises every {unit} in every geo. Give each {unit}'s "
+            "own spend, or one total for each geo."
         ]
 
     def reversed_arms(self, kind: Kind | None) -> list[str]:
@@ -97,14 +105,16 @@ class SpendChecks:
             if treated == control or (treated < control) == (kind == "go-dark"):
                 return []
             more = "more" if treated > control else "less"
-            return [f"This is a {kind} test, but the treatment geos spent {more} than the control geos. {_SWAP}"]
+            return [
+                f"This is a {kind} test, but the treatment geos spent {more} than the control geos. {_SWAP}"
+            ]
         earlier = self._rates(self.window.before)
         if treated >= 0.9 * control or (earlier[0] > 0 and earlier[0] - treated > (control - earlier[1]) / 2):
             return []
         seen = "have no spend before the test either" if earlier[0] == 0 else "kept theirs, while that rose"
         return [
-            f"The arms look reversed: the ads ran in the control geos, and the treatment geos {seen}. {_SWAP} "
-            "If the treatment was to stop the ads, give --kind go-dark."
+            f"The arms look reversed: the ads ran in the control geos, and the treatment geos {seen}. "
+            f"{_SWAP} If the treatment was to stop the ads, give --kind go-dark."
         ]
 
     def follows_response(self) -> list[str]:
@@ -119,28 +129,31 @@ class SpendChecks:
         if spread > 0.2 or abs(treated.mean() - control.mean()) > max(0.02, chance):
             return []
         return [
-            f"The spend is about {percent(math.exp(control.mean()), 0)} of the response in both arms, so it shows "
-            "no experiment. If it is the cost of goods, name the ad spend with --column spend=NAME. Otherwise "
-            "check the dates and the assignment."
+            f"The spend is about {percent(math.exp(control.mean()), 0)} of the response in both arms, so it "
+            "shows no experiment. If it is the cost of goods, name the ad spend with --column spend=NAME. "
+            "Otherwise check the dates and the assignment."
         ]
 
     def in_gaps_of_sales(self) -> list[str]:
         """Where the sales have a gap, the spend is counted without what it brought."""
         calendar, measured = self.panel.calendar, self.window.measured
-        is_empty = ~self.panel.response[self._geos].any(axis=0)
+        is_empty = ~np.asarray(self.panel.response[self._geos].any(axis=0))
         # A shop may close on Sundays, and sales that are rare leave gaps by chance.
         is_gap = is_empty & ~habitual(calendar.dates, is_empty)
         others = np.delete(is_gap, measured)
-        if others.size and np.count_nonzero(np.diff(others, prepend=False) & others) > max(2, 0.05 * others.size):
+        if others.size and np.count_nonzero(np.diff(others, prepend=False) & others) > max(
+            2, 0.05 * others.size
+        ):
             return []
         is_gap[: measured.start] = is_gap[measured.stop :] = False
         is_gap &= self.spend[self._geos].any(axis=0)
         if not is_gap.any():
             return []
         return [
-            f"The sales have a gap in the test: {self.panel.path} has none for {listing(calendar.runs(is_gap))} "
-            f"({calendar.count(int(is_gap.sum()))}), while {number(self.spend[self._geos][:, is_gap].sum())} was "
-            "spent. Add those sales, or take the same dates out of both the sales and the spend."
+            f"The sales have a gap in the test: {self.panel.path} has none for "
+            f"{listing(calendar.runs(is_gap))} ({calendar.count(int(is_gap.sum()))}), while "
+            f"{number(self.spend[self._geos][:, is_gap].sum())} was spent. Add those sales, or take the same "
+            "dates out of both the sales and the spend."
         ]
 
     def _stopped_geos(self) -> list[str]:
@@ -153,15 +166,15 @@ class SpendChecks:
         is_lost = (spend == 0) & (has_ended | ~given)
         # Scattered days without spend are usual in a small market, and an unbroken run is not.
         run = min(3 if self.panel.calendar.period_days == 1 else 1, spend.shape[1])
-        has_run = np.lib.stride_tricks.sliding_window_view(is_lost, run, axis=1).all(axis=2).any(axis=1)
+        has_run = (np.lib.stride_tricks.sliding_window_view(is_lost, run, axis=1).sum(axis=2) == run).any(axis=1)
         lost = has_run * is_lost.sum(axis=1) * spend.sum(axis=1) / np.maximum((spend > 0).sum(axis=1), 1)
         if lost.sum() <= 0.02 * spend.sum():
             return []
         worst = geos[np.argsort(-lost, kind="stable")[: np.count_nonzero(lost)]]
         return [
-            f"The spend stops early or has a gap in {self._names(worst)}, while it goes on elsewhere. Add what is "
-            "missing, with 0 for a pause. If the ads did end early there, give that day as --test-end, with "
-            f"--cooldown-end {self.window.last_day}."
+            f"The spend stops early or has a gap in {self._names(worst)}, while it goes on elsewhere. Add "
+            "what is missing, with 0 for a pause. If the ads did end early there, give that day as "
+            f"--test-end, with --cooldown-end {self.window.last_day}."
         ]
 
     def _is_coarse(self) -> bool:
@@ -185,7 +198,10 @@ class SpendChecks:
         length = max(periods.stop - periods.start, 1)
         sizes = [np.abs(self.panel.response[geos]).sum() for geos in self.arms]
         sizes = sizes if all(sizes) else [len(geos) for geos in self.arms]
-        return [float(self.spend[geos, periods].sum() / length / size) for geos, size in zip(self.arms, sizes, strict=True)]
+        return [
+            float(self.spend[geos, periods].sum() / length / size)
+            for geos, size in zip(self.arms, sizes, strict=True)
+        ]
 
     def _names(self, geos: Integers, most: int = 5) -> str:
         return listing((repr(self.panel.geos[at]) for at in geos), most)

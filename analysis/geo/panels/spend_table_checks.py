@@ -68,8 +68,9 @@ def _check_unplaced(table: SpendTable, panel: Panel, spent: Flags) -> None:
     share, names = amount / table.amount[spent].sum(), np.unique(table.rows.geo[is_unplaced])
     (panel.findings.faults if share > _MUCH_UNPLACED else panel.findings.warnings).append(
         f"{table.path} has spend of {number(amount)} ({percent(share)}) under "
-        f"{listing(repr(table.rows.geos[at]) for at in names)}, in no market. It is left out, which overstates "
-        "the iROAS if it went to the test's geos. Share it out among them, or remove it if it went elsewhere."
+        f"{listing(repr(table.rows.geos[at]) for at in names)}, in no market. It is left out, which "
+        "overstates the iROAS if it went to the test's geos. Share it out among them, or remove it if it "
+        "went elsewhere."
     )
 
 
@@ -105,8 +106,8 @@ def _refuse_lost_spend(table: SpendTable, panel: Panel, window: Window, geos: In
     if not counted.any():
         dates = f"; its dates run from {day.min()} to {day.max()}" if table.is_dated else ""
         raise InputError(
-            f"{table.path} has no spend from {window.test_start} to {window.last_day}{dates}. Check the dates "
-            "of the test, or leave the table out."
+            f"{table.path} has no spend from {window.test_start} to {window.last_day}{dates}. Check the "
+            "dates of the test, or leave the table out."
         )
 
 
@@ -143,7 +144,9 @@ def _uncovered(table: SpendTable, days: Days, panel: Panel, window: Window) -> l
     mend = "Add the missing spend, or rows with 0 if there was none."
     if step < 7 and days[-1] < np.datetime64(window.test_end):
         mend = f"Add the missing spend. {window.if_ended_early(days[-1].item())}"
-    return [f"{table.path} has no rows for part of the test: {listing(gaps)}. That overstates the iROAS. {mend}"]
+    return [
+        f"{table.path} has no rows for part of the test: {listing(gaps)}. That overstates the iROAS. {mend}"
+    ]
 
 
 def _test_days(panel: Panel, window: Window) -> Days:
@@ -162,10 +165,13 @@ def _coarser(table: SpendTable, days: Days, step: int, panel: Panel, window: Win
     first, last = (np.datetime64(day) for day in panel.calendar.span(window.test))
     inside = days[(first <= days) & (days <= last)]
     slack = 3 if step >= 28 else 0
-    apart = np.diff(np.append(inside, last + ONE_DAY) if first in inside else np.append(first - ONE_DAY, inside))
+    apart = np.diff(
+        np.append(inside, last + ONE_DAY) if first in inside else np.append(first - ONE_DAY, inside)
+    )
     if (first in inside or last in inside) and (np.abs(apart // ONE_DAY - step) <= slack).all():
         return []
     return [
-        f"The rows of {table.path} are {step} or more days apart, and do not cover {first} to {last} exactly. "
-        f"Export the spend by {panel.calendar.unit}, or give dates that begin and end with its periods."
+        f"The rows of {table.path} are {step} or more days apart, and do not cover {first} to {last} "
+        f"exactly. Export the spend by {panel.calendar.unit}, or give dates that begin and end with its "
+        "periods."
     ]

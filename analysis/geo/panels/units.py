@@ -1,27 +1,20 @@
 """What a table says that its amounts are, so that a page can use its reader's own words."""
 
 import re
-from dataclasses import dataclass
 
-from bidlift.report import money
+import msgspec
+
+from bidlift.report import money, number
 from bidlift.tables.names import without_currency, words
 
 _COUNTS = re.compile(r"\b(?:conversions|orders|units|installs|visits|sessions|users|leads|sign ?ups|count)\b")
 
 
-@dataclass(frozen=True)
-class Units:
+class Units(msgspec.Struct, frozen=True):
     measure: str | None = None
     """The response's name, such as "Net sales"."""
     currency: str | None = None
     spend_currency: str | None = None
-
-    @classmethod
-    def of(cls, column: str | None, currency: str | None) -> "Units":
-        """``column`` is the response's. A name such as "Y" or "value" tells a reader nothing."""
-        if column is None or len(column) < 3 or words(column) in ("response", "value", "amount", "total"):
-            return cls(None, currency)
-        return cls(without_currency(column).replace("_", " "), None if _COUNTS.search(words(column)) else currency)
 
     @property
     def name(self) -> str:
@@ -29,18 +22,31 @@ class Units:
         return self.measure or "the response"
 
     @property
+    def noun(self) -> str:
+        return self.measure or "response"
+
+    @property
     def label(self) -> str:
-        """For a heading or an axis."""
-        text = self.measure or "response"
-        return text[0].upper() + text[1:]
+        """For the start of a heading."""
+        return self.noun[0].upper() + self.noun[1:]
 
-    def response(self, value: float, digits: int = 4) -> str:
-        return money(value, self.currency, digits)
+    def response(self, value: float) -> str:
+        return money(value, self.currency)
 
-    def spend(self, value: float, digits: int = 4) -> str:
-        return money(value, self.spend_currency, digits)
+    def spend(self, value: float) -> str:
+        return money(value, self.spend_currency)
 
     def iroas(self, value: float) -> str:
         """Such as "$2.96 in Net sales for each $1 spent"."""
-        
-        return f"{self.response(value, 3)} in {self.measure or 'response'} for each {self.spend(1, 1)} spent"
+        amount = self.response(value) if self.currency else number(value, 3)
+        one = self.spend(1).replace(".00", "") if self.spend_currency else "1"
+        return f"{amount} in {self.noun} for each {one} spent"
+
+
+def units_of(column: str | None, currency: str | None, spend_currency: str | None) -> Units:
+    """``column`` is the response's. A name such as "Y" or "value" tells a reader nothing."""
+    if column is None or len(column) < 3 or words(column) in ("response", "value", "amount", "total"):
+        return Units(None, currency, spend_currency)
+    # A column that gives the currency of a whole table is not about its counts.
+    is_count = _COUNTS.search(words(column)) is not None
+    return Units(without_currency(column).replace("_", " "), None if is_count else currency, spend_currency)

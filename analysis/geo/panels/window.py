@@ -25,6 +25,9 @@ class Window:
     def last_day(self) -> date:
         return self.cooldown_end or self.test_end
 
+    def if_ended_early(self, day: date) -> str:
+        return f"If the ads did stop on {day}, give --test-end {day} --cooldown-end {self.last_day}."
+
 
 def as_date(value: date | str, flag: str) -> date:
     if isinstance(value, datetime):

@@ -49,5 +49,13 @@ def refusal(outcome):
     return outcome.err
 
 
+def figures(result):
+    return {key: value for key, value in result.items() if key != "columns"}
+
+
+def faulted(result, *words):
+    return any(all(word in fault for word in words) for fault in result["faults"])
+
+
 def warned(result, *words):
     return any(all(word in warning for word in words) for warning in result["warnings"])

@@ -8,7 +8,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from tests.analysis.geo.simulated import DAYS, IROAS, START, TEST, experiment, refusal, saved, warned
+from tests.analysis.geo.simulated import DAYS, IROAS, START, TEST, experiment, faulted, figures, refusal, saved, warned
 from tests.support import ROOT, bidlift
 
 PANEL = experiment()
@@ -37,7 +37,8 @@ def test_finds_the_truth_and_its_totals(analyze):
     assert list(found) == [
         *("pairs", "estimate", "standard_error", "interval", "exact_interval", "p_value", "confidence"),
         *("trimmed_per_tail", "trim_rate", "trimmed_pairs", "incremental_spend", "incremental_response"),
-        *("lift", "alternatives", "checks", "trims", "test_start", "test_end", "cooldown_end", "warnings"),
+        *("lift", "alternatives", "checks", "trims", "test_start", "test_end", "cooldown_end"),
+        *("columns", "faults", "warnings"),
     ]
     assert list(found["alternatives"]) == ["empirical", "sign", "rank"]
     for one in (found, *found["alternatives"].values()):
@@ -48,7 +49,7 @@ def test_finds_the_truth_and_its_totals(analyze):
     assert found["lift"]["estimate"] == pytest.approx(IROAS * spend / baseline, rel=0.01)
     assert found["p_value"] == 2 / 2**12
     assert found["checks"]["aa"]["estimate"] == pytest.approx(0, abs=0.02)
-    assert found["warnings"] == []
+    assert found["warnings"] == found["faults"] == []
 
 
 def test_go_dark_has_the_same_iroas_and_a_negative_lift(analyze):
@@ -63,7 +64,7 @@ def test_row_order_synonyms_and_codes_change_nothing(analyze):
         pl.col("assignment").replace({"treatment": "1", "control": "2"})
     )
     other.columns = ["Day", "DMA", "Net", "Cost", "Pair", "Group"]
-    assert analyze(other, "--column", "response=Net").json() == analyze(PANEL).json()
+    assert figures(analyze(other, "--column", "response=Net").json()) == figures(analyze(PANEL).json())
 
 
 def test_cooldown_counts_late_response(analyze):
@@ -136,8 +137,8 @@ def test_an_unbounded_interval_is_null_and_explained(analyze):
         (PANEL.filter(market != "c2"), ["pair '2'", "none in control"]),
         (changed("pair", (market == "c2") & (dated == DAYS[9]), 7), ["'c2'", "row 137"]),
         (changed("assignment", market == "c2", pl.lit("maybe")), ["'maybe'", "row 128"]),
-        (changed("response", (market == "t1") & (dated == DAYS[4]), None), ["row 6", "empty"]),
-        (changed("response", (market == "t1") & (dated == DAYS[4]), float("nan")), ["row 6"]),
+        (changed("response", (market == "t1") & (dated == DAYS[24]), None), ["row 26", "empty"]),
+        (changed("response", (market == "t1") & (dated == DAYS[24]), float("nan")), ["row 26"]),
         (PANEL.filter(pl.col("pair") < 4), ["too few pairs: 3"]),
         (PANEL.with_columns(spend=5.0), ["no spend difference", "'t1'"]),
         (PANEL.with_columns(response=0.0), ["no response"]),
@@ -162,7 +163,9 @@ def test_assignment_file(analyze, tmp_path):
     labels = PANEL.select("geo", "pair", "assignment").unique()
     bare = PANEL.drop("pair", "assignment").rename({"geo": "City"})
     flags = "--column", "geo=City", "--assignment"
-    assert analyze(bare, *flags, saved(labels, tmp_path, "arms.csv")).json() == analyze(PANEL).json()
+    found = analyze(bare, *flags, saved(labels, tmp_path, "arms.csv")).json()
+    assert figures(found) == figures(analyze(PANEL).json())
+    assert (found["columns"]["geo"], found["columns"]["assignment_geo"]) == ("City", "geo")
     misspelt = saved(labels.with_columns(market.replace("t12", "T12")), tmp_path, "arms.csv")
     assert "Did you mean 't12'?" in refusal(analyze(bare, *flags, misspelt))
 
@@ -186,8 +189,9 @@ def test_daily_spend_from_the_bidder_joins_weekly_sales(analyze, tmp_path):
 def test_spend_that_stops_short_or_names_other_geos_is_reported(analyze, tmp_path):
     spend = exported(PANEL.filter(dated < DAYS[33])).with_columns(market.replace("t5", "unknown"))
     found = analyze(PANEL, "--spend", saved(spend, tmp_path, "spend.csv")).json()
-    assert warned(found, "no rows for part of the test: 2026-02-07, 2026-02-08")
+    assert faulted(found, "no rows for part of the test: 2026-02-07 to 2026-02-08")
     assert warned(found, "'unknown'")
+    assert faulted(found, "no spend at all", "'t5'")
     assert warned(found, "'spend'", "is not used")
 
 
@@ -241,15 +245,16 @@ def test_the_spend_cannot_be_the_response(analyze):
 
 
 @pytest.mark.parametrize("cell", [None, "-"])
-def test_a_spend_left_blank_asks_for_a_zero_and_not_for_the_row_to_go(analyze, cell):
-    said = refusal(analyze(PANEL.with_columns(cost.cast(pl.String).replace("0.0", cell))))
+def test_a_blank_spend_is_none_and_a_blank_response_asks_for_a_zero(analyze, cell):
+    assert analyze(PANEL.with_columns(cost.cast(pl.String).replace("0.0", cell))).json() == analyze(PANEL).json()
+    said = refusal(analyze(changed("response", dated == DAYS[24], None).with_columns(pl.col("response").cast(pl.String).fill_null(cell or ""))))
     assert "with 0 if there was none" in said
     assert "remove" not in said
 
 
 def test_arms_as_flags_and_pairs_as_ids(analyze):
     flagged = PANEL.with_columns(pl.col("assignment") == "treatment").rename({"pair": "Pair ID"})
-    assert analyze(flagged).json() == analyze(PANEL).json()
+    assert figures(analyze(flagged).json()) == figures(analyze(PANEL).json())
     assert "Did you mean 'asignment'?" in refusal(analyze(PANEL.rename({"assignment": "asignment"})))
 
 

@@ -85,7 +85,7 @@ def test_the_seed_flag_yields_to_an_experiments_own(readout):
     assert flag == five != zero
 
 
-def test_goals_that_disagree_are_mixed_and_an_extrapolation_is_unclear(tmp_path, readout):
+def test_goals_that_disagree_are_mixed_and_an_extrapolation_is_unreliable(tmp_path, readout):
     campaigns = pl.read_csv(ROOT / "examples" / "budget-shared.csv")
     halved = pl.col("reward_test") // pl.when(goal="cpa").then(2).otherwise(1)
     campaigns.with_columns(halved).write_csv(tmp_path / "campaigns.csv")
@@ -94,7 +94,7 @@ def test_goals_that_disagree_are_mixed_and_an_extrapolation_is_unclear(tmp_path,
     t = rng.random(2_000) < expit(30 * x)
     pl.DataFrame({"y": 50 * t + rng.normal(size=2_000), "t": t, "x": x}).write_csv(tmp_path / "study.csv")
     outcome = readout(entry("a", "budget", "campaigns.csv") + entry("b", "lift", "study.csv", LIFT))
-    assert outcome.verdicts == ["mixed", "unclear"]
+    assert outcome.verdicts == ["mixed", "unreliable"]
 
 
 def test_a_geo_experiment_is_refused_without_the_advertisers_sales(tables, readout):
