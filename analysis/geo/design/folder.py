@@ -2,12 +2,11 @@
 
 import itertools
 import shutil
-from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
 
-from analysis.geo.design.stored import Design, encode_design
+from analysis.geo.design.stored import Design, encode_design, load_design
 from analysis.geo.panels.columns import PAIR
 from bidlift.arms import ASSIGNMENT, GEO
 from bidlift.errors import InputError
@@ -34,8 +33,7 @@ def save_design(design: Design, folder: Path | str) -> None:
 
 def write_design(design: Design, folder: Path) -> list[str]:
     """Write the folder, and give a warning if it held another assignment."""
-    labels = [(one.geo, one.pair and str(one.pair), one.assignment) for one in design.assignment]
-    assignment = pl.DataFrame(labels, dict.fromkeys(["geo", "pair", "assignment"], pl.String), orient="row")
+    assignment = _assignment(design)
     warnings = keep_replaced(assignment, folder)
     # The slow file goes first, so that an interruption is unlikely to leave parts of two designs.
     design.save_report(folder / "report.html")
@@ -49,27 +47,33 @@ def write_design(design: Design, folder: Path) -> list[str]:
 
 
 def keep_replaced(assignment: pl.DataFrame, folder: Path) -> list[str]:
-    """Copy a different assignment.csv aside, since a running test must be analysed with its own."""
-    path = folder / "assignment.csv"
-    if not path.is_file():
+    """Copy a different assignment aside, since a running test must be analysed with its own."""
+    earlier = [path for path in (folder / "assignment.csv", folder / "design.json") if path.is_file()]
+    if not earlier or _holds(earlier[0], assignment):
         return []
-    with suppress(InputError):
-        earlier = open_table(path).read([GEO, PAIR, ASSIGNMENT])
-        if set(assignment.columns) <= set(earlier.columns) and set(earlier[assignment.columns].rows()) == set(
-            assignment.rows()
-        ):
-            return []
-    copies = (path.with_suffix(f".replaced-{number}.csv") for number in itertools.count(1))
-    copy = next(one for one in copies if not one.exists())
-    if (stored := folder / "design.json").is_file():
-        _copy(stored, folder / copy.with_suffix(".json").name.replace("assignment", "design"))
-    _copy(path, copy)
+    suffixes = (f".replaced-{number}" for number in itertools.count(1))
+    suffix = next(one for one in suffixes if not any(folder.glob(f"*{one}.*")))
+    for path in earlier:
+        with atomic_file(path.with_stem(path.stem + suffix)) as scratch:
+            shutil.copyfile(path, scratch)
     return [
-        f"This replaces a different assignment in {folder}, which is kept as {copy.name}. A test that began "
-        "with that one must be analysed with that one."
+        f"This replaces a different assignment in {folder}, which is kept as "
+        f"{earlier[0].stem}{suffix}{earlier[0].suffix}. A test that began with that one must be analysed "
+        "with that one."
     ]
 
 
-def _copy(source: Path, target: Path) -> None:
-    with atomic_file(target) as scratch:
-        shutil.copyfile(source, scratch)
+def _holds(path: Path, assignment: pl.DataFrame) -> bool:
+    try:
+        is_design = path.suffix == ".json"
+        earlier = (
+            _assignment(load_design(path)) if is_design else open_table(path).read([GEO, PAIR, ASSIGNMENT])
+        )
+        return set(earlier.select(assignment.columns).rows()) == set(assignment.rows())
+    except (InputError, pl.exceptions.ColumnNotFoundError):
+        return False
+
+
+def _assignment(design: Design) -> pl.DataFrame:
+    labels = [(one.geo, one.pair and str(one.pair), one.assignment) for one in design.assignment]
+    return pl.DataFrame(labels, dict.fromkeys(["geo", "pair", "assignment"], pl.String), orient="row")

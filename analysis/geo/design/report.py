@@ -30,7 +30,11 @@ _NOTES = (
 
 def data(design: Design) -> dict[str, object]:
     fields: dict[str, object] = msgspec.to_builtins(design, enc_hook=with_flags)
-    return {key: value for key, value in fields.items() if key not in ("format_version", "history", "units")}
+    return {
+        key: value
+        for key, value in fields.items()
+        if key not in ("format_version", "history", "units", "columns", "faults")
+    }
 
 
 def page(design: Design) -> Page:

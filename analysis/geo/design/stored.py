@@ -7,8 +7,8 @@ from typing import Literal
 import msgspec
 
 from analysis.geo.panels.units import Units
-from bidlift.designs import FORMAT_VERSIONS, read_design
 from bidlift.designs import Kind as Kind
+from bidlift.designs import read_design
 from bidlift.report import Result
 from bidlift.wording import with_flags
 

@@ -126,8 +126,8 @@ def _check_response(table: Table) -> None:
         )
     if name is not None and name.casefold() in (SPEND.role, *SPEND.synonyms):
         raise InputError(
-            f"The response in {table.path} is the same as the spend: {name!r}. Name the advertiser's own sales "
-            "with --column response=NAME."
+            f"The response in {table.path} is the same as the spend: {name!r}. Name the advertiser's own "
+            "sales with --column response=NAME."
         )
     if name is not None and "conv" in name.casefold() and "clicks" in map(str.casefold, table.names):
         table.warnings.append(

@@ -166,7 +166,9 @@ class SpendChecks:
         is_lost = (spend == 0) & (has_ended | ~given)
         # Scattered days without spend are usual in a small market, and an unbroken run is not.
         run = min(3 if self.panel.calendar.period_days == 1 else 1, spend.shape[1])
-        has_run = (np.lib.stride_tricks.sliding_window_view(is_lost, run, axis=1).sum(axis=2) == run).any(axis=1)
+        has_run = (np.lib.stride_tricks.sliding_window_view(is_lost, run, axis=1).sum(axis=2) == run).any(
+            axis=1
+        )
         lost = has_run * is_lost.sum(axis=1) * spend.sum(axis=1) / np.maximum((spend > 0).sum(axis=1), 1)
         if lost.sum() <= 0.02 * spend.sum():
             return []

@@ -8,7 +8,18 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from tests.analysis.geo.simulated import DAYS, IROAS, START, TEST, experiment, faulted, figures, refusal, saved, warned
+from tests.analysis.geo.simulated import (
+    DAYS,
+    IROAS,
+    START,
+    TEST,
+    experiment,
+    faulted,
+    figures,
+    refusal,
+    saved,
+    warned,
+)
 from tests.support import ROOT, bidlift
 
 PANEL = experiment()
@@ -246,8 +257,16 @@ def test_the_spend_cannot_be_the_response(analyze):
 
 @pytest.mark.parametrize("cell", [None, "-"])
 def test_a_blank_spend_is_none_and_a_blank_response_asks_for_a_zero(analyze, cell):
-    assert analyze(PANEL.with_columns(cost.cast(pl.String).replace("0.0", cell))).json() == analyze(PANEL).json()
-    said = refusal(analyze(changed("response", dated == DAYS[24], None).with_columns(pl.col("response").cast(pl.String).fill_null(cell or ""))))
+    assert (
+        analyze(PANEL.with_columns(cost.cast(pl.String).replace("0.0", cell))).json() == analyze(PANEL).json()
+    )
+    said = refusal(
+        analyze(
+            changed("response", dated == DAYS[24], None).with_columns(
+                pl.col("response").cast(pl.String).fill_null(cell or "")
+            )
+        )
+    )
     assert "with 0 if there was none" in said
     assert "remove" not in said
 

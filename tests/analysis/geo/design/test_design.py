@@ -58,7 +58,7 @@ def test_awkward_names_go_from_design_to_analysis(tmp_path):
     found = bidlift("geo", "design", saved(panel, tmp_path), *flags, "--json").json()
     assert list(found) == [
         *("settings", "evaluation_start", "evaluation_end", "spend_proxy", "candidates", "chosen"),
-        *("simulated_power", "target", "balance", "assignment", "warnings"),
+        *("simulated_power", "target", "balance", "assignment", "columns", "faults", "warnings"),
     ]
     assert list(found["chosen"]) == [
         *(
