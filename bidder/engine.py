@@ -88,6 +88,7 @@ class Engine:
     def configure(self, config: Config, markets: Mapping[str, Markets]) -> None:
         """Switch to a new configuration. If it cannot be used, this raises and nothing has changed."""
         active = ActiveCampaigns(config, markets, self._banker)
+        active.matcher.warn_of_changes(self._active.matcher)
         self._banker.configure(config)
         self.notices.configure(config)
         with self._lock:

@@ -100,6 +100,7 @@ class Exchange(Section, frozen=True, kw_only=True):
                 force_setattr(self, key, default)
             elif key in _BY_FORMAT and isinstance(given, dict):
                 force_setattr(self, key, {one: _of(default, one, key) for one in get_args(Format)} | given)
+        force_setattr(self, "response_ext", defaults["response_ext"] | self.response_ext)
         force_setattr(self, "win_notice_seconds", self.win_notice_seconds or None)
         self._check()
 
@@ -117,10 +118,11 @@ class Exchange(Section, frozen=True, kw_only=True):
             raise ValueError("max_crid_bytes must be at least 16, or 0 for no limit")
         for media in get_args(Format):
             route = self.bills_on(media)
-            in_vast = media in ("video", "audio") and self.vast == "adm"
-            if route != "markup" and route not in self.notice_urls(media) and not in_vast:
+            in_markup = self.vast == "adm" if media in ("video", "audio") else route == "markup"
+            needed = "win" if route == "win" else "bill"
+            if not in_markup and needed not in self.notice_urls(media):
                 raise ValueError(
-                    f"{media} bids could never be billed: bill_on is {route!r}, which notices leaves out"
+                    f"{media} bids could never be billed: add {needed!r} to notices, or change bill_on"
                 )
 
     def bills_on(self, media: Format) -> BillOn:

@@ -51,6 +51,14 @@ def warnings_about(config: Config, ads: Sequence[Ad], with_our_urls: Collection[
     ]
 
 
+def changed_ads(earlier: Sequence[Ad], ads: Sequence[Ad]) -> list[str]:
+    """A warning, if a reload has put another ad under a crid that was in use."""
+    digests = {ad.crid(): ad.digest for ad in earlier}
+    changed = [ad.creative.id for ad in ads if digests.get(ad.crid(), ad.digest) != ad.digest]
+    warning = "Exchanges review an ad once for each id, so give these changed creatives new ones"
+    return [f"{warning}: {listing(changed)}."] if changed else []
+
+
 def _unheard_events(config: Config) -> Iterator[str]:
     for campaign in config.learning():
         needed = "click_url}" if campaign.goal == "cpc" else "conversion_url}"

@@ -8,11 +8,11 @@ import numpy as np
 
 from bidder.config import Config
 from bidder.config.fields import Format
-from bidder.matching.advice import warnings_about
+from bidder.matching.advice import changed_ads, warnings_about
 from bidder.matching.blocks import BlockIndex
 from bidder.matching.exchanges import ExchangeIndex
 from bidder.matching.masks import Index, members
-from bidder.matching.pods import PodIndex, is_dynamic, seconds_left
+from bidder.matching.pods import PodIndex, is_dynamic
 from bidder.matching.privacy import PrivacyIndex
 from bidder.matching.slots import SlotIndex
 from bidder.matching.targeting import TargetingIndex
@@ -108,7 +108,7 @@ class Matcher:
         self._blocks = BlockIndex(self._ads)
         self._slots = SlotIndex(self._ads)
         self._currencies = Currencies(config.server.currency, config.server.rates)
-        self._pods = PodIndex(self._ads)
+        self._pods = PodIndex(self._ads, self._slots)
         self._privacy = PrivacyIndex(config, self._ads)
         self._exchanges = {name: ExchangeIndex(name, config, self._ads) for name in config.exchanges}
         renditions = (one for index in self._exchanges.values() for one in index.renditions)
@@ -118,6 +118,9 @@ class Matcher:
         self.warnings += privacy_warnings(config)
         for name, index in self._exchanges.items():
             self.warnings += index.warnings(self._targeting.at_exchange(name))
+
+    def warn_of_changes(self, earlier: "Matcher") -> None:
+        self.warnings += changed_ads(earlier._ads, self._ads)
 
     def appraiser(self, valuation: Valuation, worths: Values) -> Appraiser | None:
         """What `match` needs beside the values, unless every rate is fixed."""
@@ -193,7 +196,7 @@ class Matcher:
             return "blocked"
         if imp.secure and not (ads := ads & exchange.secure):
             return "insecure"
-        if call.taken and not (ads := self._beside(call, imp, ads)):
+        if call.taken and not (ads := self._pods.beside(call.request, imp, call.taken, ads)):
             return "pod"
         return self._best_of_permitted(call, imp, ads)
 
@@ -221,19 +224,6 @@ class Matcher:
             own = exchange.billing_id(deal.ext) if deal.ext else ""
             best = _better(best, _billed_to(account if own == "" else own, offer))
         return best
-
-    def _beside(self, call: _Call, imp: Imp, ads: int) -> int:
-        """The ads that may join the bids that we already have in this impression's pod."""
-        own = next((match.media for match in call.taken if match.imp_id == imp.id), None)
-        for media, index in (("video", self._slots.videos), ("audio", self._slots.audios)):
-            if not (player := getattr(imp, media)):
-                continue
-            if player.podid or own:
-                ads &= ~self._pods.repeats(call.request, imp, player, call.taken)
-            if own == media:
-                left = seconds_left(imp, player, call.taken)
-                ads &= index.ads if left is None else index.durations.between(0, left) if left else 0
-        return ads
 
     def _admitted(self, deal: Deal, seat: str | None, ads: int) -> int:
         seats = deal.wseat or deal.wseats

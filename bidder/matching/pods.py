@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from bidder import names
 from bidder.config.markup import media_urls
 from bidder.matching.masks import Index
+from bidder.matching.slots import SlotIndex
 from bidder.openrtb.ads import Ad
 from bidder.openrtb.request import BidRequest, Imp, Player
 from bidder.openrtb.response import Match
@@ -22,7 +23,8 @@ def is_dynamic(player: Player) -> bool:
 
 
 class PodIndex:
-    def __init__(self, ads: Sequence[Ad]) -> None:
+    def __init__(self, ads: Sequence[Ad], slots: SlotIndex) -> None:
+        self._players = {"video": slots.videos, "audio": slots.audios}
         self._ads_with = Index[_Key]()
         self._keys: dict[Ad, list[_Key]] = {}
         for position, ad in enumerate(ads):
@@ -30,7 +32,20 @@ class PodIndex:
                 self._keys[ad] = _keys_of(ad)
                 self._ads_with.add(self._keys[ad], 1 << position)
 
-    def repeats(self, request: BidRequest, imp: Imp, player: Player, taken: Sequence[Match]) -> int:
+    def beside(self, request: BidRequest, imp: Imp, taken: Sequence[Match], ads: int) -> int:
+        """Those of the ads that may join the bids that we already have in this impression's pod."""
+        own = next((match.media for match in taken if match.imp_id == imp.id), None)
+        for media, index in self._players.items():
+            if not (player := getattr(imp, media)):
+                continue
+            if player.podid or own:
+                ads &= ~self._repeats(request, imp, player, taken)
+            if own == media:
+                left = _seconds_left(imp, player, taken)
+                ads &= index.ads if left is None else index.durations.between(0, left) if left else 0
+        return ads
+
+    def _repeats(self, request: BidRequest, imp: Imp, player: Player, taken: Sequence[Match]) -> int:
         """The ads that would repeat something that we already bid in this player's pod."""
         rules = set(player.poddedupe)
         slots = {imp.id}
@@ -49,7 +64,7 @@ class PodIndex:
         return ads
 
 
-def seconds_left(imp: Imp, player: Player, taken: Sequence[Match]) -> float | None:
+def _seconds_left(imp: Imp, player: Player, taken: Sequence[Match]) -> float | None:
     """What our bids leave of a dynamic pod: 0 if it is full, None if its length is not limited."""
     durations = [match.creative.duration or 0 for match in taken if match.imp_id == imp.id]
     if len(durations) >= min(player.maxseq if player.maxseq > 0 else MOST_BIDS_IN_A_POD, MOST_BIDS_IN_A_POD):
