@@ -23,7 +23,7 @@ _IDENTIFIER = re.compile(
 )
 _COUNT = re.compile(
     rf"(?:n|num|numberof|noof|total|unique|countof|#)?(?:(?:{_UNIT}|row|record)(?:s|s?count)|people)"
-    r"|count(?:\(\*\))?|cnt|n|len|size|freq|weight"
+    r"|count(?:\(\*\))?|cnt|n|len|freq"
 )
 # Repeats that leave the interval over a twentieth too narrow.
 _LARGEST_DESIGN_EFFECT = 1.1
@@ -56,8 +56,8 @@ def repeated_identifier(first: pl.DataFrame, question: Question) -> Repeats | No
         cells = as_text(first[name])
         cells = cells.filter(~is_missing(cells))
         counts = cells.value_counts(sort=True, name="__rows__")["__rows__"].cast(pl.Float64).to_numpy()
-        # An account or a segment has few values. And the commonest may stand for nobody, as "guest" does.
-        if len(counts) >= max(10, len(cells) / 200):
+        # The commonest value may stand for nobody, as "guest" does.
+        if len(counts) > 1:
             found.append((counts[1:] @ counts[1:] / counts[1:].sum(), name, len(counts), len(cells)))
     # A unique "id" may only number the rows, but a unique "customer_id" settles the matter.
     found = [one for one in found if re.search(_UNIT, fold(one[1]))] or found
@@ -82,7 +82,10 @@ def ignored_counts(first: pl.DataFrame, question: Question) -> list[str]:
         if sizes[name] == 1 or not (is_grid or (is_coarse and _COUNT.fullmatch(fold(name)))):
             continue
         is_whole = as_text(first[name]).str.contains(r"^\d[\d,. ']*$").all()
-        if is_whole and first.drop(name).n_unique() == first.height:
+        # Amounts of sales would tell any rows apart.
+        fine = {other for other, size in rest.items() if size > first.height / 2}
+        groups = first.drop(name, *fine)
+        if is_whole and groups.n_unique() == first.height:
             return [
                 f"The rows look like groups of people, counted in {name!r}, but each was taken as one. "
                 "Name that column with --weight. If each row is one person, remove the column."
@@ -152,4 +155,6 @@ def _unused(first: pl.DataFrame, question: Question) -> list[str]:
 
 
 def _identifiers(first: pl.DataFrame, question: Question) -> list[str]:
-    return [name for name in _unused(first, question) if _IDENTIFIER.fullmatch(fold(name))]
+    """A flag such as "member", or an ad account, has too few values to be one."""
+    named = (name for name in _unused(first, question) if _IDENTIFIER.fullmatch(fold(name)))
+    return [name for name in named if first[name].n_unique() >= max(10, first.height / 200)]

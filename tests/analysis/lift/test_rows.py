@@ -71,6 +71,11 @@ def test_twins_by_chance_and_shared_accounts_are_no_copies(study):
         assert "repeated" not in faulted(result)
     named = {"account_id": ROWS % 3, "customer_id": np.where(ROWS % 5, ROWS, 0), "household_id": ROWS // 2}
     assert not lift(study | named, covariates=NAMES).faults
+    orders = lift(
+        {name: study[name] for name in ("y", "t", "region")} | {"count": ROWS % 9, "member": ROWS % 2},
+        covariates=["region"],
+    )
+    assert (orders.faults, orders.measure.unit) == ((), None)
 
 
 @pytest.mark.parametrize(
