@@ -42,6 +42,7 @@ RUNS = [
     " --test-start 2026-03-02 --test-end 2026-03-29",
     "geo design geo-pretest.csv --budget 60000 --test-days 28 --target-iroas 1 --simulations 50 --out design",
     "lift households.csv --outcome sales --treatment saw_ad --covariates age,region --method all",
+    "lift holdout.csv --outcome sales --treatment assigned --randomised 0.7 --exposure saw_ad",
     "models list --config bidder.toml",
     "readout readout.toml --out readout",
     "retrain --config bidder.toml",
