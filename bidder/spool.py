@@ -53,7 +53,10 @@ class Spool:
     def __init__(self, state: Path) -> None:
         self.writable = True
         """Whether the disk took the last write."""
-        self._state, self._folder = state, waiting_folder(state)
+        self.backlog = 0
+        """The bytes that wait on this node's disk."""
+        self._state = state
+        self._folder = waiting_folder(state)
         self._own: int | None = None
         self._lock = threading.Lock()
         self._unwritten: deque[Waiting] = deque(maxlen=_MOST_IN_MEMORY)
@@ -132,6 +135,8 @@ class Spool:
 
     def _keep_retrying(self, book: Book) -> None:
         while not self._closing.is_set():
+            self.backlog = sum(waiting_files(self._state).values())
+            metrics.waiting_bytes.set(self.backlog)
             try:
                 self._retry(book)
             except StoreUnavailable:
@@ -139,7 +144,6 @@ class Spool:
             except Exception:
                 logger.exception("Booking the notices in %s failed.", self._folder)
                 self._closing.wait(60)
-            metrics.waiting_bytes.set(sum(waiting_files(self._state).values()))
             self._closing.wait(_RETRY_SECONDS)
 
     def _retry(self, book: Book) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from bidder.config import Config
+from bidder.export.labels import booked_cost
 from bidder.export.source import PeriodLogs
 from bidder.money.accounts import NANOS, Day, books_of, cost_of, longest_hold, split_account
 from bidder.money.limits import NOTHING
@@ -87,8 +88,8 @@ def _logged(config: Config, source: PeriodLogs, store: Store | None) -> dict[str
     totals: defaultdict[str, AccountTotals] = defaultdict(AccountTotals)
     forgotten: set[str] = set()
     for _, notices in _slices(source, {}):
-        bills = _with_accounts(config, notices.filter(kind="bill")).with_columns(pl.col("cost").fill_null(0))
-        # A bill with a readable price outranks one that was booked at our bid.
+        bills = _with_accounts(config, notices.filter(kind="bill")).with_columns(cost=booked_cost())
+        # Of a bid's bills, one with a readable price if there is any.
         bills = bills.sort(pl.col("price").is_null()).unique("bid_id", keep="first")
         sums = bills.group_by("account").agg(pl.col("cost").cast(pl.Int128).sum(), pl.len())
         for account, spent, impressions in sums.iter_rows():

@@ -141,6 +141,8 @@ class Service:
             metrics.store_unavailable.set(unavailable)
             if unavailable:
                 self._spool.probe()
+            if self._spool.backlog:
+                self._banker.delay_expiry()
 
     def _adopt_rates(self, rates: RateModels) -> None:
         assert self.engine is not None

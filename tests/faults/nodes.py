@@ -46,18 +46,18 @@ class Node:
             time.sleep(0.05)
         return False
 
-    def send(self, path, body=None):
+    def send(self, path, body=None, patience=60):
         """The status code and the body, on a new connection. No code if the call failed."""
-        connection = HTTPConnection(self.server.http, timeout=60)
+        connection = HTTPConnection(self.server.http, timeout=patience)
         with closing(connection), suppress(OSError, HTTPException):
             connection.request("POST" if body else "GET", path, body and json.dumps(body))
             response = connection.getresponse()
             return response.status, response.read()
         return None, b""
 
-    def notify(self, bid, key="burl"):
+    def notify(self, bid, key="burl", patience=60):
         parts = urlsplit(filled(bid[key], price=bid["price"], min_to_win="", loss=102))
-        return self.send(f"{parts.path}?{parts.query}")[0]
+        return self.send(f"{parts.path}?{parts.query}", patience=patience)[0]
 
     def notify_all(self, bids, key="burl"):
         """How many notices got each status code."""

@@ -9,11 +9,15 @@ from tests.support import eventually
 
 BUDGET = 0.28  # 100 impressions
 
-# Python runs this at the start of every process, so it reaches the workers too.
+# Python runs this at the start of every process, so it reaches the workers too. It spares gRPC, which
+# hangs if Python's clock differs from that of its C core.
 FAST_CLOCK = """
-import os, time
+import os, sys, time
 real = time.time
-time.time = lambda: real() + 420 * os.path.exists({switch!r})
+def fast():
+    ours = sys._getframe(1).f_globals["__name__"].startswith("bidder")
+    return real() + 420 * (ours and os.path.exists({switch!r}))
+time.time = fast
 """
 
 

@@ -83,6 +83,10 @@ class Banker:
         """Resolves once the settlement is durable. After StoreUnavailable it is safe to offer it again."""
         return self._booker.submit(settlement, patient=self._shared and settlement.kind != "bill")
 
+    def delay_expiry(self) -> None:
+        """Let no hold expire for a few seconds, because bills are on their way."""
+        self._leaser.note_outage(time.time())
+
     def close(self) -> None:
         """Book the notices that are waiting, and return what no bid holds."""
         if self._closing.is_set():
@@ -107,7 +111,7 @@ class Banker:
             wake.wait(TICK_SECONDS)
             wake.clear()
             if time.monotonic() - self._last_step > _STALL_SECONDS:
-                self._leaser.note_outage(time.time())
+                self.delay_expiry()
             pause = _PAUSE_SECONDS if self._step() else TICK_SECONDS
 
     def _step(self) -> bool:
@@ -160,7 +164,7 @@ class Banker:
         try:
             results = self._store.settle(dated, now)
         except StoreUnavailable as error:
-            self._leaser.note_outage(time.time())
+            self.delay_expiry()
             self._booking_failed = time.monotonic()
             self._report("Booking", error)
             raise

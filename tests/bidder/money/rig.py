@@ -50,9 +50,9 @@ def bill(bid, cost=None):
     return msgspec.structs.replace(bid, kind="bill", cost=bid.reserved if cost is None else cost)
 
 
-def reserve(local_budget, amount, hold, now):
+def reserve(local_budget, amount, hold, now, win_notice=None):
     """The bid, as its loss notice would settle it, or None if it was refused."""
-    lease = local_budget.reserve(amount, hold, now)
+    lease = local_budget.reserve(amount, hold, now, win_notice)
     fields = {"account": local_budget.key, "lease": lease, "reserved": amount, "bid_time": now}
     return lease and Settlement(kind="loss", bid_id=f"{next(_bid_ids):022x}", cost=0, **fields)
 
