@@ -1,8 +1,8 @@
-"""What a million requests a second cost a Redis Cluster, by Redis's own CPU time.
+"""What a million requests a second cost Redis, by its own CPU time, on one primary and on a Cluster of three.
 
-The Cluster has three primaries, each with a replica, and all sync every write. A real banker is given one
-worker's share of the notices, and its calls are recorded. They are then replayed over many connections at
-once, since a busy primary shares each wake-up and each sync between the calls of many workers.
+Each primary has a replica, and all sync every write. A real banker is given one worker's share of the
+notices, and its calls are recorded. They are then replayed over many connections at once, since a busy
+primary shares each wake-up and each sync between the calls of many workers.
 """
 
 import random
@@ -20,9 +20,9 @@ from benchmarks.store_speed import HOLD, RedisMeter, empty_store, leasing_costs,
 from bidder.money import Settlement
 from bidder.stores.redis import Call
 from tests.bidder.money.rig import BID, bill, reserve
-from tests.redis_server import ClusterRedis
+from tests.redis_server import ClusterRedis, ReplicatedRedis
 
-WORKERS, CAMPAIGNS, SECONDS = 184, 1000, 20
+WORKERS, CAMPAIGNS, SECONDS = 184, 1000, 10
 BIDS, WINS, BILLS = 100_000, 25_000, 20_000
 """A second, over all workers. The bids that do not win get a loss notice."""
 AT_ONCE = 16
@@ -76,7 +76,7 @@ def replay(port: int, calls: list[Call]) -> None:
                 assert copies == 1
 
 
-def cpu_rows(cluster: ClusterRedis, shards: int) -> Iterator[list[str]]:
+def cpu_rows(shards: int) -> Iterator[list[str]]:
     def row(name: str, calls: float, microseconds: float) -> list[str]:
         return [
             str(shards),
@@ -86,19 +86,26 @@ def cpu_rows(cluster: ClusterRedis, shards: int) -> Iterator[list[str]]:
             f"{microseconds * WORKERS / 1e6:.1f}",
         ]
 
-    cluster.url = f"{cluster.url.partition('?')[0]}?shards={shards}"
-    calls_a_second, _, microseconds, *_ = leasing_costs(cluster, CAMPAIGNS, BIDS // WORKERS, among_many=True)
-    yield row("Leases", calls_a_second, microseconds)
-    with empty_store(cluster.url, CAMPAIGNS) as (place, config):
-        calls = record_calls(place, config)
-        ports = [place.redis.get_node_from_key(call.key).port for call in calls]
-        meter = RedisMeter(cluster.primaries())
-        for port in set(ports):
-            replay(port, [call for call, its in zip(calls, ports, strict=True) if its == port])
-        yield row(f"{BIDS + BILLS:,} notices", len(calls) / SECONDS, meter.per(SECONDS)[2])
+    kind = ClusterRedis if shards > 1 else ReplicatedRedis
+    with kind(failover_seconds=60, auto_aof_rewrite_percentage=0) as group:
+        group.url = f"{group.url}?shards={shards}" if shards > 1 else group.servers[0].url
+        calls_a_second, _, microseconds, *_ = leasing_costs(
+            group, CAMPAIGNS, BIDS // WORKERS, among_many=True
+        )
+        yield row("Leases", calls_a_second, microseconds)
+        with empty_store(group.url, CAMPAIGNS) as (place, config):
+            calls = record_calls(place, config)
+            by_port: dict[int, list[Call]] = {}
+            for call in calls:
+                server = place.redis.get_node_from_key(call.key) if shards > 1 else group.servers[0]
+                by_port.setdefault(server.port, []).append(call)
+            meter = RedisMeter(group.primaries())
+            for port, own in by_port.items():
+                replay(port, own)
+            yield row(f"{BIDS + BILLS:,} notices", len(calls) / SECONDS, meter.per(SECONDS)[2])
 
 
-def bytes_a_bill(cluster: ClusterRedis, bills_a_second: int, count: int = 200_000) -> list[str]:
+def bytes_a_bill(cluster: ClusterRedis, bills_a_second: int, count: int = 100_000) -> list[str]:
     """By Redis's count of its memory, which includes what the allocator rounds up."""
     with empty_store(cluster.url, 1) as (place, _):
         store, now = place.open(), time.time()
@@ -126,15 +133,10 @@ def bytes_a_bill(cluster: ClusterRedis, bills_a_second: int, count: int = 200_00
 
 
 def main() -> None:
-    with ClusterRedis(failover_seconds=60, auto_aof_rewrite_percentage=0) as cluster:
-        table(
-            ["Shards", "For", "Calls a second", "Redis µs each", "Redis cores"],
-            (row for shards in (16, 64) for row in cpu_rows(cluster, shards)),
-        )
+    headings = ["Shards", "For", "Calls a second", "Redis µs each", "Redis cores"]
+    table(headings, (row for shards in (1, 16, 64) for row in cpu_rows(shards)))
     with ClusterRedis(replicas=0, failover_seconds=60, appendonly="no") as cluster:
-        table(
-            ["Bills a second", "Bytes a bill"], (bytes_a_bill(cluster, rate) for rate in (2, 10, 1000, BILLS))
-        )
+        table(["Bills a second", "Bytes a bill"], (bytes_a_bill(cluster, rate) for rate in (2, 10, 1000)))
 
 
 if __name__ == "__main__":

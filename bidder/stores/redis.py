@@ -40,6 +40,7 @@ _REFUSALS = {
 }
 _REMEDIES = {
     r"\bOOM\b": "Raise its maxmemory.",
+    r"CERTIFICATE": "Name its authority with ?ssl_ca_certs=FILE in [server] store.",
     r"MISCONF": "Check its disk.",
     r"No master found": "Check the Sentinels and the name, unless it is failing over.",
     r"READONLY": "It is a replica: [server] store must lead to the primary.",

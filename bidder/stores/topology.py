@@ -187,10 +187,13 @@ class _Cluster:
 
     def _discover(self) -> list[tuple[int, int, Address]]:
         # In a new order each time, so that no node that hangs or is out of date is always the one asked.
-        *others, last = random.sample(candidates := list({*self._seeds, *self._nodes}), len(candidates))
+        candidates = list({*self._seeds, *self._nodes})
+        *others, last = random.sample(candidates, len(candidates))
         for address in others:
             try:
                 return self._ask(address)
+            except redis.AuthenticationError:
+                raise
             except (redis.ConnectionError, redis.TimeoutError):
                 continue
         return self._ask(last)

@@ -35,6 +35,7 @@ from bidder.money.store.base import (
     require_format,
 )
 from bidder.money.store.marks import Mark, Witness
+from bidder.money.store.old_workers import OldWorkers
 from bidder.money.store.risks import risks_of
 from bidder.stores import StoreRefused, StoreUnavailable
 from bidder.stores.redis import RedisClient, Script, command, fields
@@ -45,8 +46,6 @@ logger = logging.getLogger(__name__)
 PREFIX = "bidlift:money:"
 # The shards' versions travel as one number.
 _VERSION_BITS = 64
-# Long enough for a running worker to renew twice.
-_WATCH_SECONDS = 2.5
 
 
 class _Request(NamedTuple):
@@ -93,6 +92,7 @@ class RedisStore:
         self._preparing = threading.Lock()
         self._prepared = False
         self._old_bills_until = 0.0
+        self._old_workers = OldWorkers(self._client, f"{PREFIX}alive")
 
     def open(self, patient: bool) -> None:
         self._witness.begin()
@@ -215,26 +215,25 @@ class RedisStore:
     def _prepare(self) -> list[str]:
         """Check the store, the permissions and this node's marks, and upgrade the format. Gives the risks."""
         risks = self.risks()
-        if self._settings()[0].get("format") == b"1" and not self._simulated_time:
-            self._require_old_nodes_stopped()
+        # Another new node may upgrade it, and start renewing, while this one watches.
+        if (
+            self._is_format_1()
+            and not self._simulated_time
+            and self._old_workers.running()
+            and self._is_format_1()
+        ):
+            raise StoreUnavailable(
+                f"Nodes of an older bidlift still use Redis at {self._client.address}. Stop them, and the "
+                f"store will be upgraded to format {FORMAT_VERSION}."
+            )
         request = _Request({"bill_memory": BILL_MEMORY}, ["upgraded"])
         replies = self._call("open", dict.fromkeys(self._shards, request), marks=self._witness.of_node())
         self._old_bills_until = time.monotonic() + replies.results[0]
         self._prepared = True
         return risks
 
-    def _require_old_nodes_stopped(self) -> None:
-        """Once the format changes they can book nothing, and they keep no bill on disk."""
-        alive = command("ZRANGEBYSCORE", f"{PREFIX}alive", time.time(), "+inf", "WITHSCORES")
-        if (before := self._client.read(alive)) == [[]]:
-            return
-        time.sleep(_WATCH_SECONDS)
-        after, version = self._client.read(alive, command("HGET", f"{PREFIX}settings", "format"))
-        if after != before[0] and version == b"1":
-            raise StoreUnavailable(
-                f"Nodes of an older bidlift still use Redis at {self._client.address}. Stop them, and the "
-                f"store will be upgraded to format {FORMAT_VERSION}."
-            )
+    def _is_format_1(self) -> bool:
+        return self._settings()[0].get("format") == b"1"
 
     def _batch(self, settlements: list[tuple[Settlement, int]]) -> _Request:
         notices = [stored.notice(one, day) for one, day in settlements]

@@ -71,7 +71,7 @@ def test_a_store_that_cannot_be_used_is_named_without_its_password(tmp_path):
 def test_a_full_redis_books_nothing_but_is_read_with_a_warning(alone):
     store = alone.open()
     store.settle([notice("bill", "a", 8)], NOON)
-    alone.redis.set("ballast", "x" * 20_000_000)
+    alone.redis.setrange("ballast", 20_000_000, "x")
     used = alone.redis.info()["used_memory"]
     alone.redis.config_set("maxmemory", int(used / 0.97))
     assert "% of its maxmemory" in read_books(alone.server()).warnings[0]
