@@ -1,7 +1,10 @@
 """Exchanges that leave notices out."""
 
 import time
+from contextlib import ExitStack
 
+from tests.bidder.money.delivery import Delivery
+from tests.bidder.money.rig import Place
 from tests.faults.nodes import start_all
 from tests.support import eventually
 
@@ -50,3 +53,8 @@ def test_wins_without_bills_stop_the_bidding_within_the_budget_even_across_a_res
     a.run("reconcile", "--resume", "demo").json()
     eventually(a.bid)
     assert "no bills" not in a.warnings()
+
+
+def test_with_it_a_simulated_video_flight_delivers_its_budget(tmp_path):
+    with ExitStack() as resources:
+        assert 0.97 <= Delivery(4, 0.1, win_notice=60).run(Place(tmp_path, None, resources).open()) <= 1

@@ -1,9 +1,12 @@
 """`bidlift status`."""
 
 import time
+from contextlib import closing
 
 from bidder.config import load_config
-from tests.bidder.money.rig import Fleet, bill
+from bidder.money import open_store
+from bidder.money.status import read_status
+from tests.bidder.money.rig import NOON, Fleet, bill
 from tests.bidder.running import campaign, settings
 from tests.support import bidlift, free_port
 
@@ -89,3 +92,27 @@ def test_status_without_its_redis_is_one_line(tmp_path):
     outcome = bidlift("status", "--config", path)
     assert (outcome.code, outcome.out, outcome.err.count("\n")) == (1, "", 1)
     assert "Start it" in outcome.err
+
+
+def test_status_says_which_asap_campaigns_ran_out_early_and_which_are_starved(tmp_path):
+    daily = "daily_budget = 0.04"
+    sections = [
+        campaign("daily", extra=daily),
+        campaign("flight", 0.04, extra="start = 2027-02-28\nend = 2027-03-09"),
+        campaign("endless", 0.04),
+        campaign("holding", extra=f'{daily}\npacing = "even"'),
+        campaign("thriving"),
+    ]
+    config = load_config(configured(tmp_path, *sections))
+    with closing(open_store(config.server)) as store:
+        fleet = Fleet(store, config)
+        for key in ("daily", "flight", "endless"):
+            fleet.spend_all(key)
+        fleet.bid_until_refused("holding")
+        fleet.bid("thriving")
+        fleet.wait(2)
+    starved, early = read_status(config, fleet.now).warnings[-2:]
+    assert ": holding. At demo" in starved
+    assert ": daily, flight. " in early
+    assert 'pacing = "even"' in early
+    assert ": flight. " in read_status(config, NOON + 11 * 3600).warnings[-1]

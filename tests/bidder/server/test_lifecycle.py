@@ -158,11 +158,13 @@ def test_a_node_starts_without_its_redis_and_names_it_without_its_password(confi
     ("server", "code", "cause"),
     [
         ("state = 'bidder.toml/state'", 2, "bidder.toml/state"),
+        ("state = '.'", 2, "Cannot write"),
         ("tls_certificate = 'bidder.toml'\ntls_key = 'bidder.toml'", 2, "not a PEM certificate"),
     ],
 )
 def test_unusable_files_get_one_line(config, server, code, cause):
     config.write_text(settings(server))
+    config.with_name("log").touch()
     found, line = failure("--config", config)
     assert found == code
     assert cause in line

@@ -116,3 +116,25 @@ def test_calls_that_a_frozen_redis_carries_out_after_their_timeout_count_once(tm
                 eventually(lambda one=one: not banker.settle(one).exception(60))
         totals = place.open().read().totals["shoes"]
         assert (totals.spent, totals.out) == (len(bills) * BID, 0)
+
+
+def test_losses_that_overlap_wait_for_a_batch_but_a_bill_does_not(monkeypatch):
+    monkeypatch.setattr(booking, "LINGER_SECONDS", 60)
+    batches, gate = [], threading.Event()
+
+    def write(items):
+        batches.append(len(items))
+        assert gate.wait(60)
+        return items
+
+    with closing(booking.GroupCommit(write, "test")) as commit:
+        commit.submit("alone", patient=True)
+        eventually(lambda: batches)
+        loss = commit.submit("overlapping", patient=True)
+        gate.set()
+        time.sleep(0.1)
+        assert not loss.done()
+        commit.submit("bill").result(30)
+        futures = [commit.submit("loss", patient=True) for _ in range(32)]
+        futures[-1].result(30)
+    assert batches == [1, 2, 32]

@@ -227,3 +227,14 @@ def test_an_idle_worker_makes_one_small_call_a_second_however_many_campaigns(pla
     fleet.wait(40, steps=160)
     assert fleet.store.calls - calls == 40
     assert fleet.store.store.read().totals == before
+
+
+def test_a_hold_longer_than_any_configured_is_taken_and_outlives_its_worker(place):
+    fleet = Fleet(place.open(), configuration(hold=60), workers=2)
+    assert fleet.bid(hold=3600)
+    fleet.wait(1)
+    del fleet.workers[0]
+    fleet.wait(3000, steps=10)
+    assert fleet.held() == BID
+    fleet.wait(1000, steps=10)
+    assert fleet.held() == 0
