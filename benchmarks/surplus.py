@@ -55,13 +55,18 @@ def replayed(model: Model, log: pl.DataFrame) -> list[float]:
     return [*shares, chances.mean(), wins(bids).mean()]
 
 
-def real_rows() -> Iterator[list[str]]:
+def real_logs() -> tuple[pl.DataFrame, pl.DataFrame]:
     train, test = (
         pl.read_csv(data(f"auctions/ipinyou_{name}.csv.gz"), infer_schema=False).with_columns(
             pl.col("value", "floor", "min_to_win").cast(float)
         )
         for name in ("train", "test")
     )
+    return train, test
+
+
+def real_rows() -> Iterator[list[str]]:
+    train, test = real_logs()
     for log in (train, train.tail(SMALL_ROWS)):
         new = 1 - test["placement"].is_in(log["placement"].implode()).to_numpy().mean()
         for family in ("auto", "lognormal"):

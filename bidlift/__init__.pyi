@@ -25,6 +25,8 @@ from loadtest.market.world import Market as Market
 from loadtest.target import Target as Target
 from training.evaluation.compare import compare_policies as compare_policies
 from training.evaluation.evaluate import evaluate_model as evaluate_model
+from training.recalibration.job import recalibrate_serving as recalibrate_serving
+from training.recalibration.refit import recalibrate_model as recalibrate_model
 from training.retrain import retrain_model as retrain_model
 from training.shade import shade_table as shade_table
 from training.train import train_model as train_model

@@ -19,6 +19,7 @@ COMMANDS = {
     "evaluate": ("training.cli:evaluate", "Models", "Score a model on auction logs."),
     "shade": ("training.cli:shade", "Models", "Write the best bid for each row of a table."),
     "retrain": ("training.retrain.cli:retrain", "Models", "Train on recent bids; publish if better."),
+    "recalibrate": ("training.recalibration.cli:recalibrate", "Models", "Follow a move in rival prices."),
     "models": ("bidder.registry.cli:models", "Models", "List, publish and roll back model versions."),
     "serve": ("bidder.cli:serve", "Bidding", "Answer bid and shading requests."),
     "status": ("bidder.money.cli:status", "Bidding", "Show spend, holds and pacing for each campaign."),

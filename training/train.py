@@ -24,7 +24,8 @@ from training.data.spool import Spool
 from training.evaluation.calibration import optimism
 from training.evaluation.compare import compare_models
 from training.evaluation.evaluate import Evaluation, evaluate_rows
-from training.evaluation.scores import Evidence, parts
+from training.evaluation.scores import SLOPE_KNOWN, Evidence, parts
+from training.fitting.caution import slope_is_known
 from training.fitting.distributed import ProcessGroup, joined
 from training.fitting.families import FAMILIES, Basics, price_scale
 from training.fitting.fit import Fit, TrainingData
@@ -75,7 +76,7 @@ def train_model(
         raise InputError(f"There is no family {family!r}. Choose from {listing(['auto', *FAMILIES])}.")
     check_destination(Path(out))
     source, rng = Logs(logs, reading), np.random.default_rng(seed)
-    found = profile_logs(source, source.feature_names(features), rng)
+    found = profile_logs(source, features, rng)
     if found.rows < MIN_ROWS:
         raise InputError(f"{source.name} has {found.rows} usable rows. Training needs at least {MIN_ROWS}.")
     signals = read_signals(found.sample, source.name)
@@ -93,10 +94,11 @@ def train_model(
         index, reason = ranks.first(_choose(candidates, spool.late, evidence, asked=family != "auto"))
         fit, model = candidates[index]
         market = msgspec.structs.replace(fit.market, optimism=optimism(model, spool.late, evidence))
-        _, model = export(fit, market, data.inputs, spool.late, {})
+        known = {SLOPE_KNOWN: slope_is_known(data.basics.sample, signals, found.rows)}
+        _, model = export(fit, market, data.inputs, spool.late, known)
         validation = evaluate_rows(model, parts(spool.late), evidence)
         fit.take_in_late_rows()
-        metrics = _metrics(found, data, reason, validation)
+        metrics = _metrics(found, data, reason, validation) | known
         bundle, _ = export(fit, market, data.inputs, spool.late, metrics)
         if ranks.rank == 0:
             write_bundle(bundle, Path(out))
@@ -185,5 +187,11 @@ def _warnings(found: LogProfile, data: TrainingData, model: Model) -> list[str]:
             f"The log has too little variation in its bids: {variation:.1%} once features and value are "
             "allowed for. How the chance of winning rises with the bid is then partly a guess. Log bids with "
             "exploration, a jitter of about 3%."
+        )
+    if model.adjustments.pull:
+        warnings.append(
+            "The log has no prices, and its bids vary too little for so few rows to show what other bids "
+            f"would win. So each bid is drawn {model.adjustments.pull:.0%} of the way to the logged "
+            f"{model.adjustments.logged_factor:.2f} of the value. More rows, or more jitter, will free it."
         )
     return warnings

@@ -11,6 +11,8 @@ Hours = Annotated[float, msgspec.Meta(ge=0, le=24 * 366)]
 
 class Retrain(Section, frozen=True, kw_only=True):
     window_days: Annotated[float, msgspec.Meta(gt=0, le=3660)] = 7
+    recalibrate_minutes: Annotated[float, msgspec.Meta(gt=0, le=525_600)] = 60
+    """The window of `bidlift recalibrate`."""
     holdout_share: Annotated[float, msgspec.Meta(ge=0.01, le=0.5)] = 0.2
     """The latest share of the window's rows, on which the new model meets the serving one."""
     min_rows: Annotated[int, msgspec.Meta(ge=200)] = 500

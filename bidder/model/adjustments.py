@@ -9,6 +9,9 @@ import numpy as np
 from bidder.model.encoder import Encoder
 from bidder.model.maximise import MAX_RECENT, Floats
 
+GRID_MARGIN = 0.0105
+"""A little over 1%, so that a bid survives a rise of 1% in a price that is then rounded up."""
+
 _Positive = Annotated[float, msgspec.Meta(gt=0)]
 _Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 

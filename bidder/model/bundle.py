@@ -40,6 +40,10 @@ class Market(msgspec.Struct, frozen=True):
     adjustments: Adjustments | msgspec.UnsetType = msgspec.UNSET
     """New in format 2, which a server that would ignore them refuses. Without them a bundle is format 1."""
 
+    @property
+    def adjusted(self) -> Adjustments:
+        return self.adjustments or Adjustments()
+
 
 class Stamp(msgspec.Struct, frozen=True):
     format: str

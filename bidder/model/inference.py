@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bidder.model import maximise
-from bidder.model.adjustments import Adjustments, level_tables
+from bidder.model.adjustments import level_tables
 from bidder.model.bundle import Bundle, damaged, read_bundle
 from bidder.model.encoder import Codes, Encoder, Inputs
 from bidder.model.maximise import Floats, Outputs, best_quotes, layer_chances
@@ -46,7 +46,7 @@ class Model:
         self.inputs = bundle.inputs
         self.encoder = Encoder(bundle.inputs)
         kind, self._explore = FAMILIES[market.family]
-        self.adjustments = adjusted = market.adjustments or Adjustments()
+        self.adjustments = adjusted = market.adjusted
         levels = level_tables(adjusted.levels, self.encoder, sum(bundle.inputs.sizes))
         grid = np.array(market.grid, np.float64)
         self._market = (kind, grid, math.log(market.price_scale), market.header, *levels)

@@ -13,6 +13,7 @@ from bidder.model.encoder import MAX_FEATURES, Codes, Encoder
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables import ROW, Column, Origin, ReadOptions, Table, TableLike, as_origins, open_table
 from training.data.rows import UNKNOWN, Rows, informative, reconcile, row_type
+from training.data.zeros import Zeros, read_zeros
 
 LogTables = TableLike | Sequence[TableLike]
 
@@ -26,7 +27,8 @@ def _price(role: str, *synonyms: str) -> Column:
     )
 
 
-VALUE, FLOOR = _price("value"), _price("floor", "bidfloor")
+VALUE = _price("value")
+FLOOR = _price("floor", "bidfloor", "floor_price", "price_floor", "reserve", "reserve_price", "slotprice")
 TIME = Column("time", "time", ("timestamp",), required=False)
 COLUMNS = (
     VALUE,
@@ -52,6 +54,8 @@ NEVER_FEATURES = (
         "pending",
         "win_probability",
         "expected_surplus",
+        "rate",
+        "rate_version",
     ),
 )
 REQUEST_FEATURES = (
@@ -74,6 +78,8 @@ class Tally:
 
     rows: int = 0
     silent: int = 0
+    unpriced: int = 0
+    """Those of the silent rows that have no bid either."""
     contradictory: int = 0
     first_contradiction: str = ""
     warnings: list[str] = field(default_factory=list)
@@ -88,6 +94,7 @@ class Logs:
         self.tables = [open_table(path, reading or ReadOptions(), roles=ROLES) for path in self.paths]
         self.timed = all(table.find(TIME) for table in self.tables)
         self.tally = Tally()
+        self._zeros: Zeros | None = None
         for table in self.tables:
             _check_signals(table)
 
@@ -112,7 +119,9 @@ class Logs:
                 f"{self.name} has {len(names)} features and the limit is {MAX_FEATURES}. "
                 "Choose some with --features."
             )
-        return names
+        # In an order of their own, so that the order of the columns does not change the model.
+        first = [name for name in REQUEST_FEATURES if name in names]
+        return [*first, *sorted(set(names) - set(first), key=column_key)]
 
     def batches(self, features: Sequence[str], *, timed: bool = False) -> Iterator[Batch]:
         """The rows that can be learned from, in file order. `tally` counts the others."""
@@ -132,6 +141,8 @@ class Logs:
         rows["floor"] = np.nan_to_num(rows["floor"])
         for name, role in (("won", "won"), ("exchange", "won_exchange")):
             rows[name] = frame[role].cast(pl.Int8).fill_null(UNKNOWN).to_numpy() if role in frame else UNKNOWN
+        self._settle_zeros(table, rows)
+        no_bid = np.isnan(rows["bid"])
         impossible = reconcile(rows)
         keep = informative(rows) & ~impossible
         tally = self.tally
@@ -140,9 +151,16 @@ class Logs:
         tally.rows += int(keep.sum())
         tally.contradictory += int(impossible.sum())
         tally.silent += int((~keep & ~impossible).sum())
+        tally.unpriced += int((~keep & ~impossible & no_bid).sum())
         frame = frame.filter(keep)
         times = frame["time"].to_physical().to_numpy() if "time" in frame else None
         return Batch(rows[keep], feature_frame(frame, features), times)
+
+    def _settle_zeros(self, table: Table, rows: Rows) -> None:
+        """Empty the prices of 0 that stand for a withheld one. The first batch with many decides."""
+        self._zeros = self._zeros or read_zeros(rows, str(table.path))
+        if self._zeros and self._zeros.withheld:
+            rows["price"][rows["price"] == 0] = np.nan
 
     def _close_tally(self) -> None:
         tally = self.tally
@@ -155,6 +173,8 @@ class Logs:
         if not tally.rows:
             raise InputError(f"{self.name} has no row with a min_to_win, or with a bid and its outcome.")
         tally.warnings += dict.fromkeys(message for table in self.tables for message in table.warnings)
+        if self._zeros:
+            tally.warnings.append(self._zeros.warning)
         if tally.contradictory:
             tally.warnings.append(f"{contradictions}. They are left out.")
         if tally.silent:

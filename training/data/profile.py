@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from bidder.model.encoder import MAX_VALUE_LENGTH, Feature, Inputs, canonical
 from bidlift.errors import listing
-from training.data.logs import Logs
+from training.data.logs import FLOOR, Batch, Logs
 from training.data.rows import Floats, Rows, row_type
+from training.data.screening import BANDS, screen
 
 SAMPLE_ROWS = 100_000
 MAX_VALUES = 50_000
 """Over all features. It bounds memory and the size of a bundle, and keeps a code within 16 bits."""
 _COUNTED_VALUES = 2 * MAX_VALUES
-_BANDS = 16
 _Key = TypeVar("_Key", str, tuple[str, str])
 
 
@@ -52,7 +52,10 @@ class LogProfile:
     warnings: list[str]
 
 
-def profile_logs(logs: Logs, names: Sequence[str], rng: np.random.Generator) -> LogProfile:
+def profile_logs(logs: Logs, asked: Sequence[str] | None, rng: np.random.Generator) -> LogProfile:
+    """``asked`` names the features. Without it, every column that can be one is."""
+    names = logs.feature_names(asked)
+    texts = pl.DataFrame(schema=dict.fromkeys(names, pl.String))
     counts = {name: pl.DataFrame(schema={"value": pl.String, "count": pl.Int64}) for name in names}
     sample, order, lots = np.empty(0, row_type()), np.empty((0, 2), np.int64), np.empty(0)
     rows, latest = 0, -math.inf
@@ -65,13 +68,23 @@ def profile_logs(logs: Logs, names: Sequence[str], rng: np.random.Generator) -> 
         latest = max(latest, float(times.max()) / 1e6)
         lots = np.concatenate([lots, rng.random(len(indices))])
         keep = lots <= SAMPLE_ROWS / rows
+        if names:
+            texts = pl.concat([texts, _padded(batch, names)]).filter(keep)
         sample = np.concatenate([sample, batch.rows])[keep]
         order, lots = np.concatenate([order, np.stack([times, indices], 1)])[keep], lots[keep]
-    features, warnings = _features(counts, rows)
+    screened = screen(texts, sample, asked, has_floor=all(table.find(FLOOR) for table in logs.tables))
+    counts = {name: frame for name, frame in counts.items() if name not in screened.leaks}
+    features, warnings = _features(counts, rows, screened.measurements)
     inputs = Inputs(features, _floor_edges(sample["floor"]), _range(sample["value"]), _range(sample["floor"]))
     timeline = Timeline(order[:, 0], order[:, 1], rows)
-    warnings = [*logs.tally.warnings, *warnings]
+    warnings = [*screened.warnings, *logs.tally.warnings, *warnings]
     return LogProfile(rows, sample, timeline, inputs, latest if logs.timed else None, warnings)
+
+
+def _padded(batch: Batch, names: Sequence[str]) -> pl.DataFrame:
+    """The batch's features, with empty cells for those that its file lacks."""
+    empty = pl.Series([None] * len(batch.rows), dtype=pl.String)
+    return pl.DataFrame({name: batch.features.get_column(name, default=empty) for name in names})
 
 
 def _count(counts: pl.DataFrame, cells: pl.Series) -> pl.DataFrame:
@@ -83,7 +96,9 @@ def _count(counts: pl.DataFrame, cells: pl.Series) -> pl.DataFrame:
     return counts.top_k(_COUNTED_VALUES, by=["count", pl.col("value").hash(0)])
 
 
-def _features(counts: dict[str, pl.DataFrame], rows: int) -> tuple[list[Feature], list[str]]:
+def _features(
+    counts: dict[str, pl.DataFrame], rows: int, measurements: Collection[str] = ()
+) -> tuple[list[Feature], list[str]]:
     banded: dict[str, Feature] = {}
     listed: dict[str, Counter[str]] = {}
     identifiers = []
@@ -92,7 +107,7 @@ def _features(counts: dict[str, pl.DataFrame], rows: int) -> tuple[list[Feature]
         for text, count in frame.iter_rows():
             values[canonical(text)] += count
         del values[""]
-        if edges := _edges(values):
+        if edges := _edges(values, name in measurements):
             banded[name] = Feature(name, edges=edges)
         elif len(values) > 20 and len(values) > 0.98 * values.total() > 0.5 * min(rows, _COUNTED_VALUES):
             identifiers.append(name)
@@ -111,14 +126,14 @@ def _commonest(counts: Counter[_Key]) -> list[tuple[_Key, int]]:
     return sorted(counts.items(), key=lambda item: (-item[1], item[0]))[:MAX_VALUES]
 
 
-def _edges(values: Counter[str]) -> list[float]:
-    """Band edges, if the feature is a measurement: many distinct numbers, mostly with a fraction."""
-    if len(values) <= 4 * _BANDS:
+def _edges(values: Counter[str], measured: bool) -> list[float]:
+    """Band edges for many distinct numbers, if they mostly have a fraction or are known to be measured."""
+    if len(values) <= 4 * BANDS:
         return []
     numbers = pl.Series(list(values)).cast(pl.Float64, strict=False).to_numpy()
-    if not np.isfinite(numbers).all() or np.mean(numbers % 1 != 0) < 0.5:
+    if not np.isfinite(numbers).all() or not (measured or np.mean(numbers % 1 != 0) >= 0.5):
         return []
-    shares = np.arange(1, _BANDS) / _BANDS
+    shares = np.arange(1, BANDS) / BANDS
     edges = np.quantile(numbers, shares, weights=list(values.values()), method="inverted_cdf")
     return [float(edge) for edge in np.unique(edges)]
 

@@ -131,6 +131,12 @@ def bid_variation(sample: Rows) -> float:
     return min(additive, float(np.sqrt(np.mean(off_curve[alike] ** 2) / 1.5)))
 
 
+def slope_error(sample: Rows, rows: int) -> float:
+    """The standard error of the win curve's steepness, were it measured from that spread in ``rows`` rows."""
+    won = (final_outcomes(sample) == 1).mean()
+    return 1 / (bid_variation(sample) * math.sqrt(rows * won * (1 - won)) + 1e-9)
+
+
 def _value_effects(rows: Rows, outcome: Floats, control: Floats) -> list[float]:
     """The sizes of the t statistics of ln value and of its square."""
     if len(rows) < 30:

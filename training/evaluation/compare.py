@@ -19,6 +19,8 @@ from training.evaluation.scores import Evidence, Scored, coded, peek
 MARGIN = 1.0
 """In standard errors of the paired difference. A smaller lead is a tie, and the incumbent stays."""
 MIN_ROWS = 30
+_GUESSED_LEAD = 1.1
+"""How far ahead of a factor a model must be, if the steepness of its win curve is partly a guess."""
 
 
 @dataclass(frozen=True)
@@ -136,5 +138,12 @@ def _against_factor(
         reason = (
             "It predicts the held-out wins no better than their average does, so its surplus is unproven."
         )
+        return replace(result, better=False, reason=reason)
+    if (
+        result.better
+        and not evidence.shows_surplus(model)
+        and result.candidate < _GUESSED_LEAD * result.incumbent
+    ):
+        reason = "Its lead in surplus is small, and rests on a guess at what other bids would have won."
         return replace(result, better=False, reason=reason)
     return result

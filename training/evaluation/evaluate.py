@@ -125,6 +125,10 @@ def evaluate_rows(
         for segmenter, sums in segments:
             sums.add(segmenter.groups(rows), figures)
 
+    if not evidence.shows_surplus(model):
+        # Every share of the surplus is over the oracle's, so without it none is reported.
+        for sums in (overall, *(sums for _, sums in segments)):
+            sums.sums["oracle"][:] = 0
     total = overall.group(0)
     share = _ratio(total["surplus"], total["oracle"])
     best = int(np.argmax(total["factors"]))
@@ -154,7 +158,7 @@ def evaluate_rows(
             "win_log_loss": _ratio(total["outcome_loss"], total["bids"]),
         },
         segments=[segment for pair in segments for segment in _segments(*pair, best)],
-        warnings=tuple(_warnings(total, basis)),
+        warnings=tuple(_warnings(total, basis, evidence.shows_surplus(model))),
     )
 
 
@@ -240,9 +244,14 @@ def _segments(segmenter: Segmenter, sums: _Sums, best: int) -> Iterable[Segment]
             )
 
 
-def _warnings(total: dict[str, Floats], basis: Basis) -> Iterable[str]:
+def _warnings(total: dict[str, Floats], basis: Basis, shows_surplus: bool) -> Iterable[str]:
     if not total["valued"]:
         yield "The log has no values, so no surplus is reported."
+    elif not shows_surplus:
+        yield (
+            "No surplus is reported, and the model is not known to beat a constant factor: neither this log "
+            "nor the one that it was trained on shows what other bids would have won."
+        )
     elif basis in _BASIS_WARNINGS:
         yield _BASIS_WARNINGS[basis]
     if 0 < total["valued"] < total["rows"]:

@@ -27,6 +27,8 @@ from training.data.signals import nearly_all_priced
 
 Basis = Literal["replay", "exchange-only", "model-based"]
 
+SLOPE_KNOWN = "slope_known"
+"""Among a bundle's metrics: whether its training log showed how the chance of winning rises with the bid."""
 PART_ROWS = 10_000
 _THRESHOLDS = 24
 _PEEKED_ROWS = 50_000
@@ -66,6 +68,10 @@ class Evidence:
     def sees_prices(self, model: Model) -> bool:
         """Whether the model's F1 is about min_to_win. A binary model's covers the header auction too."""
         return self.all_priced and not (self.header and model.family == "binary")
+
+    def shows_surplus(self, model: Model) -> bool:
+        """Not if neither this log nor the model's own could show what other bids would have won."""
+        return bool(len(self.thresholds) or model.metrics.get(SLOPE_KNOWN, True))
 
     def basis(self, model: Model) -> Basis:
         """What it takes to say whether a bid that was never made would have won."""

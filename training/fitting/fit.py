@@ -8,6 +8,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 import torch
+from msgspec import UNSET
 from torch import Tensor
 from torch.optim.adamw import adamw
 
@@ -15,6 +16,7 @@ from bidder.model.bundle import Market
 from bidder.model.encoder import Encoder, Inputs
 from training.data.rows import Rows, prices_of
 from training.data.spool import Spool, shuffled
+from training.fitting.caution import adjustments_for
 from training.fitting.distributed import ProcessGroup
 from training.fitting.families import Basics
 from training.fitting.hyperparameters import Hyperparameters
@@ -88,9 +90,10 @@ class Fit:
         self._encoder = Encoder(data.inputs)
         likelihood = Likelihood(family, data.basics)
         self._likelihood = likelihood
-        self.market = Market(
-            family, likelihood.header, data.basics.scale, tuple(likelihood.family.grid.tolist())
-        )
+        sample, signals, scale, _ = data.basics
+        adjustments = adjustments_for(family, sample, signals, data.spool.early_rows + len(data.spool.late))
+        grid = tuple(likelihood.family.grid.tolist())
+        self.market = Market(family, likelihood.header, scale, grid, adjustments=adjustments or UNSET)
         torch.manual_seed(data.seed)
         self._live = Network(
             data.inputs.sizes, data.encoding, likelihood.start, likelihood.basis, settings.members

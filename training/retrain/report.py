@@ -71,7 +71,7 @@ def page(result: Retrained) -> Page:
         plots.append(Plot("Drift in the latest bids", partial(_draw, drift), caption, 1 + 0.22 * len(drift)))
         headings = ["Measure", "Expected", "Recent", "Distance"]
         tables.append(Table("Drift", headings, [_row(one) for one in drift], _DRIFT_NOTE))
-    return Page("Retraining", conclusion, result.warnings, plots, tables)
+    return Page(result.title, conclusion, result.warnings, plots, tables)
 
 
 def _row(drift: Drift) -> list[object]:

@@ -14,6 +14,7 @@ Outcome = Literal["published", "would_publish", "kept", "too_little_data", "alre
 class Retrained(Result):
     _report = "training.retrain.report"
 
+    title: str = "Retraining"
     outcome: Outcome
     reason: str
     incumbent: str

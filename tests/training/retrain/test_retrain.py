@@ -11,7 +11,7 @@ from tests.bidder.log.records import write_log
 from tests.bidder.registry.bundles import rescaled
 from tests.support import COMMAND
 from tests.training.retrain.conftest import MARKET, Bidder, records
-from training.retrain import job
+from training.retrain import gate
 from training.retrain.workspace import workspace
 
 
@@ -165,12 +165,12 @@ def test_a_second_run_on_a_node_leaves_the_first_alone(node):
 def test_a_run_yields_to_whatever_was_published_meanwhile(first_run, node, monkeypatch):
     shutil.copytree(first_run.log, node.log)
     other = rescaled(node.folder / "other", 1.1, first_run.model)
-    compare = job.compare_policies
+    compare = gate.compare_policies
 
     def overtaken(*arguments):
         node.run("models", "publish", node.folder / "other")
         return compare(*arguments)
 
-    monkeypatch.setattr(job, "compare_policies", overtaken)
+    monkeypatch.setattr(gate, "compare_policies", overtaken)
     assert node.retrain("--candidate", first_run.model)["outcome"] == "superseded"
     assert node.serving() == other

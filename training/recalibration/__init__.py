@@ -1,0 +1,1 @@
+"""Refitting a model's price level to the latest auctions, without PyTorch."""
