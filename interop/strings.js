@@ -103,14 +103,15 @@ function fillUsSection(model, name) {
     let value = usual;
     if (OPT_OUTS.includes(field)) value = random() < 0.2 ? 1 : 2 * between(0, 1);
     else if (field === "Gpc") value = random() < 0.2;
-    else if (field.endsWith("Included")) value = random() < 0.7;
     else if (Array.isArray(usual)) value = usual.map(() => between(0, 2));
     else if (usual === 0) value = between(0, 2);
     model.setFieldValue(name, field, value);
     optedOut ||= OPT_OUTS.includes(field) && value === 1;
   }
-  const { Gpc, GpcSegmentIncluded } = model.getSection(name);
-  return { opted_out: optedOut || Boolean(Gpc && GpcSegmentIncluded) };
+  const { Gpc } = model.getSection(name);
+  const sendsGpc = Gpc !== undefined && random() < 0.7;
+  if (Gpc !== undefined) model.setFieldValue(name, "GpcSegmentIncluded", sendsGpc);
+  return { opted_out: optedOut || (sendsGpc && Gpc) };
 }
 
 function gppString() {

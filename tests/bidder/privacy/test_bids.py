@@ -335,7 +335,7 @@ def test_a_script_or_frame_that_declares_nothing_draws_a_warning():
     ):
         [warning] = warnings_of(markup, format=media)
         assert "declare neither vendors nor tracks" in warning
-        assert warning.endswith("'banner'.")
+        assert warning.endswith(": banner.")
         for declared in ({"tracks": False}, {"tracks": True}, {"vendors": [9]}):
             assert warnings_of(markup, format=media, **declared) == []
 

@@ -89,7 +89,7 @@ def test_no_cut_hides_a_restriction():
             read_tc_string(whole[:length])
 
 
-# For a declared basis and a restriction: the bases on which the vendor may go ahead, if fixed and if flexible.
+# For a declared basis and a restriction: the bases that let the vendor go ahead, if fixed and if flexible.
 @pytest.mark.parametrize(
     ("by_consent", "kinds", "fixed", "flexible"),
     [
