@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
+from analysis.budget.arms import Level
 from analysis.budget.campaigns import check_test_share
 from analysis.budget.estimators import (
     Bandwidth,
@@ -39,6 +40,11 @@ class BudgetAnalysis(Result):
     traffic: Traffic | None
     missing: dict[str, int]
     warnings: tuple[str, ...]
+    faults: tuple[str, ...]
+    columns: dict[str, str]
+    reward: str | None = None
+    """What the table says the rewards are, such as "clicks"."""
+    currency: str | None = None
 
 
 @names_keywords
@@ -50,6 +56,8 @@ def analyze_campaigns(
     propensity: bool = True,
     test_share: float | None = None,
     experiment: str | None = None,
+    test: Level | None = None,
+    control: Level | None = None,
     confidence_level: float = 0.95,
     reading: ReadOptions | None = None,
 ) -> BudgetAnalysis:
@@ -67,6 +75,8 @@ def analyze_campaigns(
         propensity: Weigh up campaigns of the sizes that seldom fall inside the bandwidth.
         test_share: The test arm's share of the traffic. By default the table's column, else 0.5.
         experiment: Which experiment, if the table holds several.
+        test: The test arm's name in the arm column, unless it is a usual one such as "treatment" or "Trial".
+        control: The control arm's name.
         confidence_level: The level of the intervals, between 0 and 1.
         reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
 
@@ -78,12 +88,12 @@ def analyze_campaigns(
     check_confidence_level(confidence_level)
     check_bandwidth(bandwidth)
     path = as_origin(table)
-    campaigns = read_campaigns(path, experiment, reading)
+    campaigns = read_campaigns(path, experiment, reading, test=test, control=control)
     design = _design(path, design, campaigns.design)
     share = _test_share(path, test_share, campaigns.test_share)
     shared = partial(shared_budget_test, bandwidth=bandwidth, propensity=propensity)
     estimator = shared if design == "shared" else split_budget_test
-    traffic, warnings = _check_traffic(campaigns, share)
+    traffic, faults, warnings = _check_traffic(campaigns, share)
 
     goals: dict[str, BudgetResult] = {}
     skipped: dict[str, str] = {}
@@ -98,8 +108,9 @@ def analyze_campaigns(
             warnings.append(f"{label}{error}")
         else:
             warnings += [label + warning for warning in goals[goal].warnings]
+            faults += [label + fault for fault in goals[goal].faults]
     if not goals:
-        raise InputError(" ".join([f"{path}:", *warnings[:5]]))
+        raise InputError(" ".join([f"{path}:", *campaigns.findings.faults, *warnings[:5]]))
     return BudgetAnalysis(
         design=design,
         experiment=campaigns.experiment,
@@ -109,7 +120,11 @@ def analyze_campaigns(
         skipped=skipped,
         traffic=traffic,
         missing=campaigns.missing,
-        warnings=(*warnings, *campaigns.warnings),
+        warnings=(*warnings, *campaigns.findings.warnings),
+        faults=(*faults, *campaigns.findings.faults),
+        columns=campaigns.findings.columns,
+        reward=campaigns.reward,
+        currency=campaigns.currency,
     )
 
 
@@ -143,15 +158,19 @@ def _test_share(path: Origin, asked: float | None, recorded: float | None) -> fl
     return share
 
 
-def _check_traffic(campaigns: CampaignTable, test_share: float) -> tuple[Traffic | None, list[str]]:
+def _check_traffic(
+    campaigns: CampaignTable, test_share: float
+) -> tuple[Traffic | None, list[str], list[str]]:
+    """The traffic, with its faults and warnings."""
     if campaigns.requests is None:
-        return None, []
+        return None, [], []
     if not any(campaigns.requests):
-        return None, ["The table counts no requests, so the split of traffic could not be checked."]
+        return None, [], ["The table counts no requests, so the split of traffic could not be checked."]
     traffic = Traffic(*campaigns.requests, test_share)
     if not traffic.mismatch:
-        return traffic, []
-    return traffic, [
-        f"SAMPLE RATIO MISMATCH: {traffic.describe()}. Look for a share that was changed during the "
-        "experiment, lost logs, or repeated request ids."
-    ]
+        return traffic, [], []
+    fault = (
+        f"Do not use this result. Traffic was not split as configured: {traffic.describe()}. Look for a "
+        "share that was changed during the experiment, lost logs, or repeated request ids."
+    )
+    return traffic, [fault], ["SAMPLE RATIO MISMATCH: the arms may not be comparable."]

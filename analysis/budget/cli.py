@@ -33,6 +33,10 @@ def ab(
     experiment: Annotated[
         str | None, typer.Option(metavar="ID", help="Which experiment, if the table holds several.")
     ] = None,
+    test: Annotated[
+        str | None, typer.Option(metavar="LEVEL", help="The test arm's name in the table.")
+    ] = None,
+    control: Annotated[str | None, typer.Option(metavar="LEVEL", help="The control arm's name.")] = None,
     confidence: ConfidenceFlag = 0.95,
     seed: SeedFlag = 0,  # Nothing here is random, but scripts pass the same flags to every analysis.
     as_json: JsonFlag = False,
@@ -47,6 +51,8 @@ def ab(
         propensity=propensity,
         test_share=test_share,
         experiment=experiment,
+        test=test,
+        control=control,
         confidence_level=confidence,
         reading=reading,
     )

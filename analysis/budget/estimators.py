@@ -24,6 +24,7 @@ FEWEST_SPLIT = 3
 # Under a split budget: how far one campaign's log spend ratio, and the mean of all, may be from balance.
 LOPSIDED = 0.1
 _MEAN_IMBALANCE = 0.02
+_MUCH_DROPPED = 0.1
 _COMPARED_BANDWIDTHS = (0.05, 0.1, 0.2)
 
 
@@ -49,6 +50,7 @@ class BudgetResult(Result):
     standard_error: float
     interval: Interval
     effective_campaigns: float
+    faults: tuple[str, ...]
     warnings: tuple[str, ...]
     campaigns: Campaigns
     confidence_level: float
@@ -135,6 +137,7 @@ def shared_budget_test(
         standard_error=chosen.line.standard_error,
         interval=chosen.line.interval,
         effective_campaigns=chosen.line.effective_campaigns,
+        faults=(*_uneven_faults(campaigns, chosen, test_share), *_dropped_faults(campaigns)),
         warnings=(*_warnings(campaigns, chosen.line), *_window_warnings(campaigns, chosen)),
         campaigns=campaigns,
         confidence_level=confidence_level,
@@ -185,20 +188,14 @@ def split_budget_test(
     imbalance = float(np.average(campaigns.log_spend_ratio, weights=campaigns.spend))
     lopsided = campaigns.share(np.abs(campaigns.log_spend_ratio) > LOPSIDED)
     balanced = abs(imbalance) <= _MEAN_IMBALANCE and lopsided.spend_share <= 0.1
-    warnings = _warnings(campaigns, mean)
-    if not balanced:
-        warnings.append(
-            f"Spends are unbalanced: for its {test_share:.0%} share, the test arm spent "
-            f"{math.expm1(imbalance):+.1%} against control on average, and the arms are over {LOPSIDED:.0%} "
-            f"apart in campaigns with {lopsided.spend_share:.0%} of the spend. An arm that spends less looks "
-            "cheaper than it is. Check that the budgets were split, and that both copies could spend theirs."
-        )
+    faults = [] if balanced else [_unbalanced(imbalance, lopsided, test_share)]
     return SplitBudgetResult(
         estimate=mean.estimate,
         standard_error=mean.standard_error,
         interval=mean.interval,
         effective_campaigns=mean.effective_campaigns,
-        warnings=tuple(warnings),
+        faults=(*faults, *_dropped_faults(campaigns)),
+        warnings=tuple(_warnings(campaigns, mean)),
         campaigns=campaigns,
         confidence_level=confidence_level,
         test_share=test_share,
@@ -246,6 +243,46 @@ def _local_fit(
     margin = (float(ndtri((1 + confidence_level) / 2)) + bias_allowance) * line.paper_standard_error
     paper_interval = Interval(line.estimate - margin, line.estimate + margin)
     return LocalFit(width, len(z), campaigns.share(~inside), line, paper_interval)
+
+
+def _share_advice(log_spend_ratio: float, test_share: float) -> str:
+    odds = math.exp(log_spend_ratio) * test_share / (1 - test_share)
+    return f"If traffic was split unevenly, say so, such as with --test-share {odds / (1 + odds):.2f}."
+
+
+def _unbalanced(imbalance: float, lopsided: Share, test_share: float) -> str:
+    other_share = f" {_share_advice(imbalance, test_share)}" if abs(imbalance) > LOPSIDED else ""
+    return (
+        f"Spends are unbalanced: for its {test_share:.0%} share, the test arm spent "
+        f"{math.expm1(imbalance):+.1%} against control on average, and the arms are over {LOPSIDED:.0%} "
+        f"apart in campaigns with {lopsided.spend_share:.0%} of the spend. An arm that spends less looks "
+        f"cheaper than it is.{other_share} If the budgets were not split, or a copy could not spend its own, "
+        "analyse with --design shared."
+    )
+
+
+def _uneven_faults(campaigns: Campaigns, fit: LocalFit, test_share: float) -> list[str]:
+    """The few campaigns near equal spend are then those in which something else went on."""
+    median = float(np.median(campaigns.log_spend_ratio))
+    if fit.outside.spend_share <= 0.75 or abs(median) <= max(0.2, fit.bandwidth):
+        return []
+    return [
+        f"The test arm spent {math.expm1(median):+.0%} against control in the median campaign, so equal "
+        f"spend is far from the data. {_share_advice(median, test_share)} Otherwise run a split design."
+    ]
+
+
+def _dropped_faults(campaigns: Campaigns) -> list[str]:
+    """An arm that won nothing did worst of all, so much dropped spend can turn the finding round."""
+    dropped = campaigns.dropped
+    if dropped.spend_share <= _MUCH_DROPPED:
+        return []
+    return [
+        f"The estimate may be biased: it leaves out {dropped.campaigns:,} of "
+        f"{dropped.campaigns + len(campaigns):,} campaigns, with {dropped.spend_share:.0%} of the spend, in "
+        "which an arm had no spend or reward. Give a campaign the same name in both arms, and run until "
+        "each arm has rewards, or count a commoner one."
+    ]
 
 
 def _warnings(campaigns: Campaigns, fit: Intercept) -> list[str]:

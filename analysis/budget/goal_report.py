@@ -18,6 +18,8 @@ def page(result: BudgetResult) -> Page:
         traffic=None,
         missing={},
         warnings=result.warnings,
+        faults=result.faults,
+        columns={},
     ).page()
 
 

@@ -19,7 +19,6 @@ from analysis.forest import forest_height
 from analysis.interval import Interval
 from bidlift.report import Page, Plot, Table, interval_text, percent
 
-_MUCH_DROPPED = 0.1
 _CPX_NOTE = (
     "CPX is cost per reward: a click, an action or an impression, according to the goal. Campaigns count in "
     "proportion to their spend. The interval allows for a few large campaigns carrying most of the weight."
@@ -128,30 +127,14 @@ def _level(result: BudgetAnalysis) -> str:
 
 
 def _conclusion(result: BudgetAnalysis) -> str:
-    if result.traffic and result.traffic.mismatch:
-        return f"Do not use this result. Traffic was not split as configured: {result.traffic.describe()}."
     findings = [_finding(goal, one, _level(result)) for goal, one in result.goals.items()]
     findings += [f"{goal} has no estimate" for goal in result.skipped]
     if any(isinstance(one, SplitBudgetResult) and not one.balanced for one in result.goals.values()):
         opening = "With spends unbalanced, which biases the comparison"
     else:
         opening = "At equal spend"
-    return f"{opening}, {'; '.join(findings)}.{_left_out(result)}"
-
-
-def _left_out(result: BudgetAnalysis) -> str:
-    """An arm that won nothing did worst of all, so much dropped spend can turn the finding round."""
-    shares = [
-        percent(one.campaigns.dropped.spend_share, 0) + ("" if goal == ONLY_GOAL else f" on {goal}")
-        for goal, one in result.goals.items()
-        if one.campaigns.dropped.spend_share > _MUCH_DROPPED
-    ]
-    if not shares:
-        return ""
-    return (
-        " This may be biased: it leaves out the campaigns in which an arm had no spend or reward, whose "
-        f"share of the spend is {', '.join(shares)}."
-    )
+    measure = f" The cost is that of {result.reward}." if result.reward else ""
+    return f"{opening}, {'; '.join(findings)}.{measure}"
 
 
 def _finding(goal: str, result: BudgetResult, level: str) -> str:
@@ -246,12 +229,14 @@ def _balance_table(result: BudgetAnalysis) -> Table:
 
 def _totals_table(result: BudgetAnalysis) -> Table:
     rows: list[list[object]] = []
+    currency = f" in {result.currency}" if result.currency else ""
+    names = f"Spend{currency}", (result.reward or "reward").capitalize(), f"CPX{currency} (biased)"
     for goal, one in result.goals.items():
         totals = one.campaigns.totals
         spend = (totals.spend_test, totals.spend_control)
         reward = (totals.reward_test, totals.reward_control)
         cost = (spend[0] / reward[0], spend[1] / reward[1])
-        for name, (test, control) in {"Spend": spend, "Reward": reward, "CPX (biased)": cost}.items():
+        for name, (test, control) in zip(names, (spend, reward, cost), strict=True):
             rows.append([goal, name, test, control, f"{test / control:.3f}"])
     odds = result.test_share / (1 - result.test_share)
     note = f"Dropped campaigns are included. The arms' traffic was planned in a ratio of {odds:.3g} to 1."

@@ -1,48 +1,24 @@
-"""A campaign table, with one or two rows for each campaign, checked into one row for each."""
+"""A campaign table, with any number of rows for each campaign, checked into one row for each."""
 
+import difflib
 from dataclasses import dataclass
 
 import polars as pl
 
+from analysis.budget.arms import Level, name_arms
 from analysis.budget.campaigns import AMOUNTS
+from analysis.budget.columns import CAMPAIGN, COMMON, DESIGN, GOAL, LONG, ROLES, WIDE, reward_name
+from analysis.budget.parts import blanks_as_zero, by_arm, check_parts, date_faults
+from analysis.findings import Findings
 from analysis.missing import MissingRows
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables import ROW, Column, Origin, ReadOptions, Table, open_table
-from bidlift.tables.cells import FLAG_WORDS
 
 MOST_ROWS = 2_000_000
 MOST_GOALS = 50
 ONLY_GOAL = "all"
-
-_ARMS = dict.fromkeys(["test", "treatment", "treated", "1.0"], "test")
-_ARMS |= dict.fromkeys(["control", "0.0"], "control")
-_ARMS |= {word: "test" if flag else "control" for word, flag in FLAG_WORDS.items()}
-
-
-def _amount(role: str, *synonyms: str, required: bool = True) -> Column:
-    return Column(role, "number", synonyms, required=required, allow_empty=True, non_negative=True)
-
-
-_COMMON = (
-    Column("campaign", "text", ("campaign_id", "campaign_name"), allow_empty=True),
-    Column("goal", "text", ("goal_type",), required=False, allow_empty=True),
-    Column("experiment", "text", required=False, allow_empty=True),
-    Column("design", "text", required=False, allow_empty=True),
-    _amount("test_share", required=False),
-    _amount("requests_test", required=False),
-    _amount("requests_control", required=False),
-)
-_WIDE = (
-    _amount("spend_test", "test_spend", "cost_test", "spend_treatment"),
-    _amount("spend_control", "control_spend", "cost_control"),
-    _amount("reward_test", "test_reward", "rewards_test", "reward_treatment"),
-    _amount("reward_control", "control_reward", "rewards_control"),
-)
-_LONG = (
-    Column("arm", "text", ("group", "variant"), allow_empty=True),
-    _amount("spend", "cost"),
-    _amount("reward", "rewards"),
-)
+_DESIGNS = ("shared", "split", "geo")
+_MUCH_MISSING = 0.1
 
 
 @dataclass(frozen=True)
@@ -51,50 +27,118 @@ class CampaignTable:
 
     goals: dict[str, pl.DataFrame]
     """For each goal, the four amounts of each campaign."""
+    by_date: dict[str, pl.DataFrame] | None
+    """The same by campaign and date, with those two columns, if the table has a row for each."""
     experiment: str | None
     design: str | None
     test_share: float | None
     requests: tuple[int, int] | None
+    reward: str | None
+    """What the rewards are, such as "clicks"."""
+    currency: str | None
     missing: dict[str, int]
-    warnings: list[str]
+    findings: Findings
 
 
-def read_campaigns(path: Origin, experiment: str | None, reading: ReadOptions | None) -> CampaignTable:
-    table = open_table(path, reading, roles=[column.role for column in (*_COMMON, *_WIDE, *_LONG)])
+def read_campaigns(
+    path: Origin,
+    experiment: str | None,
+    reading: ReadOptions | None,
+    *,
+    test: Level | None = None,
+    control: Level | None = None,
+) -> CampaignTable:
+    table, findings = open_table(path, reading, roles=ROLES), Findings()
     layout = _layout(table)
     table.require_different(layout)
-    rows = _one_experiment(path, _read(table, (*_COMMON, *layout)), experiment)
-    if "goal" not in rows.columns or rows["goal"].null_count() == rows.height:
-        rows = rows.with_columns(goal=pl.lit(ONLY_GOAL))
-    # CPC and cpc are one goal, under its first spelling.
-    rows = rows.with_columns(pl.col("goal").first().over(pl.col("goal").str.to_lowercase()))
-    needed = (*_COMMON[:2], *layout)
-    missing = MissingRows({column.role: table.find(column) or column.role for column in needed})
-    complete = missing.drop(rows)
-    if complete.is_empty():
-        raise InputError(" ".join([f"{path} has no complete row.", *missing.warnings()]))
-    campaigns = _pair_arms(path, complete) if layout is _LONG else complete
-    _refuse_repeats(path, campaigns, ["goal", "campaign"])
+    columns = (*COMMON, *layout)
+    rows = _without_other_design(table, _one_experiment(path, _read(table, columns), experiment), findings)
+    findings.columns = {one.role: table.find(one) or "" for one in columns if one.role in rows}
+    if layout is LONG:
+        rows = name_arms(table, rows, test, control, findings)
+    elif (test, control) != (None, None):
+        raise InputError(
+            f"{path} has a column for each arm, and no arms to name. Leave out --test and --control."
+        )
+    _refuse_bad_cells(table, rows, columns)
+    key = ["goal", "campaign", *["arm"] * (layout is LONG)]
+    missing = MissingRows(
+        {one.role: findings.columns.get(one.role, one.role) for one in (CAMPAIGN, GOAL, *layout)}
+    )
+    complete = _complete(path, blanks_as_zero(_with_goals(rows), key, findings), missing, findings)
+    complete = check_parts(table, complete, key, dict(findings.columns), findings)
+    campaigns = by_arm(complete, key[:2])
+    days = by_arm(complete, [*key[:2], "date"]) if "date" in complete else None
+    findings.faults += [] if days is None else date_faults(days)
+    findings.warnings += _several_goals(campaigns)
+    findings.add_table(table)
     return CampaignTable(
-        goals=_by_goal(path, campaigns),
+        goals=_by_goal(path, campaigns, AMOUNTS),
+        by_date=None if days is None else _by_goal(path, days, ("date", "campaign", *AMOUNTS)),
         experiment=next(iter(_distinct(rows, "experiment")), None),
         design=next(iter(_at_most_one(path, rows, "design")), None),
         test_share=next(map(float, _at_most_one(path, rows, "test_share")), None),
         requests=_requests(rows),
+        reward=reward_name(table.find(layout[-1]) or ""),
+        currency=table.currency(layout[1]),
         missing=dict(missing.by_column),
-        warnings=[*table.warnings, *missing.warnings(), *_several_goals(campaigns)],
+        findings=findings,
     )
+
+
+def _without_other_design(table: Table, rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    """A column named Design may as well hold the kind of creative."""
+    values = _distinct(rows, "design")
+    if not values or table.chosen(DESIGN) or any(_is_design(value) for value in values[:50]):
+        return rows
+    findings.warnings.append(
+        f"{table.path}: the column {table.find(DESIGN)!r} holds {listing(map(repr, values), 3)}, not shared "
+        "or split, so it is not taken as the experiment's design."
+    )
+    return rows.drop("design")
+
+
+def _is_design(value: str) -> bool:
+    """A misspelt design counts, so that it is refused and not passed over."""
+    return bool(difflib.get_close_matches(value.casefold().split()[0], _DESIGNS, cutoff=0.75))
+
+
+def _refuse_bad_cells(table: Table, rows: pl.DataFrame, columns: tuple[Column, ...]) -> None:
+    """Only now, because the rows of other experiments and arms may hold anything."""
+    for row in rows.filter(pl.any_horizontal(pl.col(pl.Float64).is_nan()))[ROW].head(1):
+        table.refuse(columns, row)
+
+
+def _with_goals(rows: pl.DataFrame) -> pl.DataFrame:
+    if "goal" not in rows.columns or rows["goal"].null_count() == rows.height:
+        return rows.with_columns(goal=pl.lit(ONLY_GOAL))
+    # CPC and cpc are one goal, under its first spelling.
+    return rows.with_columns(pl.col("goal").first().over(pl.col("goal").str.to_lowercase()))
+
+
+def _complete(path: Origin, rows: pl.DataFrame, missing: MissingRows, findings: Findings) -> pl.DataFrame:
+    complete = missing.drop(rows)
+    if complete.is_empty():
+        raise InputError(" ".join([f"{path} has no complete row.", *missing.warnings()]))
+    spend, kept = (one.select(pl.sum_horizontal("^spend.*$").sum()).item() for one in (rows, complete))
+    if missing.dropped > _MUCH_MISSING * missing.seen or kept < (1 - _MUCH_MISSING) * spend:
+        advice = "That is too much to leave out. Fill in those cells, with 0 where there was none."
+        findings.faults += [f"{warning} {advice}" for warning in missing.warnings()]
+    else:
+        findings.warnings += missing.warnings()
+    return complete
 
 
 def _layout(table: Table) -> tuple[Column, ...]:
     """The layout that the header is nearer to, so that the reader's error names the right column."""
-    wide, long = (sum(table.find(column) is not None for column in layout) for layout in (_WIDE, _LONG))
+    wide = sum(table.find(column) is not None for column in WIDE)
+    long = 0 if wide == len(WIDE) else sum(table.find(column) is not None for column in LONG)
     if not wide and not long:
         raise InputError(
             f"{table.path} needs the columns {', '.join(AMOUNTS)}, or else arm, spend and reward. It has "
             f"{listing(table.names, most=8)}. Name yours with --column ROLE=NAME."
         )
-    return _WIDE if wide / len(_WIDE) >= long / len(_LONG) else _LONG
+    return WIDE if wide / len(WIDE) >= long / len(LONG) else LONG
 
 
 def _read(table: Table, columns: tuple[Column, ...]) -> pl.DataFrame:
@@ -147,41 +191,13 @@ def _requests(rows: pl.DataFrame) -> tuple[int, int] | None:
     return test, control
 
 
-def _pair_arms(path: Origin, rows: pl.DataFrame) -> pl.DataFrame:
-    arms = rows["arm"].str.to_lowercase().replace_strict(_ARMS, default=None, return_dtype=pl.String)
-    if arms.has_nulls():
-        bad = rows.filter(arms.is_null()).row(0, named=True)
-        raise InputError(f"{path}, row {bad[ROW]}: the arm is {bad['arm']!r}. Write test or control.")
-    rows = rows.with_columns(arm=arms)
-    _refuse_repeats(path, rows, ["goal", "campaign", "arm"])
-    # An arm without a row spent nothing, so its campaign is dropped and counted like any other zero.
-    return rows.group_by("goal", "campaign", maintain_order=True).agg(
-        pl.col(amount).filter(pl.col("arm") == arm).sum().alias(f"{amount}_{arm}")
-        for amount in ("spend", "reward")
-        for arm in ("test", "control")
-    )
-
-
-def _refuse_repeats(path: Origin, rows: pl.DataFrame, key: list[str]) -> None:
-    repeats = rows.filter(rows.select(key).is_duplicated())
-    if repeats.is_empty():
-        return
-    first = repeats.row(0, named=True)
-    places = repeats.filter(*(pl.col(role) == first[role] for role in key))[ROW]
-    unit = "campaign and arm" if "arm" in key else "campaign"
-    raise InputError(
-        f"{path}: campaign {first['campaign']!r} is repeated, in rows {listing(places)}. Sum the table to "
-        f"one row for each {unit}."
-    )
-
-
-def _by_goal(path: Origin, campaigns: pl.DataFrame) -> dict[str, pl.DataFrame]:
+def _by_goal(path: Origin, campaigns: pl.DataFrame, columns: tuple[str, ...]) -> dict[str, pl.DataFrame]:
     if (count := campaigns["goal"].n_unique()) > MOST_GOALS:
         raise InputError(
             f"{path} has {count:,} goals, and the limit is {MOST_GOALS}. A goal is CPC, CPA or the like."
         )
     parts = campaigns.partition_by("goal", as_dict=True)
-    return {str(goal): parts[goal,].select(AMOUNTS) for (goal,) in sorted(parts)}
+    return {str(goal): parts[goal,].select(columns) for (goal,) in sorted(parts)}
 
 
 def _several_goals(campaigns: pl.DataFrame) -> list[str]:

@@ -43,6 +43,8 @@ def _budget(entry: BudgetEntry, folder: Path) -> Finding:
         propensity=entry.propensity,
         test_share=entry.test_share,
         experiment=entry.experiment,
+        test=entry.test,
+        control=entry.control,
         confidence_level=entry.confidence,
         reading=entry.reading,
     )

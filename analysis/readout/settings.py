@@ -47,6 +47,8 @@ class BudgetEntry(_Entry, frozen=True, kw_only=True, tag="budget"):
     propensity: bool = True
     test_share: Share | None = None
     experiment: str | None = None
+    test: Level | None = None
+    control: Level | None = None
 
 
 class LiftEntry(_Entry, frozen=True, kw_only=True, tag="lift"):

@@ -2,22 +2,11 @@
 
 import re
 
+from analysis.amounts import DATE as DATE
+from analysis.amounts import NO_OTHER_FIGURE
+from analysis.amounts import SPEND as SPEND
 from bidlift.tables import Column
 
-# Ratios, and costs that are not those of ads.
-_OTHER_FIGURES = (
-    r"(?!.*(?:[/%]|\b(?:per|avg|average|rate|share|cpc|cpm|cpa|goods|cogs|tax|taxes|shipping)\b))"
-)
-
-DATE = Column(
-    "date",
-    "date",
-    ("day", "week", "month"),
-    kin=r"(?:order|sales?|transaction|report|reporting|calendar|event|segments|start) (?:date|day|week|month)"
-    r"|(?:date|week|month|period|reporting) (?:start|starts|starting|beginning|commencing|of)(?: date)?"
-    r"|by day|period|ds|dt|datum|fecha",
-    lenient=True,
-)
 END_DATE = Column("end", "date", required=False, kin=r"reporting ends|end date|date (?:stop|end)|period end")
 RESPONSE = Column(
     "response",
@@ -26,22 +15,9 @@ RESPONSE = Column(
     # Removing a row would make its response zero, so the reader's usual advice is wrong here.
     if_empty="Fill it in, with 0 if there was none.",
     kin=r"(?:total|net|gross) (?:sales|revenue)|(?:sales|revenue) (?:amount|total|value)|turnover|gmv",
-    rivals=rf"^{_OTHER_FIGURES}(?!.*\b(?:cost|channel|region|date|id)\b)"
+    rivals=rf"^{NO_OTHER_FIGURE}(?!.*\b(?:cost|channel|region|date|id)\b)"
     r".*\b(?:response|sales|revenue|turnover|gmv|conversions)\b",
     doubtful=("conversions",),
-    lenient=True,
-)
-SPEND = Column(
-    "spend",
-    "number",
-    ("cost",),
-    allow_empty=True,
-    non_negative=True,
-    kin=r"(?:total )?(?:ad|ads|advertising|media|marketing) (?:spend|cost)"
-    r"|(?:total |amount )?(?:spend|spent)",
-    rivals=rf"^{_OTHER_FIGURES}(?!.*\b(?:sales|product|unit|cent(?:er|re))\b).*\b(?:spend|spent|costs?)\b",
-    doubtful=("cost", "total spend", "total spent"),
-    if_several=" Name each of several to add them up.",
     lenient=True,
 )
 PAIR = Column(

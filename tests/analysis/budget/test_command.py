@@ -52,7 +52,9 @@ def test_json_keys_are_kept(ab):
         "shared": "bandwidth rule_of_thumb_bandwidth outside_bandwidth paper_interval bandwidths naive",
         "split": "imbalance lopsided balanced",
     }
-    top = "design experiment test_share confidence goals skipped_goals traffic missing warnings"
+    top = (
+        "design experiment test_share confidence goals skipped_goals traffic missing columns faults warnings"
+    )
     for design, keys in own.items():
         result = ab(WIDE, "--design", design, "--json").json()
         assert set(result) == set(top.split())
@@ -143,7 +145,9 @@ def test_arms_as_flags(ab):
 
 def test_one_column_cannot_stand_for_both_arms(ab):
     outcome = ab(WIDE, "--column", "reward_test=reward_control")
-    assert (outcome.code, "cannot be both reward_test and reward_control" in outcome.err) == (2, True)
+    assert (outcome.code, "given as the reward_test, so it fills no other" in outcome.err) == (2, True)
+    both = ab(WIDE, "--column=reward_test=reward_control", "--column=reward_control=reward_control")
+    assert "cannot be both reward_test and reward_control" in both.err
 
 
 def test_an_uneven_split_points_to_the_test_share(ab):

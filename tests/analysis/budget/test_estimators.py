@@ -69,7 +69,7 @@ def test_split_is_the_weighted_mean_and_checks_its_balance(amounts):
     assert figures(result) == pytest.approx(by_matrices(y, np.ones((100, 1)), spend))
     assert result.balanced
     assert not split_budget_test(*split).balanced
-    assert "unbalanced" in " ".join(split_budget_test(*amounts).warnings)
+    assert "unbalanced" in " ".join(split_budget_test(*amounts).faults)
 
 
 def test_covers_a_known_effect_where_the_naive_comparison_does_not():

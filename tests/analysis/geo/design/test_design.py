@@ -43,7 +43,7 @@ def test_awkward_names_go_from_design_to_analysis(tmp_path):
         "007",
         "7",
         "NA",
-        "null",
+        "True",
         "=1+1",
         "+44",
         "-x",
