@@ -68,17 +68,21 @@ class Standing(msgspec.Struct):
 
 class _Record(msgspec.Struct, tag=1, tag_field="format"):
     name: str
+    store: str
     marks: list[Mark]
 
 
 class Witness:
     """A writer's marks. It takes over the first file that no running writer has, and that file's name."""
 
-    def __init__(self, folder: Path, shards: int) -> None:
-        self._folder, self._shards = folder, shards
+    def __init__(self, folder: Path, store: str, shards: int) -> None:
+        self._folder = folder
+        self._store = store
+        self._shards = shards
         self._lock = threading.Lock()
         self._file: int | None = None
-        self.name, self.marks = secrets.token_urlsafe(9), [Mark()] * shards
+        self.name = secrets.token_urlsafe(9)
+        self.marks = [Mark()] * shards
 
     def begin(self) -> None:
         try:
@@ -118,12 +122,19 @@ class Witness:
 
     def _write(self) -> None:
         if self._file is not None:
-            os.pwrite(self._file, msgspec.json.encode(_Record(self.name, self.marks)).ljust(_FILE_BYTES), 0)
+            os.pwrite(
+                self._file,
+                msgspec.json.encode(_Record(self.name, self._store, self.marks)).ljust(_FILE_BYTES),
+                0,
+            )
 
     def _decoded(self, text: bytes) -> _Record | None:
         try:
             record = msgspec.json.decode(text, type=_Record)
         except msgspec.DecodeError:
+            return None
+        if record.store != self._store and not any(mark.bills for mark in record.marks):
+            # The node has been given another store, and has left no spend behind.
             return None
         if len(record.marks) != self._shards:
             # The node has moved to or from a Cluster, whose books must not start from nothing unnoticed.

@@ -88,7 +88,7 @@ class RedisStore:
         if self._client.sharded:
             self._prefixes = [f"{PREFIX}{{{tag}}}:" for tag in hash_tags(self._client.shards)]
         self._shards = range(len(self._prefixes))
-        self._witness = Witness(marks, len(self._shards))
+        self._witness = Witness(marks, self._client.address, len(self._shards))
         self._preparing = threading.Lock()
         self._prepared = False
         self._old_bills_until = 0.0

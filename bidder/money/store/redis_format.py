@@ -109,8 +109,11 @@ def least_totals(one: AccountTotals) -> dict[str, Any]:
 
 
 def standing(settings: dict[str, bytes]) -> Standing:
-    numbers = {name: int(settings.get(name, 0)) for name in ("accepted", "entries", "bills", "expected")}
-    by = {name.removeprefix("by "): int(value) for name, value in settings.items() if name.startswith("by ")}
+    # Some versions of Redis write a script's round numbers with an exponent.
+    numbers = {
+        name: int(float(settings.get(name, 0))) for name in ("accepted", "entries", "bills", "expected")
+    }
+    by = {name[3:]: int(float(value)) for name, value in settings.items() if name.startswith("by ")}
     return Standing(by=by, went_back="went_back" in settings, **numbers)
 
 

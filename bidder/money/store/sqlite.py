@@ -38,7 +38,7 @@ class SqliteStore:
     def __init__(self, path: Path, currency: str, marks: Path) -> None:
         self.warnings: list[str] = []
         self._currency = currency
-        self._witness = Witness(marks, 1)
+        self._witness = Witness(marks, FILE_NAME, 1)
         self._db = Tables(path)
 
     def open(self, patient: bool) -> None:

@@ -1,6 +1,7 @@
 """What only Redis can do wrong: its settings, permissions, memory, clock and address."""
 
 import json
+import random
 import time
 from contextlib import ExitStack, closing
 
@@ -10,6 +11,7 @@ from redis.crc import key_slot
 
 from bidder.money import open_store
 from bidder.money.store import read_books
+from bidder.money.store.base import SLOTS_A_SECOND, Lapse
 from bidder.money.store.redis import hash_tags
 from bidder.stores import StoreUnavailable
 from bidlift.errors import InputError
@@ -149,6 +151,44 @@ def test_reading_leaves_format_1_alone_and_its_script_refuses_the_upgraded_store
     with pytest.raises(redis.ResponseError, match="format 2, so upgrade"):
         old_script(args=batch)
     assert alone.keys("slot*") == []
+
+
+@pytest.mark.parametrize("billed", [False, True])
+def test_a_node_that_moves_from_sqlite_misses_its_books_only_if_it_had_spent(alone, billed):
+    with closing(open_store(alone.server(store=None))) as sqlite:
+        sqlite.renew(renewal(1, asks=ask(100)))
+        sqlite.settle([notice("bill", "a", 8)] * billed, NOON)
+    assert alone.open().renew(renewal(1)).went_back == billed
+
+
+def test_the_script_and_the_python_rules_agree_on_random_histories(alone, tmp_path_factory):
+    folder, chance = tmp_path_factory.mktemp("sqlite"), random.Random(7)
+    stores = [alone.open(), Place(folder, None, alone._resources).open()]
+    accounts, seen = ["shoes", "hats/trial/test", "hats/trial/control"], set()
+    for step in range(120):
+        now = NOON + step
+        slot = int(now) * SLOTS_A_SECOND
+        notices = []
+        for _ in range(12):
+            # All that is fixed for a bid follows from its number.
+            bid, kind = (
+                chance.randrange(4 * max(0, step - 25), 4 * step + 4),
+                chance.choice(["win", "loss", "bill"]),
+            )
+            cost, made = chance.randrange(10) * (kind == "bill"), int(NOON) + bid // 4
+            hold = {"slot": (made + 5) * SLOTS_A_SECOND, "extra": 12 * (bid % 2), "time": made}
+            notices.append(notice(kind, str(bid), cost, account=accounts[bid % 3], guessed=cost > 6, **hold))
+        lapses = [
+            Lapse(slot, accounts[bid % 3], 10) for bid in range(4 * step - 20, 4 * step - 17) if bid >= 0
+        ]
+        asks = [one for account in accounts for one in ask(15, 10**6, account=account)]
+        call = renewal(step + 1, now=now, asks=asks, swept=slot, lapses=lapses)
+        first, second = (
+            (one.renew(call).grants, one.settle(notices, now), one.read().totals) for one in stores
+        )
+        assert first == second, step
+        seen |= {(one.kind, result.first) for (one, _), result in zip(notices, first[1], strict=True)}
+    assert len(seen) == 6
 
 
 def test_the_shards_of_a_cluster_are_spread_evenly_over_its_slots():
