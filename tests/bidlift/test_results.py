@@ -34,6 +34,9 @@ CALLS = {
         "households.csv", outcome="sales", treatment="saw_ad", covariates=["age"]
     ),
     "readout one.toml --out readout": lambda: bidlift.write_readout("one.toml", "readout"),
+    "recalibrate model auctions-later.csv --out today": lambda: bidlift.recalibrate_model(
+        "model", "auctions-later.csv", "today"
+    ),
     "retrain --config bidder.toml": lambda: bidlift.retrain_model(bidlift.load_config("bidder.toml")),
     "shade model auctions-later.csv --out bids.csv": lambda: bidlift.shade_table(
         "model", "auctions-later.csv", "bids.csv"

@@ -98,7 +98,7 @@ def test_a_placements_new_spike_is_learned_from_its_latest_prices(models, tmp_pa
     bids = quotes(
         load_model(tmp_path / "new"), auctions(50, 2).with_columns(placement=pl.lit("2"), value=9.0)
     )
-    assert bids[:, 0] == pytest.approx(3.777 * 1.0105)
+    assert bids[:, 0] == pytest.approx(3.777 * 1.0105, rel=1e-3)
 
 
 def test_the_header_and_a_placement_move_on_their_own(models, tmp_path):

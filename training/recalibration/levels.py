@@ -67,8 +67,8 @@ def fit_levels(
 
     found = {("", ""): PriceLevel("", "", _ratio(first.overall), _ratio(second.overall))}
     for name in exchanges:
-        ratios = (_ratio(layer.by_exchange[name], layer.overall) for layer in (first, second))
-        found["exchange", name] = PriceLevel("exchange", name, *ratios)
+        level, header_level = (_ratio(layer.by_exchange[name], layer.overall) for layer in (first, second))
+        found["exchange", name] = PriceLevel("exchange", name, level, header_level)
     if any(_moved(one, known.get(key, PriceLevel())) for key, one in found.items()):
         # What was learned of placements at the old level would now mislead. They start afresh with the
         # next run, once the new level has held.

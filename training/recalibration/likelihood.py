@@ -59,7 +59,7 @@ def _exchange(scored: Scored, model: Model) -> LogLikelihoods:
     chance[lost] = 1 - chance[lost]
     exact = rows["price"] > rows["floor"]
     chance[exact] = _density(cdf[exact])
-    return np.log(chance + np.float32(_STRAY))
+    return np.asarray(np.log(chance + np.float32(_STRAY)))
 
 
 def _density(cdf: LogLikelihoods) -> LogLikelihoods:

@@ -81,7 +81,7 @@ def recalibrate_model(
     """
     check_destination(Path(out))
     bundle = read_bundle(Path(model))
-    before = model_of(bundle, model).adjustments.levels
+    before = model_of(bundle, Path(model)).adjustments.levels
     plain = Model(_with_levels(bundle, (), {}))
     source = Logs(logs, reading)
     rows, times = _latest(source, plain)
