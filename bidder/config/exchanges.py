@@ -104,7 +104,7 @@ class Exchange(Section, frozen=True, kw_only=True):
         force_setattr(self, "win_notice_seconds", self.win_notice_seconds or None)
         self._check()
 
-    def _implied_by_keys(self) -> dict[str, str]:
+    def _implied_by_keys(self) -> dict[str, Any]:
         if self.blowfish_key:
             return {"price_cipher": "blowfish", "price_macro": "${AUCTION_PRICE:BF}"}
         return {"price_cipher": "google"} if self.google_encryption_key else {}
