@@ -46,7 +46,11 @@ def warnings_about(config: Config, ads: Sequence[Ad], with_our_urls: Collection[
                     ad
                 )
     return [
-        *(f"{fault}: {listing(ad.creative.id for ad in found)}." for fault, found in faults.items() if found),
+        *(
+            f"{fault}: {listing(dict.fromkeys(ad.creative.id for ad in found))}."
+            for fault, found in faults.items()
+            if found
+        ),
         *_unheard_events(config),
     ]
 
@@ -56,7 +60,7 @@ def changed_ads(earlier: Sequence[Ad], ads: Sequence[Ad]) -> list[str]:
     digests = {ad.crid(): ad.digest for ad in earlier}
     changed = [ad.creative.id for ad in ads if digests.get(ad.crid(), ad.digest) != ad.digest]
     warning = "Exchanges review an ad once for each id, so give these changed creatives new ones"
-    return [f"{warning}: {listing(changed)}."] if changed else []
+    return [f"{warning}: {listing(dict.fromkeys(changed))}."] if changed else []
 
 
 def _unheard_events(config: Config) -> Iterator[str]:

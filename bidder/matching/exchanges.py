@@ -74,7 +74,7 @@ class ExchangeIndex:
             for fault in rendition.faults if ads >> position & 1 else ():
                 faulty[fault].append(rendition.ad.creative.id)
         found = [
-            f"Creatives that {fault} do not bid at exchange {self.name!r}: {listing(ids)}."
+            f"Creatives that {fault} do not bid at exchange {self.name!r}: {listing(dict.fromkeys(ids))}."
             for fault, ids in faulty.items()
         ]
         if self._lacks_seat:

@@ -21,6 +21,7 @@ from loadtest.market.requests import Auction, Format, exchange_request, feedback
 from loadtest.market.rules import KINDS, Faults, Notice, Terms, decide, notices_of
 from loadtest.target import Target
 
+REFUSED = "bid refused: "
 _BIDDERS, _COURIERS = 24, 8
 _RETRY_PAUSES = (0.1, 0.2, 0.5, 1, 2, 4)
 _MOST_FAILURES_IN_A_ROW = 200
@@ -172,7 +173,7 @@ class _Exchange:
         if offer is None:
             return
         if refusal := terms.behaviour.refusal(offer.body, terms.format):
-            self._errors[f"bid refused: {refusal}"] += 1
+            self._errors[REFUSED + refusal] += 1
             return
         outcome = decide(auction, offer.price)
         price = terms.cost(offer.price) if outcome.won else None

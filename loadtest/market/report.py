@@ -8,7 +8,7 @@ import polars as pl
 
 from bidlift.errors import listing
 from bidlift.report import Page, Plot, Table, number
-from loadtest.market.exchange import MarketResult
+from loadtest.market.exchange import REFUSED, MarketResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,10 +80,15 @@ def _warnings(result: MarketResult) -> list[str]:
             f"{result.unbillable:,} impressions were bought with no way to send their bill, so no budget "
             "limits them. Set the exchange's profile, or its bill_on."
         )
-    if result.errors:
-        warnings.append(
-            f"Bid requests failed: {listing(f'{n:,} {why}' for why, n in result.errors.items())}."
-        )
+    failed = [f"{n:,} {why}" for why, n in result.errors.items() if not why.startswith(REFUSED)]
+    if failed:
+        warnings.append(f"Bid requests failed: {listing(failed)}.")
+    warnings += [
+        f"The exchange refused {n:,} bids, which are not counted ({why.removeprefix(REFUSED)}). "
+        "Set the exchange's profile."
+        for why, n in result.errors.items()
+        if why.startswith(REFUSED)
+    ]
     if result.records.is_empty() and not result.errors:
         warnings.append("The bidder never bid. Its /metrics page counts the no-bids by reason.")
     return warnings
