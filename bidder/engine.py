@@ -200,7 +200,9 @@ class Engine:
                 return False
             local_budget = self._banker.local_budget(ticket.account)
             win_seconds = match.rendition.exchange.win_notice(match.media)
-            lease = local_budget and local_budget.reserve(ticket.reserved, match.hold, now, win_seconds)
+            lease = (
+                local_budget.reserve(ticket.reserved, match.hold, now, win_seconds) if local_budget else None
+            )
         if lease is None:
             auction.reason = self._unfunded("budget")
             return False
