@@ -25,6 +25,9 @@ from loadtest.market.world import Market as Market
 from loadtest.target import Target as Target
 from training.evaluation.compare import compare_policies as compare_policies
 from training.evaluation.evaluate import evaluate_model as evaluate_model
+from training.rates.evaluate import evaluate_rates as evaluate_rates
+from training.rates.predict import predict_rates as predict_rates
+from training.rates.train import train_rates as train_rates
 from training.recalibration.job import recalibrate_serving as recalibrate_serving
 from training.recalibration.refit import recalibrate_model as recalibrate_model
 from training.retrain import retrain_model as retrain_model

@@ -18,6 +18,7 @@ COMMANDS = {
     "train": ("training.cli:train", "Models", "Fit a model of the competing bids to auction logs."),
     "evaluate": ("training.cli:evaluate", "Models", "Score a model on auction logs."),
     "shade": ("training.cli:shade", "Models", "Write the best bid for each row of a table."),
+    "rates": ("training.rates.cli:rates", "Models", "Learn click or conversion rates from impressions."),
     "retrain": ("training.retrain.cli:retrain", "Models", "Train on recent bids; publish if better."),
     "recalibrate": ("training.recalibration.cli:recalibrate", "Models", "Follow a move in rival prices."),
     "models": ("bidder.registry.cli:models", "Models", "List, publish and roll back model versions."),

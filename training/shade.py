@@ -9,17 +9,16 @@ import numpy as np
 import polars as pl
 
 from bidder.model import Model, load_model
-from bidlift.errors import InputError, listing
 from bidlift.report import Page, Result, number
-from bidlift.tables import ReadOptions, Table, TableLike, open_table, write_table
+from bidlift.tables import ReadOptions, Table, TableLike, open_table
 from bidlift.wording import names_keywords
+from training.data.annotate import write_annotated
 from training.data.logs import (
     BATCH_ROWS,
     FLOOR,
     ROLES,
     VALUE,
     absent_features,
-    column_key,
     encode,
     feature_columns,
     feature_frame,
@@ -77,21 +76,17 @@ def shade_table(
     """
     model = model if isinstance(model, Model) else load_model(Path(model))
     source = open_table(table, reading or ReadOptions(), roles=ROLES)
-    if isinstance(source.path, Path) and Path(out).exists() and Path(out).samefile(source.path):
-        raise InputError(f"{out} is the table being read. Choose another --out.")
-    renamed = _out_of_the_way(source.names)
     totals = np.zeros(4)
 
-    def frames() -> Iterator[pl.DataFrame]:
-        for raw, quotes in zip(source.raw_batches(rows=BATCH_ROWS), _quotes(model, source), strict=True):
+    def added() -> Iterator[pl.DataFrame]:
+        for quotes in _quotes(model, source):
             totals[:] += np.r_[len(quotes), np.count_nonzero(quotes[:, 0]), quotes[:, 1:].sum(axis=0)]
-            added = pl.DataFrame(quotes, schema=ADDED, orient="row")
-            yield raw.rename(renamed).hstack(added.with_columns(pl.col("bid").replace(0, None)))
+            yield pl.DataFrame(quotes, schema=ADDED, orient="row").with_columns(
+                pl.col("bid").replace(0, None)
+            )
 
-    write_table(frames(), Path(out))
-    warnings = [*source.warnings, *absent_features([source], model.features)]
-    if renamed:
-        warnings.append(f"The table's own {listing(renamed)} is kept as {listing(renamed.values())}.")
+    warnings = write_annotated(source, ADDED, added(), Path(out))
+    warnings += absent_features([source], model.features)
     rows, bids, wins, surplus = totals.tolist()
     return Shaded(model.version, int(rows), int(bids), wins, surplus, tuple(warnings))
 
@@ -106,14 +101,3 @@ def _quotes(model: Model, table: Table) -> Iterator[Floats]:
         codes = encode(model.encoder, feature_frame(frame, model.features), frame.height)
         prices = np.nan_to_num(np.stack([price_column(table, frame, role) for role in ("value", "floor")]))
         yield model.quote_coded(codes, prices)
-
-
-def _out_of_the_way(names: list[str]) -> dict[str, str]:
-    """New names for the table's columns that the added ones would clash with."""
-    renamed: dict[str, str] = {}
-    for name in names:
-        if column_key(name) in map(column_key, ADDED):
-            renamed[name] = f"logged_{name}"
-            while renamed[name] in names:
-                renamed[name] = f"logged_{renamed[name]}"
-    return renamed

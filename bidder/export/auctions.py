@@ -18,8 +18,8 @@ LEFT_OUT = ("test", "not_first_price", "pending", "notices_lost", "not_by_price"
 
 _NAMES = ("bid_id", "request_id", "campaign", "creative", "deal", "experiment", "arm", "model_version")
 _BIDS = {
-    **dict.fromkeys(["time", "value", "floor", "bid", "hold"], pl.Float64),
-    **dict.fromkeys([*_NAMES, "google_query_id", "auction"], pl.String),
+    **dict.fromkeys(["time", "value", "floor", "bid", "hold", "rate"], pl.Float64),
+    **dict.fromkeys([*_NAMES, "google_query_id", "rate_version", "auction"], pl.String),
     **dict.fromkeys(["test", "bill_on_win"], pl.Boolean),
     "features": pl.Struct(dict.fromkeys(FEATURES, pl.String)),
 }
@@ -115,7 +115,7 @@ def _table(kept: pl.DataFrame) -> pl.DataFrame:
         pl.Series("cost", np.divide(kept["cost"].to_numpy(), 1e9)),
         *("loss_code", "clicks", "conversions"),
         pl.col("pending").cast(pl.Int8),
-        *("google_query_id", "mediation_price"),
+        *("google_query_id", "mediation_price", "rate", "rate_version"),
     )
 
 

@@ -89,7 +89,7 @@ class Logs:
     """One or more auction tables, read as one."""
 
     def __init__(self, logs: LogTables, reading: ReadOptions | None = None) -> None:
-        self.paths = _origins(logs)
+        self.paths = log_origins(logs)
         self.name = listing(self.paths, 3)
         self.tables = [open_table(path, reading or ReadOptions(), roles=ROLES) for path in self.paths]
         self.timed = all(table.find(TIME) for table in self.tables)
@@ -100,28 +100,8 @@ class Logs:
 
     def feature_names(self, asked: Sequence[str] | None) -> list[str]:
         """The features to train on: those asked for, or every column that has no other meaning."""
-        barred = {column_key(name) for name in (*ROLES, *NEVER_FEATURES)}
-        barred |= {
-            column_key(name) for table in self.tables for role in COLUMNS if (name := table.find(role))
-        }
-        columns = {column_key(name): name for table in self.tables for name in table.names}
-        for name in asked or ():
-            if column_key(name) in barred:
-                raise InputError(f"{name!r} is a price, an outcome or an identifier, so it is no feature.")
-            if column_key(name) not in columns:
-                raise InputError(f"{self.name} has no column {name!r}.{suggestion(name, columns.values())}")
-        keys = dict.fromkeys(columns if asked is None else map(column_key, asked))
-        # Spelled as the bidder spells them, or a model trained on "Device Type" would never see one.
-        spelling = columns | {column_key(name): name for name in REQUEST_FEATURES}
-        names = [spelling[key] for key in keys if key and key not in barred]
-        if len(names) > MAX_FEATURES:
-            raise InputError(
-                f"{self.name} has {len(names)} features and the limit is {MAX_FEATURES}. "
-                "Choose some with --features."
-            )
-        # In an order of their own, so that the order of the columns does not change the model.
-        first = [name for name in REQUEST_FEATURES if name in names]
-        return [*first, *sorted(set(names) - set(first), key=column_key)]
+        roles = [name for table in self.tables for role in COLUMNS if (name := table.find(role))]
+        return choose_features(self.tables, self.name, asked, [*ROLES, *NEVER_FEATURES, *roles])
 
     def batches(self, features: Sequence[str], *, timed: bool = False) -> Iterator[Batch]:
         """The rows that can be learned from, in file order. `tally` counts the others."""
@@ -184,6 +164,30 @@ class Logs:
             )
 
 
+def choose_features(
+    tables: Sequence[Table], source: str, asked: Sequence[str] | None, never: Iterable[str]
+) -> list[str]:
+    barred = set(map(column_key, never))
+    columns = {column_key(name): name for table in tables for name in table.names}
+    for name in asked or ():
+        if column_key(name) in barred:
+            raise InputError(f"{name!r} is a price, an outcome or an identifier, so it is no feature.")
+        if column_key(name) not in columns:
+            raise InputError(f"{source} has no column {name!r}.{suggestion(name, columns.values())}")
+    keys = dict.fromkeys(columns if asked is None else map(column_key, asked))
+    # Spelled as the bidder spells them, or a model trained on "Device Type" would never see one.
+    spelling = columns | {column_key(name): name for name in REQUEST_FEATURES}
+    names = [spelling[key] for key in keys if key and key not in barred]
+    if len(names) > MAX_FEATURES:
+        raise InputError(
+            f"{source} has {len(names)} features and the limit is {MAX_FEATURES}. "
+            "Choose some with --features."
+        )
+    # In an order of their own, so that the order of the columns does not change the model.
+    first = [name for name in REQUEST_FEATURES if name in names]
+    return [*first, *sorted(set(names) - set(first), key=column_key)]
+
+
 def feature_columns(table: Table, features: Sequence[str]) -> list[Column]:
     """The features that this table has."""
     present = {column_key(name): name for name in table.names}
@@ -243,7 +247,7 @@ def _check_signals(table: Table) -> None:
         )
 
 
-def _origins(logs: LogTables) -> list[Origin]:
+def log_origins(logs: LogTables) -> list[Origin]:
     """The tables given, with a folder standing for the Parquet shards under it."""
     tables: list[Origin] = []
     for one in as_origins(logs, "logs"):
@@ -254,7 +258,7 @@ def _origins(logs: LogTables) -> list[Origin]:
         else:
             raise InputError(f"The folder {one} holds no .parquet file. Name the log files themselves.")
     if not tables:
-        raise InputError("Give at least one auction log.")
+        raise InputError("Give at least one log.")
     # The same rows twice would be on both sides of the validation split.
     return list({one.resolve() if isinstance(one, Path) else id(one.table): one for one in tables}.values())
 

@@ -87,6 +87,12 @@ def _padded(batch: Batch, names: Sequence[str]) -> pl.DataFrame:
     return pl.DataFrame({name: batch.features.get_column(name, default=empty) for name in names})
 
 
+def features_in(cells: pl.DataFrame) -> tuple[list[Feature], list[str]]:
+    """What a model can know of these columns of text, and a warning of those that it cannot use."""
+    nothing = pl.DataFrame(schema={"value": pl.String, "count": pl.Int64})
+    return _features({column.name: _count(nothing, column) for column in cells}, cells.height)
+
+
 def _count(counts: pl.DataFrame, cells: pl.Series) -> pl.DataFrame:
     """Add a batch to the counts, and forget the rarest values once there are too many."""
     seen = cells.drop_nulls().str.slice(0, MAX_VALUE_LENGTH).alias("value").value_counts()

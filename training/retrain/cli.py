@@ -23,6 +23,9 @@ def retrain(
         Path | None, typer.Option(metavar="MODEL", help="Judge this model instead of training one.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Train and compare, but never publish.")] = False,
+    only: Annotated[
+        str | None, typer.Option(metavar="prices|rates", help="Leave the other kind of model alone.")
+    ] = None,
     seed: SeedFlag = 0,
     as_json: JsonFlag = False,
     report: ReportFlag = None,
@@ -39,5 +42,6 @@ def retrain(
         candidate=candidate,
         dry_run=dry_run,
         seed=seed,
+        only=only,
     )
     emit_result(result, as_json=as_json, report=report)

@@ -37,6 +37,15 @@ class Contender:
         return cls(folder, load_model(folder), fitted_until)
 
 
+def require_every_log(orphan_share: float) -> None:
+    if orphan_share > MOST_ORPHANS:
+        raise InputError(
+            f"{orphan_share:.0%} of the bids that have notices are in none of these logs, so a "
+            "node's logs are missing, and wins whose notices it took would count as losses. Name every "
+            "node's folder with --logs or, after a crash, start the window later with --since."
+        )
+
+
 class Gate:
     """One run's way from the logs to the registry, and what it has found so far."""
 
@@ -55,12 +64,8 @@ class Gate:
         """Refuses labels that are known to be wrong: a model that fits them looks better, and is not."""
         table = folder / "window.parquet"
         exported = export_auctions(self._config, table, **period)
-        if exported.orphan_share > MOST_ORPHANS and exported.rows >= self._settings.min_rows:
-            raise InputError(
-                f"{exported.orphan_share:.0%} of the bids that have notices are in none of these logs, so a "
-                "node's logs are missing, and wins whose notices it took would count as losses. Name every "
-                "node's folder with --logs or, after a crash, start the window later with --since."
-            )
+        if exported.rows >= self._settings.min_rows:
+            require_every_log(exported.orphan_share)
         self._warnings += exported.warnings
         self._pending = exported.counts["pending"]
         self._note(rows=exported.rows)

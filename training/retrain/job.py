@@ -4,11 +4,13 @@ import math
 import os
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
 from bidder.config import Config, Retrain
+from bidder.export.source import PeriodLogs
 from bidder.model import load_model
 from bidder.model.bundle import read_bundle, write_bundle
 from bidder.registry import open_registry
@@ -16,6 +18,7 @@ from bidder.registry.registry import last_fitted
 from bidlift.errors import InputError
 from bidlift.wording import names_keywords
 from training.retrain.gate import Contender, Gate, TooLittleDataError
+from training.retrain.rates import RateJob, goal_events
 from training.retrain.result import Retrained
 from training.retrain.window import MIN_HELD_OUT, Window
 from training.retrain.workspace import workspace
@@ -32,8 +35,12 @@ def retrain_model(
     candidate: Path | str | None = None,
     dry_run: bool = False,
     seed: int = 0,
+    only: str | None = None,
 ) -> Retrained:
     """Train on the bidder's recent logs, and publish only a better model, as ``bidlift retrain``.
+
+    The result is the price model's. Its ``rates`` has one more for clicks and for conversions, if a
+    campaign's goal counts them.
 
     Args:
         config: The bidder's settings, from `load_config`.
@@ -44,6 +51,7 @@ def retrain_model(
         candidate: A model's folder, to judge in place of training one.
         dry_run: Train and compare, but never publish.
         seed: For everything random in the fit.
+        only: "prices" or "rates", to leave the other kind of model alone.
 
     >>> import bidlift
     >>> config = bidlift.load_config("examples/bidder.toml")
@@ -52,22 +60,57 @@ def retrain_model(
     """
     if os.environ.get("WORLD_SIZE", "1") != "1":
         raise InputError("Run `bidlift train` under torchrun, and give its model to retrain as --candidate.")
-    if since is None:
-        since = (time.time() if until is None else until) - config.retrain.window_days * 86_400
+    if only not in (None, "prices", "rates"):
+        raise InputError(f"--only takes prices or rates, not {only!r}.")
+    if only == "rates" and candidate is not None:
+        raise InputError("--candidate is a price model, so it does not go with --only rates.")
+    if only == "rates" and not goal_events(config):
+        raise InputError("No campaign has a goal (cpc, cpa or cpi), so there is no rate to learn.")
+    settings = config.retrain
+
+    def start(days: float) -> float:
+        return (time.time() if until is None else until) - days * 86_400 if since is None else since
+
     with workspace(config.server.state_folder) as folder, open_registry(config.server) as registry:
         gate = Gate(config, registry, "Retraining")
         if folder is None:
             return gate.end("already_running", "Another run is retraining in this state folder.")
-        given = None if candidate is None else _copied(Path(candidate), folder / "model")
-        window = gate.export(folder, logs=logs, since=since, until=until, include_pending=include_pending)
-        try:
-            cut = gate.cut(window, config.retrain.holdout_share, given.fitted_until if given else None)
-            warnings = () if given else _train(window, cut, folder, config.retrain, seed)
-        except TooLittleDataError as lack:
-            return gate.end("too_little_data", str(lack))
-        contender = given or Contender.at(folder / "model", cut)
-        gate.judge(contender, window, cut, warnings)
-        return gate.decide(contender, dry_run)
+        result = gate.end("skipped", "")
+        if only != "rates":
+            given = None if candidate is None else _copied(Path(candidate), folder / "model")
+            window = gate.export(
+                folder,
+                logs=logs,
+                since=start(settings.window_days),
+                until=until,
+                include_pending=include_pending,
+            )
+            result = _retrain_prices(gate, window, given, folder, settings, dry_run, seed)
+        if only == "prices" or candidate is not None or not goal_events(config):
+            return result
+        source = PeriodLogs(config, logs, start(settings.rate_window_days or settings.window_days), until)
+        rates = RateJob(config, folder, dry_run, seed).run(source)
+        warnings = [*result.warnings, *source.warnings(), *(text for one in rates for text in one.warnings)]
+        return replace(result, rates=rates, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def _retrain_prices(
+    gate: Gate,
+    window: Window,
+    given: Contender | None,
+    folder: Path,
+    settings: Retrain,
+    dry_run: bool,
+    seed: int,
+) -> Retrained:
+    try:
+        cut = gate.cut(window, settings.holdout_share, given.fitted_until if given else None)
+        warnings = () if given else _train(window, cut, folder, settings, seed)
+    except TooLittleDataError as lack:
+        return gate.end("too_little_data", str(lack))
+    contender = given or Contender.at(folder / "model", cut)
+    gate.judge(contender, window, cut, warnings)
+    return gate.decide(contender, dry_run)
 
 
 def _train(window: Window, cut: float, folder: Path, settings: Retrain, seed: int) -> tuple[str, ...]:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import asdict
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bidlift.report import Page, Plot, Table, number, percent
+from training.rates.scores import RateScore
 from training.retrain.drift import Drift
-from training.retrain.result import Retrained
+from training.retrain.result import Retrained, RetrainedRates
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +19,7 @@ _VERDICTS = {
     "would_publish": "This was a dry run: {candidate} ({family}) would have replaced {incumbent}.",
     "kept": "Did not publish {candidate} ({family}), so {incumbent} still serves.",
     "too_little_data": "Too little data, so {incumbent} still serves.",
+    "skipped": "",
     "already_running": "Nothing was done.",
     "superseded": "Did not publish {candidate} ({family}), though it beat {incumbent}.",
 }
@@ -47,11 +49,14 @@ def data(result: Retrained) -> dict[str, object]:
         "held_out_rows": result.held_out_rows,
         "comparison": comparison,
         "drift": [asdict(one) for one in result.drift],
+        "rates": [{**asdict(one), "published": one.published} for one in result.rates],
     }
 
 
 def page(result: Retrained) -> Page:
-    conclusion = f"{_VERDICTS[result.outcome].format_map(vars(result))} {result.reason}"
+    sentences = [_verdict(vars(result))]
+    sentences += [f"{one.event.title()}: {_verdict(vars(one) | {'family': 'rates'})}" for one in result.rates]
+    conclusion = " ".join(sentences).strip()
     # A feature that never varies, or that the exchange does not send, would only lengthen the table.
     drift = [one for one in result.drift if one.distance or one.kind != "feature"]
     plots, tables = [], []
@@ -71,7 +76,20 @@ def page(result: Retrained) -> Page:
         plots.append(Plot("Drift in the latest bids", partial(_draw, drift), caption, 1 + 0.22 * len(drift)))
         headings = ["Measure", "Expected", "Recent", "Distance"]
         tables.append(Table("Drift", headings, [_row(one) for one in drift], _DRIFT_NOTE))
+    if scored := [(one, one.against_serving) for one in result.rates if one.against_serving]:
+        headings = ["Event", "Impressions", "Too young", "Held out", "Events", "Predicted", "AUC"]
+        note = "The last three are the candidate's, on the held-out impressions."
+        tables.append(Table("Rate models", headings, [_rate_row(*pair) for pair in scored], note))
     return Page(result.title, conclusion, result.warnings, plots, tables)
+
+
+def _verdict(facts: dict[str, Any]) -> str:
+    return f"{_VERDICTS[facts['outcome']].format_map(facts)} {facts['reason']}"
+
+
+def _rate_row(rates: RetrainedRates, score: RateScore) -> list[object]:
+    counts = [rates.impressions, rates.too_young, rates.held_out_impressions]
+    return [rates.event, *counts, round(score.events), round(score.predicted), number(score.auc, 3)]
 
 
 def _row(drift: Drift) -> list[object]:

@@ -3,11 +3,40 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from bidder.model.rate_bundle import Event
 from bidlift.report import Result
 from training.evaluation.compare import Comparison
+from training.rates.scores import RateScore
 from training.retrain.drift import Drift
 
-Outcome = Literal["published", "would_publish", "kept", "too_little_data", "already_running", "superseded"]
+Outcome = Literal[
+    "published", "would_publish", "kept", "too_little_data", "already_running", "superseded", "skipped"
+]
+FIXED = "expected_rate"
+"""As an incumbent: no rate model."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RetrainedRates:
+    """What became of the rate model of one event."""
+
+    event: Event
+    outcome: Outcome
+    reason: str
+    incumbent: str
+    candidate: str | None = None
+    impressions: int = 0
+    """Those old enough to learn from."""
+    too_young: int = 0
+    wait_seconds: float | None = None
+    held_out_impressions: int = 0
+    against_serving: RateScore | None = None
+    against_constant: RateScore | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def published(self) -> bool:
+        return self.outcome == "published"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +55,7 @@ class Retrained(Result):
     held_out_rows: int = 0
     comparison: Comparison | None = None
     drift: tuple[Drift, ...] = ()
+    rates: tuple[RetrainedRates, ...] = ()
     warnings: tuple[str, ...] = ()
 
     @property

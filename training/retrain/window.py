@@ -10,7 +10,7 @@ _SAMPLE_ROWS = 200_000
 
 
 class Window:
-    """An auction table in time order, which may be larger than memory. Times are Unix seconds."""
+    """A table of bids or impressions in time order, perhaps larger than memory. Times are Unix seconds."""
 
     def __init__(self, path: Path) -> None:
         self._rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
@@ -24,6 +24,11 @@ class Window:
 
     def count(self, after: float, until: float) -> int:
         return int(self._between(after, until).select(pl.len()).collect(engine="streaming").item())
+
+    def total(self, column: str, after: float, until: float) -> int:
+        return int(
+            self._between(after, until).select(pl.col(column).sum()).collect(engine="streaming").item()
+        )
 
     def write(self, after: float, until: float, out: Path) -> Path:
         self._between(after, until).sink_parquet(out, compression="lz4")

@@ -1,0 +1,1 @@
+"""Logs of bought impressions to models of their click or conversion rate, and the scoring of those."""
