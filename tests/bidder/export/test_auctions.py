@@ -105,7 +105,7 @@ def test_a_row_holds_the_bid_and_its_money(node):
         **{"bid_id": "b1", "request_id": "r1", "campaign": "shoes", "creative": "c1"},
         **{"deal": None, "experiment": None, "arm": None, "model_version": "factor-0.7"},
         **{"price": 1.9, "cost": 0.0019, "loss_code": None, "clicks": 1, "conversions": 0, "pending": 0},
-        **{"google_query_id": None, "mediation_price": None},
+        **{"google_query_id": None, "mediation_price": None, "rate": None, "rate_version": None},
     }
     assert set(node.summary) == {"out", "rows", "counts", "warnings"}
     assert list(node.summary["counts"]) == [
