@@ -196,4 +196,4 @@ class LogWriter:
     def _report(self, problem: str) -> None:
         if time.monotonic() - self._reported >= _REPORT_SECONDS:
             self._reported = time.monotonic()
-            self._on_error(f"{problem} Bidding goes on; {self.dropped:,} records are lost so far.")
+            self._on_error(f"{problem} {self.dropped:,} records are lost so far.")
