@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test faults lint examples proto install wheel-demo platforms test-oldest
+.PHONY: demo test faults interop lint examples proto install wheel-demo platforms test-oldest
 
 demo: $(INSTALLED)
 	$(BIN)/bidlift demo --out bidlift-demo
@@ -12,6 +12,11 @@ test: $(INSTALLED)
 
 faults: $(INSTALLED)
 	$(BIN)/pytest -n 2 tests/faults
+
+# Needs Node.js, npm and Chromium.
+interop: $(INSTALLED)
+	cd interop && npm ci
+	$(BIN)/pytest -n 2 --dist loadfile interop
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
