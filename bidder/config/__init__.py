@@ -4,6 +4,7 @@ from bidder.config.campaigns import Campaign, Creative, Targeting
 from bidder.config.exchanges import Exchange
 from bidder.config.experiments import Arm, Experiment
 from bidder.config.file import Config, load_config
+from bidder.config.privacy import Privacy, Vendor
 from bidder.config.retrain import Retrain
 from bidder.config.server import Server
 
@@ -14,8 +15,10 @@ __all__ = [
     "Creative",
     "Exchange",
     "Experiment",
+    "Privacy",
     "Retrain",
     "Server",
     "Targeting",
+    "Vendor",
     "load_config",
 ]

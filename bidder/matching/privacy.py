@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bidder import names
-from bidder.config import Config
-from bidder.config.privacy import Privacy
+from bidder.config import Config, Privacy
 from bidder.matching.masks import Index
 from bidder.openrtb.ads import Ad
 from bidder.openrtb.request import BidRequest, DsaRequest
