@@ -21,7 +21,7 @@ logger = logging.getLogger(__name__)
 _WAIT_MILLISECONDS = 2000
 # A replica that leaves may have been promoted, and then what the old primary takes will be thrown away.
 # So it is not believed for this long, which lets Sentinel or a name point to the new one.
-DOUBT_SECONDS = 5.0
+_DOUBT_SECONDS = 5.0
 _PAUSES_BEFORE_REPEATS = (0.0, 0.0, 0.05, 0.2, 0.5)
 
 # What Redis answers to a call that it has not carried out, and that another server or moment may.
@@ -83,7 +83,7 @@ class _Replicas:
     def believe(self, place: str) -> bool:
         if self.present < self.expected:
             self.doubted_since = self.doubted_since or time.monotonic()
-            if time.monotonic() < self.doubted_since + DOUBT_SECONDS:
+            if time.monotonic() < self.doubted_since + _DOUBT_SECONDS:
                 return False
             logger.warning("Redis at %s has lost a replica, and goes on with %d.", place, self.present)
         self.expected = self.present

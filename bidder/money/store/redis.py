@@ -9,7 +9,7 @@ import logging
 import threading
 import time
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -50,7 +50,7 @@ _VERSION_BITS = 64
 
 class _Request(NamedTuple):
     arguments: dict[str, Any]
-    keys: Iterable[str] = ()
+    keys: Sequence[str] = ()
     fingerprints: bytes = b""
 
 
@@ -294,13 +294,9 @@ class RedisStore:
             raise
         received = time.time()
         witness.note({shard: Mark(*reply[3]) for shard, reply in replies.items()})
-        skews = (
-            []
-            if self._simulated_time
-            else [stored.skew(sent, received, one[1] / 1e6) for one in replies.values()]
-        )
+        skews = [stored.skew(sent, received, reply[1] / 1e6) for reply in replies.values()]
         return _Replies(
             {shard: reply[0] for shard, reply in replies.items()},
-            max(skews, key=abs, default=0.0),
+            0.0 if self._simulated_time else max(skews, key=abs, default=0.0),
             any(reply[2] for reply in replies.values()),
         )
