@@ -18,7 +18,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 # A command in backquotes is matched first, so that it keeps its flags.
-_FLAG = re.compile(
+FLAG = re.compile(
     r"`[^`]*`|(?<![^\s(])--(?P<flag>[a-z]+(?:-[a-z]+)*)"
     r"(?: (?P<value>\w+=[^\s,;)]*[^\s,;).]|-?\w(?:[\w.+-]*\w)?))?"
 )
@@ -60,7 +60,7 @@ def names_keywords(function: Callable[P, T]) -> Callable[P, T]:
 
     def reword(message: str) -> str:
         parameters = inspect.signature(function).parameters
-        return _FLAG.sub(lambda found: _as_keyword(found, parameters), message)
+        return FLAG.sub(lambda found: _as_keyword(found, parameters), message)
 
     @functools.wraps(function)
     def reworded(*arguments: P.args, **keywords: P.kwargs) -> T:
@@ -93,11 +93,19 @@ def _as_keyword(found: re.Match[str], parameters: Mapping[str, inspect.Parameter
         return found[0]
     if isinstance(parameters[name].default, bool):
         return f"`{name}={not flag.startswith('no_')}`{rest}"
-    if value and _NUMBER.fullmatch(value):
-        return f"`{name}={value}`"
-    if value and (_DATE_OR_PLACEHOLDER.fullmatch(value) or value in _choices(parameters[name].annotation)):
-        return f'`{name}="{value}"`'
-    return f"`{name}`{rest}"
+    written = literal(value, parameters[name].annotation)
+    return f"`{name}={written}`" if written else f"`{name}`{rest}"
+
+
+def literal(word: str | None, annotation: object) -> str | None:
+    """The word after a flag as a number or a string, if it is the flag's value and not just the next word."""
+    if word and _NUMBER.fullmatch(word):
+        return word
+    return (
+        f'"{word}"'
+        if word and (_DATE_OR_PLACEHOLDER.fullmatch(word) or word in _choices(annotation))
+        else None
+    )
 
 
 def _choices(annotation: object) -> list[object]:

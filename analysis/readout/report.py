@@ -52,8 +52,11 @@ def data(result: Readout) -> dict[str, object]:
 
 
 def warnings(result: Readout) -> list[str]:
+    """An unreliable experiment is among these too, for a job that is watched only for its warnings."""
     return [
-        f"{one.name}: {warning}" for one in result.experiments for warning in (*one.faults, *one.warnings)
+        f"{one.name}: {warning}"
+        for one in result.experiments
+        for warning in (*["This result is unreliable."] * bool(one.faults), *one.warnings)
     ]
 
 

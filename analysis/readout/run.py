@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
+from typing import get_args
 
 from msgspec import structs
 
@@ -12,7 +13,7 @@ from analysis.readout.settings import Entry, GeoEntry, Settings
 from bidlift.errors import BidliftError, InputError
 from bidlift.report import Page, Result, progress
 from bidlift.settings import load_toml
-from bidlift.wording import keeping_flags
+from bidlift.wording import FLAG, keeping_flags, literal
 
 
 @dataclass(frozen=True)
@@ -118,11 +119,22 @@ def _reason(error: Exception, entry: Entry) -> str:
 
 def _as_keys(message: str, entry: Entry) -> str:
     """The analyses' advice names flags, but this user has a TOML file to edit."""
+    types = {field.name: field.type for field in structs.fields(entry)}
 
-    def key(flag: re.Match[str]) -> str:
-        name = flag[1].replace("-", "_")
-        return f"`{name}`" if name in entry.__struct_fields__ else flag[0]
+    def key(found: re.Match[str]) -> str:
+        name, word = (found["flag"] or "").replace("-", "_"), found["value"]
+        rest = "" if word is None else f" {word}"
+        if name == "column" and "=" in rest:
+            role, _, column = word.partition("=")
+            return f'`columns = {{ {role} = "{column}" }}`'
+        if (name, word) == ("kind", "go-dark"):
+            return "`go_dark = true`"
+        if name not in types:
+            return found[0]
+        if types[name] is bool:
+            return f"`{name} = true`{rest}"
+        if (value := literal(word, types[name])) is None:
+            return f"`{name}`{rest}"
+        return f"`{name} = {word if date in (types[name], *get_args(types[name])) else value}`"
 
-    message = message.replace("--kind go-dark", "`go_dark = true`")
-    message = re.sub(r"--column (\w+)=NAME", r'`columns = { \1 = "NAME" }`', message)
-    return re.sub(r"(?<![^\s(])--([a-z]+(?:-[a-z]+)?)", key, message)
+    return FLAG.sub(key, message)

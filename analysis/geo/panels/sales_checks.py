@@ -13,7 +13,7 @@ from bidlift.tables.names import fold
 _DENSE = 0.8
 # A last period is partial if it is this far under those before it, and also this many of its usual swings.
 _LEAST_DROP = 0.1
-_UNUSUAL_SWINGS = 3.5
+_UNUSUAL_SWINGS = 2.75
 
 
 def data_warnings(panel: Panel, geos: Integers, periods: slice) -> list[str]:
@@ -62,7 +62,9 @@ def sales_faults(panel: Panel, arms: tuple[Integers, Integers], window: Window) 
         *running_totals(panel, geos),
         *_empty_arm(panel, arms, window),
         *_holes(panel, geos, window),
-        *partial_end(panel, arms, window.measured),
+        *partial_end(
+            panel, arms, window.measured, "--cooldown-end" if window.measured != window.test else "--test-end"
+        ),
         *_second_spellings(panel, geos, window),
         *_lost_regions(panel, window),
     ]
@@ -88,7 +90,7 @@ def running_totals(panel: Panel, geos: Integers) -> list[str]:
     ]
 
 
-def partial_end(panel: Panel, arms: tuple[Integers, ...], periods: slice) -> list[str]:
+def partial_end(panel: Panel, arms: tuple[Integers, ...], periods: slice, end_flag: str = "") -> list[str]:
     """An export made in the midst of a period has only part of it, in every arm alike."""
     calendar = panel.calendar
     filled = np.flatnonzero(panel.response[np.concatenate(arms)].any(axis=0))
@@ -100,16 +102,18 @@ def partial_end(panel: Panel, arms: tuple[Integers, ...], periods: slice) -> lis
     earlier = earlier[np.isfinite(earlier)]
     if earlier.size < 2 or not np.isfinite(changes[:, -1]).all():
         return []
-    swing = 1.4826 * np.median(np.abs(earlier - np.median(earlier)))
+    usual = min(float(np.median(earlier)), 0.05)
+    # A short history gives only a rough idea of the swings.
+    swing = 1.4826 * np.median(np.abs(earlier - np.median(earlier))) * (1 + 2 / earlier.size)
     # The treatment may have moved one arm, so the one that fell least speaks.
     change = float(changes[:, -1].max())
-    if change > -max(_LEAST_DROP, _UNUSUAL_SWINGS * swing):
+    if change > min(-_LEAST_DROP, usual - _UNUSUAL_SWINGS * swing):
         return []
+    advice = f" with {end_flag} {calendar.ends[last - 1]}" if end_flag else ""
     return [
         f"The last {calendar.unit} in {panel.path}, {calendar.dates[last]}, looks partial: its response is "
         f"at least {percent(-np.expm1(change), 0)} under that of the {calendar.unit}s before. Export the "
-        f"sales again once a later {calendar.unit} has begun, or leave it out by ending on "
-        f"{calendar.ends[last - 1]}."
+        f"sales again once a later {calendar.unit} is in, or leave it out{advice}."
     ]
 
 

@@ -11,7 +11,7 @@ from analysis.geo.panels.panel import Panel
 from analysis.geo.panels.periods import habitual
 from analysis.geo.panels.window import Window
 from bidlift.errors import InputError, listing
-from bidlift.report import number, percent
+from bidlift.report import percent
 
 _ARMS = ("treatment", "control")
 _SWAP = "If the labels are reversed, swap them in the assignment."
@@ -74,14 +74,8 @@ class SpendChecks:
             )
         if not (is_missing := is_dark & ~is_pause).any():
             return self._stopped_geos()
-        mend = "If there was none, write 0 there."
-        if is_missing[last:].any():
-            mend = self.window.if_ended_early(calendar.ends[last].item())
-        elif is_missing[:first].any():
-            mend = f"If the ads began later, give --test-start {calendar.starts[first]}."
-        return [
-            f"There is no spend for part of the test: {listing(calendar.runs(is_missing))}. Add it. {mend}"
-        ]
+        mend = self.window.gap_advice(*calendar.span(slice(first, last + 1)))
+        return [f"There is no spend for part of the test: {listing(calendar.runs(is_missing))}. {mend}"]
 
     def running_totals(self) -> list[str]:
         spend = self.spend[self._buyers, self.window.test]
@@ -146,14 +140,13 @@ class SpendChecks:
         ):
             return []
         is_gap[: measured.start] = is_gap[measured.stop :] = False
-        is_gap &= self.spend[self._geos].any(axis=0)
+        is_gap &= self.spend[self._geos].any(axis=0) | self._is_coarse()
         if not is_gap.any():
             return []
         return [
             f"The sales have a gap in the test: {self.panel.path} has none for "
-            f"{listing(calendar.runs(is_gap))} ({calendar.count(int(is_gap.sum()))}), while "
-            f"{number(self.spend[self._geos][:, is_gap].sum())} was spent. Add those sales, or take the same "
-            "dates out of both the sales and the spend."
+            f"{listing(calendar.runs(is_gap))} ({calendar.count(int(is_gap.sum()))}), while the spend goes "
+            "on. Add those sales, or take the same dates out of both the sales and the spend."
         ]
 
     def _stopped_geos(self) -> list[str]:

@@ -31,9 +31,13 @@ def check_dates(tables: Sequence[SpendTable], panel: Panel, window: Window, geos
             continue
         # An export may come in parts, a week or a month to a file.
         days = table.days
-        parts = [other.days for other in tables if other.is_dated and not np.isin(other.days, days).any()]
+        parts = [other.days for other in tables if other.is_dated and _overlap(other.days, days) < 0.5]
         faults += _uncovered(table, np.unique(np.concatenate([days, *parts])), panel, window)
     return faults
+
+
+def _overlap(days: Days, others: Days) -> float:
+    return len(np.intersect1d(days, others)) / max(min(len(days), len(others)), 1)
 
 
 def check_names(table: SpendTable, panel: Panel, periods: slice, geos: Integers) -> None:
@@ -141,9 +145,10 @@ def _uncovered(table: SpendTable, days: Days, panel: Panel, window: Window) -> l
         gaps = calendar.runs(is_missing & panel.observed)
     if not gaps:
         return []
-    mend = "Add the missing spend, or rows with 0 if there was none."
-    if step < 7 and days[-1] < np.datetime64(window.test_end):
-        mend = f"Add the missing spend. {window.if_ended_early(days[-1].item())}"
+    first, last = days[0].item(), days[-1].item()
+    if step >= 7 and (held := np.setdiff1d(calendar.holding(days), -1)).size:
+        first, last = calendar.span(slice(held[0], held[-1] + 1))
+    mend = window.gap_advice(first, last)
     return [
         f"{table.path} has no rows for part of the test: {listing(gaps)}. That overstates the iROAS. {mend}"
     ]

@@ -25,8 +25,17 @@ class Window:
     def last_day(self) -> date:
         return self.cooldown_end or self.test_end
 
-    def if_ended_early(self, day: date) -> str:
-        return f"If the ads did stop on {day}, give --test-end {day} --cooldown-end {self.last_day}."
+    def gap_advice(self, first: date, last: date) -> str:
+        """What mends a gap in spend that runs from ``first`` to ``last``."""
+        if self.test_start <= last < self.test_end:
+            other = (
+                f"If the ads did stop on {last}, give --test-end {last} and --cooldown-end {self.last_day}."
+            )
+        elif self.test_start < first <= self.test_end:
+            other = f"If the ads began later, give --test-start {first}."
+        else:
+            other = "Where there was none, write 0."
+        return f"Add the missing spend. {other}"
 
 
 def as_date(value: date | str, flag: str) -> date:
