@@ -69,10 +69,9 @@ def reconcile_books(
         with closing(open_store(config.server)) as store:
             logged = _logged(config, source, store if apply else None)
             books = store.read()
-            if books.went_back and (accept_loss or not books.bills_short):
-                _resume(
-                    config, store, books, _open_bids(config, logs, source.now) if apply else {}, source.now
-                )
+            if accept_loss or (books.went_back and not books.bills_short):
+                open_bids = _open_bids(config, logs, source.now) if apply and books.went_back else {}
+                _resume(config, store, books, open_bids, source.now)
                 books = store.read()
     return Reconciliation(
         campaigns=_compare(config, books, logged),

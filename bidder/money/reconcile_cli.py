@@ -69,7 +69,7 @@ def _conclusion(result: Reconciliation, applied: bool) -> str:
     if lacking:
         bills = sum(one.logged_impressions - one.booked_impressions for one in lacking)
         spend = sum(one.logged - one.booked for one in lacking)
-        found = f"The books lack {bills:,} logged bills, worth {money_text(spend)}. --apply books them."
+        found = f"The books lack {bills:,} of the logged bills, worth {money_text(spend)}. Run with --apply."
     elif all(one.booked == one.logged for one in result.campaigns):
         found = f"The books {'now ' if applied else ''}agree with the logs."
     else:

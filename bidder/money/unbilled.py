@@ -211,8 +211,8 @@ def _message(exchange: str, tally: _Pooled, bar: _Bar) -> str:
     else:
         action = f"Bidding there stops at {tally.stop_at:,} wins, or sooner for a budget at risk."
     return (
-        f"Exchange {exchange!r} has sent wins and no bills for longer than its hold: {tally.wins:,} wins, "
-        f"worth up to {sum(tally.amounts.values()) / NANOS:,.4f}, are not in the books. {action} "
+        f"Exchange {exchange!r} has sent wins and no bills for longer than its hold. The books lack "
+        f"{tally.wins:,} of its wins, worth up to {sum(tally.amounts.values()) / NANOS:,.4f}. {action} "
         'If it never calls `burl`, set bill_on = "markup" or "win". If the cause was another, mend it '
         f"and run `bidlift reconcile --resume {exchange}`."
     )

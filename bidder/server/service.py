@@ -29,17 +29,15 @@ _DEFAULT_TMAX_MS = 2000
 _ANSWER_MS = 2
 _NO_BID_REASONS = (
     *REASONS,
-    *(
-        "overload",
-        "exchange_removed",
-        "no_surplus",
-        "deadline",
-        "budget",
-        "store",
-        "unbilled",
-        "too_large",
-        "fault",
-    ),
+    "overload",
+    "exchange_removed",
+    "no_surplus",
+    "deadline",
+    "too_large",
+    "unbilled",
+    "store",
+    "budget",
+    "fault",
 )
 
 

@@ -11,6 +11,7 @@ from contextlib import ExitStack, suppress
 from multiprocessing.connection import Connection
 
 import uvloop
+from granian.server.embed import Server as Granian
 
 from bidder.model import compile_kernels
 from bidder.server.http import Application, http_server
@@ -50,7 +51,8 @@ def _take_long_turns() -> None:
 
 
 async def _serve(service: Service, supervisor: Connection) -> None:
-    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    loop = asyncio.get_running_loop()
+    stop = asyncio.Event()
     # The supervisor sends SIGUSR1 for Ctrl-C, which does not wait for a balancer.
     loop.add_signal_handler(signal.SIGUSR1, stop.set)
     # A background thread may keep a request from the interpreter for one millisecond, not the usual five.
@@ -76,8 +78,15 @@ async def _serve(service: Service, supervisor: Connection) -> None:
     chores = asyncio.create_task(asyncio.to_thread(_do_chores, service, rpc, supervisor, stop))
     chores.add_done_callback(lambda _: stop.set())
     await stop.wait()
-
     service.draining = True
+    await _finish_calls(rpc, http, listening, application)
+    await chores
+
+
+async def _finish_calls(
+    rpc: RpcServer, http: Granian, listening: asyncio.Task[None], application: Application
+) -> None:
+    """Stop listening, and give the calls under way their time."""
     deadline = time.monotonic() + FINISH_SECONDS
     calls_ended = rpc.drain(FINISH_SECONDS)
     http.stop()  # type: ignore[no-untyped-call]
@@ -91,8 +100,7 @@ async def _serve(service: Service, supervisor: Connection) -> None:
     if not listening.done():
         logger.warning("Gave up on %d HTTP calls that did not finish.", application.in_flight)
         # Granian, cancelled with the loop, trips over its own future.
-        loop.set_exception_handler(lambda *_: None)
-    await chores
+        asyncio.get_running_loop().set_exception_handler(lambda *_: None)
 
 
 def _drain(service: Service, rpc: RpcServer, stop: asyncio.Event) -> None:

@@ -45,7 +45,7 @@ def test_wins_without_bills_stop_the_bidding_within_the_budget_even_across_a_res
     for node in (a, b):
         assert node.said("has sent wins and no bills")
         assert node.metric("unbilled_wins", exchange="demo") == len(wins)
-    assert f"{len(wins)} wins" in a.warnings()
+    assert f"{len(wins)} of its wins" in a.warnings()
     assert a.metric("no_bids_total", reason="unbilled") > 0
 
     a.server.kill()

@@ -45,6 +45,7 @@ RUNS = [
     "lift holdout.csv --outcome sales --treatment assigned --randomised 0.7 --exposure saw_ad",
     "models list --config bidder.toml",
     "readout readout.toml --out readout",
+    "reconcile --config bidder.toml",
     "retrain --config bidder.toml",
     "shade model auctions-later.csv --out bids.csv",
     "status --config bidder.toml",

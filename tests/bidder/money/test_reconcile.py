@@ -43,7 +43,7 @@ def test_each_missing_bill_is_booked_once_whatever_its_age_account_or_price(plac
         {"bid_id": "gone", "campaign": "removed", "cost": 16 * 10**6},
     )
     assert compared(path) == {"shoes": (0.001, 0.007, 1), "hats": (0, 0.008, 0), "removed": (0, 0.016, 0)}
-    assert "lack 4 logged bills, worth 0.0300" in bidlift("reconcile", "--config", path).out
+    assert "lack 4 of the logged bills, worth 0.0300" in bidlift("reconcile", "--config", path).out
     whole = {"shoes": (0.007, 0.007, 3), "hats": (0.008, 0.008, 1), "removed": (0.016, 0.016, 1)}
     assert compared(path, "--apply") == compared(path, "--apply") == whole
     assert fleet.totals("hats/trial/test").spent == 8 * 10**6

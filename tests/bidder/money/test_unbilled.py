@@ -46,7 +46,7 @@ def test_bidding_stops_the_moment_that_the_first_hold_ends_and_a_bill_resumes_it
     workers.wait(HOLD - 1)
     assert (workers.barred(), workers.barred("hats", after=1), workers.warnings()) == (False, True, [])
     workers.wait(1)
-    assert "100 wins, worth up to 0.4000" in workers.warnings()[0]
+    assert "100 of its wins, worth up to 0.4000" in workers.warnings()[0]
     workers.guards[0].bill("demo", workers.now)
     workers.wait(3)
     assert (workers.barred(), workers.warnings(), list(workers.notes)) == (False, [], ["billed demo"])
