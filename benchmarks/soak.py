@@ -10,6 +10,7 @@ import json
 import os
 import random
 import signal
+import sys
 import tempfile
 import threading
 import time
@@ -142,6 +143,7 @@ def soak(store: str, count: int, seed: int, folder: Path, resources: ExitStack) 
         try:
             for fault in faults.schedule(count):
                 faults.wait()
+                print(f"{len(market.owed):,} bills so far; {fault.__name__}", file=sys.stderr)
                 fault()
                 # One failure at a time: a primary that dies with no replica can lose bills.
                 if not isinstance(redis, RedisServer):
@@ -180,6 +182,7 @@ def main() -> None:
     parser.add_argument("--store", choices=STORES, default="sentinel")
     parser.add_argument("--faults", type=int, default=12)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--verbose", action="store_true", help="print the nodes' standard error")
     options = parser.parse_args()
     # A server prints its standard error as it is closed.
     errors = StringIO()
@@ -189,7 +192,7 @@ def main() -> None:
             found = soak(options.store, options.faults, options.seed, Path(folder), resources)
         sound = not any(list(found.values())[-3:])
     finally:
-        if not sound:
+        if options.verbose or not sound:
             print(errors.getvalue())
     table(["Store", "Faults", *found], [[options.store, *map(str, [options.faults, *found.values()])]])
     raise SystemExit(not sound)

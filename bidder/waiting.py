@@ -1,4 +1,7 @@
-"""Where a node keeps the notices that wait for the store."""
+"""Where a node keeps the notices that wait for the store.
+
+Apart from the spool because the supervisor needs it, and must load no metrics before it has set their folder.
+"""
 
 from contextlib import suppress
 from pathlib import Path
