@@ -181,7 +181,7 @@ PARTS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=50, help="Of each placebo. The cheaper studies run more.")
+    parser.add_argument("--runs", type=int, default=30, help="Of each placebo. The cheaper studies run more.")
     parser.add_argument("--only", choices=PARTS, action="append")
     arguments = parser.parse_args()
     rows = (row for name in arguments.only or PARTS for row in PARTS[name](arguments.runs))

@@ -8,6 +8,7 @@ import numpy as np
 from analysis.lift.curves import Curve, find_curves, with_curves
 from analysis.lift.effect import MethodOrAll, Model, ModelOrAuto
 from analysis.lift.misfit import Misfit, draw_for_tests, find_misfits, steps
+from analysis.lift.overlap import measure_overlap, weights_rest_on_few
 from analysis.lift.propensity import Propensity, solve_logistic
 from analysis.lift.table import Study
 from analysis.lift.terms import Estimand, Terms
@@ -60,11 +61,27 @@ class Models:
             return Choice("trees", "", "")
         if method not in ("aipw", "ipw", "all"):
             return Choice("linear", "", linear and f"Linear models misfit: {linear}. Use --method aipw.")
+        if asked == "auto" and not linear and self._rests_on_few():
+            linear = "their weights rest on a few rows"
         if asked == "linear" or (asked == "auto" and not linear):
             return Choice("linear", "", linear and f"Linear models misfit: {linear}. Use --model auto.")
+        return self._beyond_linear(
+            asked, method, f"Linear models misfit: {linear}." if asked == "auto" else ""
+        )
+
+    def fitted(self, model: Model) -> Weighting | Trees:
+        if model not in self._fitted:
+            self._fitted[model] = self._fit(model)
+        return self._fitted[model]
+
+    def _rests_on_few(self) -> bool:
+        """No test can tell one far-out row from noise, but its weight gives it away."""
+        linear = self.fitted("linear")
+        return weights_rest_on_few(measure_overlap(linear.histograms, linear.arms))
+
+    def _beyond_linear(self, asked: ModelOrAuto, method: MethodOrAll, reason: str) -> Choice:
         drawn, terms = with_curves(self._drawn, self._terms, self._affordable_curves())
         splines = _describe(find_misfits(drawn, terms, self._estimand, self._curves, steps))
-        reason = f"Linear models misfit: {linear}." if asked == "auto" else ""
         if not splines:
             return Choice("splines", reason, "")
         if method == "ipw":
@@ -74,11 +91,6 @@ class Models:
         if asked == "splines":
             return Choice("splines", reason, f"Splines misfit: {splines}. Use --model trees.")
         return Choice("trees", f"{reason} So do splines.", "")
-
-    def fitted(self, model: Model) -> Weighting | Trees:
-        if model not in self._fitted:
-            self._fitted[model] = self._fit(model)
-        return self._fitted[model]
 
     def _fit(self, model: Model) -> Weighting | Trees:
         sample, terms, estimand = self._sample, self._terms, self._estimand

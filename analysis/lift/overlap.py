@@ -77,6 +77,15 @@ def measure_overlap(histograms: Sequence[Histogram], weighted: Sequence[Weighted
     return tuple(found)
 
 
+def weights_rest_on_few(overlap: Sequence[ArmOverlap]) -> bool:
+    return any(_rests_on_few(overlap[arm], overlap[1 - arm]) for arm in ARMS)
+
+
+def _rests_on_few(arm: ArmOverlap, other: ArmOverlap) -> bool:
+    is_handful = arm.effective_rows < min(_HANDFUL, 0.2 * min(arm.rows, other.rows))
+    return is_handful or arm.largest_weight_share > max(0.2, 20 / arm.rows)
+
+
 def overlap_faults(overlap: Sequence[ArmOverlap], estimand: Estimand, model: Model) -> list[str]:
     """Overlap so poor that the estimate is the models' guess, or the luck of a handful of rows."""
     advice = _RESTRICT
@@ -92,8 +101,7 @@ def overlap_faults(overlap: Sequence[ArmOverlap], estimand: Estimand, model: Mod
                 f"The arms hardly overlap: {own.thin_share:.0%} of {name} rows have hardly any {other_name} "
                 f"rows like them, so the models extrapolate. {_RESTRICT}"
             ]
-        is_handful = other.effective_rows < min(_HANDFUL, 0.2 * min(own.rows, other.rows))
-        if is_handful or other.largest_weight_share > max(0.2, 20 / other.rows):
+        if _rests_on_few(other, own):
             return [
                 f"The weights rest on a few rows: the {other.rows:,} {other_name} rows count as "
                 f"{other.effective_rows:,.0f}, and one has {other.largest_weight_share:.0%} of the weight. "

@@ -118,6 +118,16 @@ def test_one_far_out_control_is_a_fault_of_linear_models_and_sways_no_other():
         assert not result.faults
 
 
+def test_auto_leaves_linear_models_that_one_far_out_control_carries_away():
+    study = lift_simulation.linear_study(np.random.default_rng(0), 20_000)
+    study["past"][study["treated"].argmin()] = 1_000
+    covariates = ["past", "age", "visits", "member", "region"]
+    result = sales_lift(study, outcome="sales", treatment="treated", covariates=covariates)
+    assert "their weights rest on a few rows" in result.choice.reason
+    assert result.estimate == pytest.approx(2, abs=0.6)
+    assert not result.faults
+
+
 @pytest.mark.parametrize("model", ["auto", "trees"])
 def test_a_band_with_no_controls_is_not_hidden(study, model):
     treated = (np.abs(study["x"]) < 0.4) | (np.random.default_rng(1).random(1_500) < 0.1)
