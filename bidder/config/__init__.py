@@ -1,6 +1,6 @@
 """The bidder's TOML file, as typed and checked settings."""
 
-from bidder.config.campaigns import Campaign, Creative, Targeting
+from bidder.config.campaigns import Campaign, Creative, CreativeAtExchange, Targeting
 from bidder.config.exchanges import Exchange
 from bidder.config.experiments import Arm, Experiment
 from bidder.config.file import Config, load_config
@@ -13,6 +13,7 @@ __all__ = [
     "Campaign",
     "Config",
     "Creative",
+    "CreativeAtExchange",
     "Exchange",
     "Experiment",
     "Privacy",

@@ -4,8 +4,7 @@ import re
 from typing import Any
 
 from bidder import names
-from bidder.config import Creative, Exchange
-from bidder.config.campaigns import CreativeAtExchange
+from bidder.config import Creative, CreativeAtExchange, Exchange
 from bidder.config.markup import banner_image, is_tag_url
 from bidder.openrtb.ads import Ad, NativeFill, Template, Urls, native_markup
 from bidder.openrtb.prices import Queries
