@@ -23,9 +23,9 @@ import msgspec
 from bidder import metrics
 from bidder.log import NoticeRecord
 from bidder.money import Settlement
+from bidder.money.waiting import SUFFIX, waiting_files, waiting_folder
 from bidder.money.worker.booking import GroupCommit
 from bidder.stores import StoreUnavailable
-from bidder.waiting import SUFFIX, waiting_files, waiting_folder
 
 logger = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from bidder.money.limits import NOTHING, left_of, limits_of
 from bidder.money.pacing import Pacer
 from bidder.money.store.base import Books
 from bidder.money.unbilled import unbilled_warnings
-from bidder.waiting import waiting_files, waiting_folder
+from bidder.money.waiting import waiting_files, waiting_folder
 from bidlift.errors import listing
 
 WENT_BACK = (

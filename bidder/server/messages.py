@@ -1,4 +1,4 @@
-"""What a worker tells its supervisor, and how both write to the operator."""
+"""What a worker and its supervisor tell each other, and how both write to the operator."""
 
 import logging
 import time
@@ -23,6 +23,10 @@ class Reloaded(NamedTuple):
     serial: int
     refusal: str | None
     warnings: list[str]
+
+
+class Refused:
+    """From the supervisor: a changed configuration was refused, which a worker is to count."""
 
 
 def log_to_stderr() -> None:

@@ -13,10 +13,10 @@ from msgspec.structs import replace
 from bidder.config import Config, Server, load_config
 from bidder.config.server import split_address
 from bidder.experiments import Markets, read_markets
+from bidder.money.waiting import waiting_folder
 from bidder.openrtb.prices import queries_of
 from bidder.server.access import is_loopback
 from bidder.tickets import MAX_URL_LENGTH, Signer, Ticket
-from bidder.waiting import waiting_folder
 from bidlift.errors import InputError
 from bidlift.files import cannot_write
 

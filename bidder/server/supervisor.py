@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 
-from bidder.server.messages import FINISH_SECONDS, Failed, Ready, Reloaded, log_to_stderr
+from bidder.server.messages import FINISH_SECONDS, Failed, Ready, Refused, Reloaded, log_to_stderr
 from bidder.server.ports import claim_port
 from bidder.server.reloading import ConfigFile
 from bidder.server.setup import Setup, check_state_folder, check_tls, exposure_warnings, with_server
@@ -155,7 +155,7 @@ class _Supervisor:
             try:
                 self._offered = self._file.read(self._accepted)
             except BidliftError as error:
-                _report_refusal(str(error))
+                self._report_refusal(str(error))
         for worker in self._workers:
             if worker.ready and worker.serial < self._offered.serial:
                 worker.serial = self._offered.serial
@@ -173,7 +173,14 @@ class _Supervisor:
             logger.info("Reloaded the configuration: %d campaigns.", len(self._accepted.config.campaigns))
         else:
             self._offered = self._accepted
-            _report_refusal(reply.refusal)
+            self._report_refusal(reply.refusal)
+
+    def _report_refusal(self, reason: str) -> None:
+        logger.error("The changed configuration is not in use, and the old one stays. %s", reason)
+        # Only workers count: this process may have loaded the metrics before their folder was set.
+        if self._workers:
+            with suppress(OSError):
+                self._workers[0].line.send(Refused())
 
     def _drain(self) -> None:
         self._signal_workers(signal.SIGTERM if self._stopping else signal.SIGUSR1)
@@ -192,10 +199,3 @@ class _Supervisor:
         worker.process.join()
         worker.line.close()
         return ended
-
-
-def _report_refusal(reason: str) -> None:
-    from bidder import metrics
-
-    logger.error("The changed configuration is not in use, and the old one stays. %s", reason)
-    metrics.faults("config").inc()

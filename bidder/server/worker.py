@@ -13,9 +13,10 @@ from multiprocessing.connection import Connection
 import uvloop
 from granian.server.embed import Server as Granian
 
+from bidder import metrics
 from bidder.model import compile_kernels
 from bidder.server.http import Application, http_server
-from bidder.server.messages import FINISH_SECONDS, Failed, Ready, Reloaded, log_to_stderr
+from bidder.server.messages import FINISH_SECONDS, Failed, Ready, Refused, Reloaded, log_to_stderr
 from bidder.server.rpc import RpcServer
 from bidder.server.service import Service
 from bidder.server.setup import Setup
@@ -115,7 +116,10 @@ def _do_chores(service: Service, rpc: RpcServer, supervisor: Connection, stop: a
     with suppress(EOFError, ConnectionError):
         while not stop.is_set():
             if supervisor.poll(0.5):
-                supervisor.send(_reload(service, supervisor.recv()))
+                if isinstance(message := supervisor.recv(), Refused):
+                    metrics.faults("config").inc()
+                else:
+                    supervisor.send(_reload(service, message))
             service.tidy()
             rpc.report_health(serving=service.unready is None)
 

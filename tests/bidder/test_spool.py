@@ -5,9 +5,9 @@ from contextlib import closing
 
 from bidder.log import NoticeRecord
 from bidder.money import Settlement
+from bidder.money.waiting import waiting_files
 from bidder.spool import Spool, Waiting
 from bidder.stores import StoreUnavailable
-from bidder.waiting import waiting_files
 from tests.bidder.running import settings
 from tests.support import ROOT, eventually
 

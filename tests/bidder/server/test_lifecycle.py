@@ -59,6 +59,7 @@ def test_a_changed_file_is_taken_and_a_broken_one_is_not_even_by_a_new_worker(co
             config.write_text(broken)
             eventually(lambda cause=cause: cause in server.log())
             assert value_bid(server) == 6
+        eventually(lambda: server.metric("bidlift_faults_total", source="config") == 2)
         [worker] = server.workers()
         worker.kill()
         assert eventually(lambda: value_bid(server), 120) == 6

@@ -1,7 +1,4 @@
-"""Where a node keeps the notices that wait for the store.
-
-Apart from the spool because the supervisor needs it, and must load no metrics before it has set their folder.
-"""
+"""Where a node keeps the notices that wait for the store."""
 
 from contextlib import suppress
 from pathlib import Path
