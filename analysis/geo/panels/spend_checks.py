@@ -135,9 +135,7 @@ class SpendChecks:
         # A shop may close on Sundays, and sales that are rare leave gaps by chance.
         is_gap = is_empty & ~habitual(calendar.dates, is_empty)
         others = np.delete(is_gap, measured)
-        if others.size and np.count_nonzero(np.diff(others, prepend=False) & others) > max(
-            2, 0.05 * others.size
-        ):
+        if np.count_nonzero(np.diff(others, prepend=False) & others) > max(2, 0.05 * np.sum(~others)):
             return []
         is_gap[: measured.start] = is_gap[measured.stop :] = False
         is_gap &= self.spend[self._geos].any(axis=0) | self._is_coarse()

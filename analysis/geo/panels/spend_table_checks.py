@@ -127,12 +127,13 @@ def _other_period(table: SpendTable, window: Window) -> list[str]:
 
 def _uncovered(table: SpendTable, days: Days, panel: Panel, window: Window) -> list[str]:
     calendar = panel.calendar
-    step = int(np.diff(days).min() // ONE_DAY) if len(days) > 1 else calendar.period_days
-    if step > calendar.period_days and (step == 7 or step >= 14):
+    step = _days_a_row(days) or calendar.period_days
+    if step > calendar.period_days:
         return _coarser(table, days, step, panel, window)
-    if step < 7:
-        wanted = _test_days(panel, window)
-        missing = wanted[~np.isin(wanted, days) & panel.observed[calendar.holding(wanted)]]
+    if step == 1 or step < calendar.period_days - 3:
+        # A weekly row beside monthly sales may be dated by its first day or by its last.
+        wanted, covered = _test_days(panel, window), days[:, None] + np.arange(1 - step, step) * ONE_DAY
+        missing = wanted[~np.isin(wanted, covered) & panel.observed[calendar.holding(wanted)]]
         if (regular := habitual(wanted, np.isin(wanted, missing))).any():
             panel.findings.warnings.append(
                 f"{table.path} has no rows on the same days of every week, from {wanted[regular][0]}. "
@@ -152,6 +153,14 @@ def _uncovered(table: SpendTable, days: Days, panel: Panel, window: Window) -> l
     return [
         f"{table.path} has no rows for part of the test: {listing(gaps)}. That overstates the iROAS. {mend}"
     ]
+
+
+def _days_a_row(days: Days) -> int | None:
+    """1 for daily rows, however many are missing. A weekly date that is a day off changes nothing."""
+    steps = np.diff(days) // ONE_DAY
+    if not steps.size:
+        return None
+    return max(7, int(steps[steps >= 6].min())) if np.mean(steps >= 6) > 0.5 else 1
 
 
 def _test_days(panel: Panel, window: Window) -> Days:

@@ -159,3 +159,68 @@ def test_much_dropped_spend_qualifies_the_conclusion(ab):
     starved = WIDE.with_columns(reward_test=pl.when(largest).then(0).otherwise("reward_test"))
     assert "may be biased" in ab(starved).out.splitlines()[0]
     assert "may be biased" not in ab(WIDE).out
+
+
+def daily(amounts=lambda day: 1 + day % 2):
+    spend, reward = pl.col("spend"), pl.col("reward")
+    return pl.concat(
+        LONG.with_columns(spend * amounts(day), reward * amounts(day), Day=pl.date(2026, 3, day))
+        for day in range(1, 6)
+    )
+
+
+def estimate(outcome):
+    found = outcome.json()
+    assert found["faults"] == []
+    return pytest.approx(found["goals"][0]["estimate"], abs=1e-4)
+
+
+def test_arms_are_named_as_the_message_asks(ab):
+    third = LONG.head(9).with_columns(arm=pl.lit("C"), spend=-1.0)
+    lettered = pl.concat([LONG.with_columns(pl.col("arm").replace({"Test": "B", "Control": "A"})), third])
+    assert "--test LEVEL and --control LEVEL" in ab(lettered).err
+    assert "Name the other one to compare with --control" in ab(lettered, "--test", "B").err
+    named = ab(lettered, "--test", "b", "--control", "A", "--json")
+    assert estimate(named) == ab(LONG, "--json").json()["goals"][0]["estimate"]
+    assert "other arms are left out: 'C'" in named.out
+
+
+def test_a_flag_for_the_holdout_is_a_fault_until_the_test_arm_is_named(ab):
+    flagged = LONG.with_columns(is_holdout=(pl.col("arm") == "Control").cast(int)).drop("arm")
+    flags = "--column", "arm=is_holdout", "--json"
+    assert "--test 0" in ab(flagged, *flags).json()["faults"][0]
+    assert estimate(ab(flagged, *flags, "--test", 0)) == ab(LONG, "--json").json()["goals"][0]["estimate"]
+
+
+def test_a_platforms_report_by_day_is_summed_and_named_in_its_words(ab):
+    idle = (
+        daily()
+        .filter(pl.col("Day") == pl.date(2026, 3, 1))
+        .with_columns(Day=pl.date(2026, 3, 9), spend=None, reward=None)
+    )
+    report = pl.concat([daily(), idle], how="vertical_relaxed").rename(
+        {"spend": "Cost (EUR)", "reward": "Clicks"}
+    )
+    assert estimate(ab(report, "--json")) == ab(LONG, "--json").json()["goals"][0]["estimate"]
+    said = ab(report).out
+    assert all(words in said for words in ("cost is that of clicks", "Spend in EUR", "reward = 'Clicks'"))
+
+
+@pytest.mark.parametrize(
+    ("frame", "words"),
+    [
+        (daily(lambda day: day), "running totals"),
+        (
+            daily().filter((pl.col("arm") == "Control") | (pl.col("Day").dt.day() < 5)),
+            "no spend on 2026-03-05",
+        ),
+        (LONG.join(pl.DataFrame({"Ad": ["one", "two"]}), how="cross"), "as after a join"),
+        (WIDE.with_columns(pl.when(pl.int_range(100) % 4 > 0).then("reward_test")), "too much to leave out"),
+        (
+            WIDE.with_columns(Currency=pl.when(THIRD).then(pl.lit("EUR")).otherwise(pl.lit("USD"))),
+            "one currency",
+        ),
+    ],
+)
+def test_faults_of_the_table(ab, frame, words):
+    assert words in " ".join(ab(frame, "--bandwidth", 0.3, "--json").json()["faults"])
