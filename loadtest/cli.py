@@ -32,7 +32,8 @@ ExchangeFlag = Annotated[str | None, _server_option("Whom to call as. Default: t
 CertificateFlag = Annotated[Path | None, _server_option("Use TLS, trusting this.", metavar="FILE.pem")]
 RemoteFlag = Annotated[bool, _server_option("Allow a server that is not on loopback.", "--allow-remote")]
 ReplayFlag = Annotated[
-    Path | None, typer.Option(metavar="TABLE", help="Take the auctions from a table with min_to_win.")
+    list[Path] | None,
+    typer.Option(metavar="TABLE", help="Take the auctions from a table with min_to_win. Repeatable."),
 ]
 
 
