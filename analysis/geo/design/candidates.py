@@ -2,13 +2,12 @@
 
 import math
 import os
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
 from analysis.geo.arrays import Flags, Integers
-from analysis.geo.design.pairing import distances, optimal_pairs, rank_pairs
+from analysis.geo.design.pairing import pairings
 from analysis.geo.design.pretest import Pretest
 from analysis.geo.design.simulation import PlannedExperiment, detection_factor, rmse
 from analysis.geo.design.stored import Candidate, Settings
@@ -38,7 +37,7 @@ def evaluate_candidates(pretest: Pretest, settings: Settings) -> dict[Candidate,
     try:
         with progress("Designing", 2 * len(counts)) as advance:
             jobs = []
-            for pairs in _pairings(pretest, settings, counts):
+            for pairs in pairings(pretest.blocks, settings.pairing, counts):
                 if settings.pairs in (None, pairs.shape[1]):
                     jobs.append((pool.submit(_evaluate, pretest, pairs, settings), pairs))
                     jobs[-1][0].add_done_callback(lambda _: advance(1))
@@ -57,13 +56,6 @@ def draws_for(planned: PlannedExperiment, settings: Settings) -> Flags:
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _pairings(pretest: Pretest, settings: Settings, counts: list[int]) -> Iterator[Integers]:
-    distance = distances(pretest.blocks)
-    if settings.pairing == "rank":
-        return rank_pairs(distance, pretest.blocks.sum(axis=1), counts)
-    return optimal_pairs(distance, counts)
 
 
 def _evaluate(pretest: Pretest, pairs: Integers, settings: Settings) -> Candidate:

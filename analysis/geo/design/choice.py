@@ -1,8 +1,10 @@
 """Choosing one of the candidate designs, under the user's limits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+
+from msgspec.structs import replace
 
 from analysis.geo.design.stored import Candidate, Settings
 from bidlift.errors import InputError
@@ -29,6 +31,50 @@ class _Limit:
 
     def __str__(self) -> str:
         return f"{self.flag} {self.bound:g}"
+
+
+class _LimitError(InputError):
+    def __init__(self, message: str, figure: str, nearest: Candidate) -> None:
+        super().__init__(message)
+        self.figure = figure
+        self.nearest = nearest
+
+
+def choose_by_power(
+    candidates: Sequence[Candidate], settings: Settings, detectable: Callable[[Candidate], float | None]
+) -> tuple[list[Candidate], Candidate, list[str]]:
+    """The candidates with their detectable iROAS corrected, the choice, and warnings.
+
+    ``detectable`` is too slow to run for every candidate. So the others' figures are scaled like those that
+    it gave, and the choice is made again until it falls on one whose figure is its own.
+    """
+    known: dict[int, float | None] = {}
+    while True:
+        scaled = _scaled(candidates, known)
+        try:
+            chosen, warnings = choose(scaled, settings)
+        except _LimitError as error:
+            chosen = error.nearest
+            if error.figure != "minimum_detectable_iroas" or chosen.pairs in known:
+                raise InputError(str(error)) from None
+        if chosen.pairs in known:
+            return scaled, chosen, warnings
+        known[chosen.pairs] = detectable(chosen)
+
+
+def _scaled(candidates: Sequence[Candidate], known: dict[int, float | None]) -> list[Candidate]:
+    ratios = {
+        one.pairs: found / one.minimum_detectable_iroas
+        for one in candidates
+        if (found := known.get(one.pairs)) and one.minimum_detectable_iroas
+    }
+
+    def figure(one: Candidate) -> float | None:
+        if one.pairs in known or not ratios or one.minimum_detectable_iroas is None:
+            return known.get(one.pairs, one.minimum_detectable_iroas)
+        return one.minimum_detectable_iroas * ratios[min(ratios, key=lambda pairs: abs(pairs - one.pairs))]
+
+    return [replace(one, minimum_detectable_iroas=figure(one)) for one in candidates]
 
 
 def choose(candidates: Sequence[Candidate], settings: Settings) -> tuple[Candidate, list[str]]:
@@ -67,9 +113,11 @@ def _within_limits(allowed: list[Candidate], settings: Settings) -> list[Candida
             nearest = (min if limit.at_most else max)(allowed, key=limit.value)
             together = f" together with {' and '.join(map(str, met))}" if met else ""
             change = {"budget_share": "lower the budget", "coverage": "allow more pairs"}
-            raise InputError(
+            raise _LimitError(
                 f"No design meets {limit}{together}. The nearest is {number(limit.value(nearest), 3)}, with "
-                f"{nearest.pairs} pairs. Loosen the limit, or {change.get(limit.figure, 'raise the budget')}."
+                f"{nearest.pairs} pairs. Loosen the limit, or {change.get(limit.figure, 'raise the budget')}.",
+                limit.figure,
+                nearest,
             )
         allowed = [one for one in allowed if limit.allows(one)]
         met.append(limit)

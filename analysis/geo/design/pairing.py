@@ -7,9 +7,17 @@ import numpy as np
 import rustworkx
 
 from analysis.geo.arrays import Floats, Integers
+from analysis.geo.design.stored import Pairing
 
 # The matching takes whole numbers. These are fine enough to tell apart geos a billionth of the largest.
 _LONGEST = 2**48
+
+
+def pairings(blocks: Floats, method: Pairing, counts: Sequence[int]) -> Iterator[Integers]:
+    distance = distances(blocks)
+    if method == "rank":
+        return rank_pairs(distance, blocks.sum(axis=1), counts)
+    return optimal_pairs(distance, counts)
 
 
 def distances(totals: Floats) -> Floats:

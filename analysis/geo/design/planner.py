@@ -5,6 +5,7 @@ import operator
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from functools import cache, partial
 from typing import get_args
 
 import numpy as np
@@ -13,15 +14,10 @@ from analysis.geo import limits
 from analysis.geo.arrays import Flags, Floats, Integers, Seed, fixed_seed
 from analysis.geo.design.balance import assign
 from analysis.geo.design.candidates import draws_for, evaluate_candidates
-from analysis.geo.design.choice import choose
+from analysis.geo.design.choice import choose_by_power
+from analysis.geo.design.power import Power
 from analysis.geo.design.pretest import Pretest, split_panel
-from analysis.geo.design.simulation import (
-    PlannedExperiment,
-    budget_needed,
-    detection_factor,
-    rmse,
-    simulated_power,
-)
+from analysis.geo.design.simulation import PlannedExperiment, rmse
 from analysis.geo.design.stored import (
     AssignedGeo,
     Candidate,
@@ -63,6 +59,7 @@ def design_experiment(
     max_detectable_iroas: float | None = None,
     target_iroas: float | None = None,
     power: float = 0.8,
+    weekly_looks: bool = False,
     confidence_level: float = 0.9,
     week_ending: bool = False,
     rng: Seed = 0,
@@ -89,6 +86,7 @@ def design_experiment(
         max_detectable_iroas: The test must be able to detect this iROAS.
         target_iroas: Also find the budget that would detect this iROAS.
         power: The chance of detection to plan for.
+        weekly_looks: The test will be read every week, with ``planned_end``, so plan for its last look.
         confidence_level: The level of the intervals, between 0 and 1.
         week_ending: A weekly row's date is the last day of its week, not the first.
         rng: A seed, or a NumPy generator.
@@ -116,6 +114,7 @@ def design_experiment(
         power=float(power),
         confidence=float(confidence_level),
         seed=fixed_seed(rng),
+        weekly_looks=bool(weekly_looks),
     )
     _check(settings)
     start = None if evaluation_start is None else as_date(evaluation_start, "--evaluation-start")
@@ -151,9 +150,15 @@ def _check(settings: Settings) -> None:
 
 
 def _design(panel: Panel, pretest: Pretest, settings: Settings) -> Design:
-    candidates = evaluate_candidates(pretest, settings)
-    chosen, choice_warnings = choose(list(candidates), settings)
-    pairs, detectable = candidates[chosen], chosen.minimum_detectable_iroas or 0.0
+    evaluated = evaluate_candidates(pretest, settings)
+    power_with = cache(partial(Power, pretest, settings=settings))
+    candidates, chosen, choice_warnings = choose_by_power(
+        list(evaluated),
+        settings,
+        lambda one: power_with(one.pairs).detectable_iroas(one.minimum_detectable_iroas or 1.0),
+    )
+    pairs = next(pairs for one, pairs in evaluated.items() if one.pairs == chosen.pairs)
+    power = power_with(chosen.pairs)
     planned = pretest.planned(pairs, settings)
     latest, draws = replace(planned, response=pretest.latest[pairs]), draws_for(planned, settings)
     first_treated, balance = assign(planned, latest, np.random.default_rng([settings.seed, chosen.pairs, 1]))
@@ -167,8 +172,8 @@ def _design(panel: Panel, pretest: Pretest, settings: Settings) -> Design:
         spend_proxy="response" if pretest.spend is None else "spend",
         candidates=tuple(candidates),
         chosen=chosen,
-        simulated_power=simulated_power(planned, draws, detectable, settings.confidence),
-        target=_target(planned, draws, settings),
+        simulated_power=power.at(chosen.minimum_detectable_iroas or 0.0),
+        target=_target(power, chosen, settings),
         balance=balance,
         assignment=_assignment(panel, pretest.evaluation, arms, _budgets(planned, first_treated)),
         history=_history(panel, arms),
@@ -185,12 +190,11 @@ def _design(panel: Panel, pretest: Pretest, settings: Settings) -> Design:
     )
 
 
-def _target(planned: PlannedExperiment, draws: Flags, settings: Settings) -> Target | None:
+def _target(power: Power, chosen: Candidate, settings: Settings) -> Target | None:
     if (iroas := settings.target_iroas) is None:
         return None
-    wanted_rmse = iroas / detection_factor(settings.confidence, settings.power)
-    power = simulated_power(planned, draws, iroas, settings.confidence)
-    return Target(iroas, power, budget_needed(planned, draws, wanted_rmse))
+    guess = settings.budget * (chosen.minimum_detectable_iroas or iroas) / iroas
+    return Target(iroas, power.at(iroas), power.budget_needed(iroas, guess))
 
 
 def _budgets(planned: PlannedExperiment, first_treated: Flags) -> Floats:

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from analysis.geo.arrays import Floats, Integers
+from analysis.geo.arrays import Flags, Floats, Integers
 from analysis.geo.design.simulation import PlannedExperiment
 from analysis.geo.design.stored import Settings
 from analysis.geo.limits import MAX_DESIGN_GEOS, MIN_PAIRS
@@ -34,6 +34,11 @@ class Pretest:
     """Over the evaluation period."""
     latest: Floats
     """Response over as many periods at the end of the panel."""
+    series: Floats
+    """Response in every period of the panel."""
+    observed: Flags
+    """The periods that have rows."""
+    block_size: int
     spend: Floats | None
     faults: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -67,6 +72,9 @@ def split_panel(panel: Panel, settings: Settings, evaluation_start: date | None)
         blocks=blocks[geos],
         response=response[:, evaluation].sum(axis=1),
         latest=response[:, -length:].sum(axis=1),
+        series=response,
+        observed=panel.observed,
+        block_size=_block_size(panel, settings),
         spend=spend,
         faults=(*panel.findings.faults, *running_totals(panel, geos)),
         warnings=(
@@ -109,10 +117,14 @@ def _evaluation_periods(panel: Panel, test_days: int, start: date | None) -> tup
     return evaluation, warnings
 
 
+def _block_size(panel: Panel, settings: Settings) -> int:
+    return max(1, _BLOCK_DAYS[settings.pairing_period] // panel.calendar.period_days)
+
+
 def _pairing_blocks(panel: Panel, evaluation: slice, settings: Settings) -> Floats:
     """Totals over whole blocks, counted back from the last date, that stay clear of the evaluation period."""
     calendar = panel.calendar
-    size = max(1, _BLOCK_DAYS[settings.pairing_period] // calendar.period_days)
+    size = _block_size(panel, settings)
     starts = np.arange(len(calendar) % size, len(calendar), size)
     clear = (starts + size <= evaluation.start) | (starts >= evaluation.stop)
     if not clear.any():

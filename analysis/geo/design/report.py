@@ -22,6 +22,9 @@ _NOTES = (
     "The iROAS (incremental return on ad spend) is the extra response that one extra unit of spend causes. "
     "The RMSE is the typical error of its estimate, found by simulating the experiment on the evaluation "
     "period, which played no part in the pairing. It holds as far as the test period resembles that one.",
+    "The minimum detectable iROAS comes from rehearsals of the whole experiment on past dates: pairing, "
+    "balancing, and the exact test of `geo analyze`. It holds on average over periods like those. In a "
+    "season when the geos move apart more than usual, the test has less power.",
     "Trimmed Match Design (Chen, Longfils and Remy) pairs the geos whose past response is most alike and "
     "leaves out those with no good match. The result then speaks for the paired geos. Do not swap or drop "
     "geos afterwards, or try seeds until the assignment pleases: the analysis relies on the coin tosses.",
@@ -56,12 +59,19 @@ def _conclusion(design: Design) -> str:
     settings, chosen, target = design.settings, design.chosen, design.target
     where = f"over {settings.test_days} days in the {chosen.pairs} treatment geos"
     action = _ACTIONS[settings.kind].format(budget=design.units.spend(settings.budget), where=where)
+    aim = f"with {_share(settings.power)} power at {_share(settings.confidence)} confidence"
+    aim += ", by its last weekly look" if settings.weekly_looks else ""
+    if chosen.minimum_detectable_iroas is None:
+        return (
+            f"This test can detect no iROAS {aim}: too often its interval would be unbounded. Use more "
+            "pairs, a lower confidence, or a budget that stands out more from the usual spend."
+        )
     text = (
         f"{action} The test can detect an iROAS of {number(chosen.minimum_detectable_iroas, 3)} or more, "
-        f"with {_share(settings.power)} power at {_share(settings.confidence)} confidence."
+        f"{aim}."
     )
     if design.units.measure:
-        text += f" That is {design.units.iroas(chosen.minimum_detectable_iroas or 0)}."
+        text += f" That is {design.units.iroas(chosen.minimum_detectable_iroas)}."
     if target is None or target.budget_needed is None:
         return text
     return (
@@ -202,4 +212,5 @@ def _candidates(design: Design) -> Table:
         for one in design.candidates
     ]
     headings = ["Pairs", "RMSE", "Detectable iROAS", "Budget share", "Coverage", ""]
-    return Table("Candidates", headings, rows, page_only=True)
+    note = "Only the chosen design's detectable iROAS is promised. The others are scaled by their RMSE."
+    return Table("Candidates", headings, rows, note, page_only=True)

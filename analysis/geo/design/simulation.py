@@ -1,7 +1,7 @@
-"""Experiments simulated on past data, and the precision and power that they show (section 4.2)."""
+"""Experiments simulated on past data, and the precision that they show (section 4.2)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
@@ -33,12 +33,13 @@ class PlannedExperiment:
         """The Trimmed Match estimate under each assignment, when this is the true iROAS (Algorithm 1)."""
         pairs, found = draws.shape[1], []
         for batch in np.array_split(draws, math.ceil(draws.size / _BATCH_CELLS)):
-            differences = self._differences(batch, iroas)
+            differences = self.differences(batch, iroas)
             roots, variances = sweep.solve(*differences, largest_trim(self.max_trim_rate, pairs))
             found.append(roots[np.arange(len(batch)), sweep.least_variance(variances)])
         return np.concatenate(found)
 
-    def _differences(self, draws: Flags, iroas: float) -> tuple[Floats, Floats]:
+    def differences(self, draws: Flags, iroas: float) -> tuple[Floats, Floats]:
+        """Treatment less control, in spend and in response, with a row for each assignment."""
         first, second = self.spend
         treated, control = np.where(draws, first, second), np.where(draws, second, first)
         # In a go-dark test it is the control geos that spend.
@@ -61,30 +62,5 @@ def rmse(errors: Floats) -> tuple[float, float]:
 
 
 def detection_factor(confidence: float, power: float) -> float:
-    """The minimum detectable iROAS over the RMSE (4.2), where detecting means an interval above zero."""
+    """The minimum detectable iROAS over the RMSE, if that were known and the errors normal (4.2)."""
     return NormalDist().inv_cdf((1 + confidence) / 2) + NormalDist().inv_cdf(power)
-
-
-def simulated_power(planned: PlannedExperiment, draws: Flags, iroas: float, confidence: float) -> float:
-    """The share of estimates at this iROAS that pass the critical value of those at zero (Remark 2)."""
-    critical = np.quantile(planned.estimates(draws), (1 + confidence) / 2)
-    return float(np.mean(planned.estimates(draws, iroas) > critical))
-
-
-def budget_needed(planned: PlannedExperiment, draws: Flags, wanted_rmse: float) -> float | None:
-    """The budget at which these pairs have the wanted RMSE."""
-
-    def error(budget: float, kind: Kind = planned.kind) -> float:
-        return rmse(replace(planned, budget=budget, kind=kind).estimates(draws))[0]
-
-    if planned.kind != "heavy-up":
-        return planned.budget * error(planned.budget) / wanted_rmse
-    # Here the usual spend blurs the spend difference, so the error is not simply inverse to the budget.
-    guess = planned.budget * error(planned.budget, "holdback") / wanted_rmse
-    low, high = guess / 4, max(4 * guess, float(planned.spend.sum()))
-    if not (guess > 0 and error(high) <= wanted_rmse):
-        return None
-    while high > 1.005 * low:
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if error(middle) <= wanted_rmse else (middle, high)
-    return high

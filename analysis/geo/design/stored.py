@@ -34,6 +34,7 @@ class Settings(msgspec.Struct, frozen=True, kw_only=True):
     power: float
     confidence: float
     seed: int
+    weekly_looks: bool = False
 
 
 class Candidate(msgspec.Struct, frozen=True):

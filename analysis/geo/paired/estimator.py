@@ -15,6 +15,8 @@ from analysis.interval import Interval, check_confidence_level
 from bidlift.errors import InputError, listing
 from bidlift.report import Result
 
+MAX_TRIM_RATE = 0.25
+
 
 @dataclass(frozen=True)
 class TrimCandidate:
@@ -82,7 +84,7 @@ def trimmed_match(
     trim_rate: float | None = None,
     confidence_level: float = 0.9,
     *,
-    max_trim_rate: float = 0.25,
+    max_trim_rate: float = MAX_TRIM_RATE,
 ) -> TrimmedMatch:
     """Estimate the incremental return on ad spend from each pair's treatment minus control.
 

@@ -25,15 +25,13 @@ class SignFlipTest:
         order = np.lexsort((response, spend))
         self._spend, self._response, self._trims = spend[order], response[order], trims
         self._alpha = round(1 - level, 12)
-        self._flips = _draw_flips(len(spend), self._alpha, rng)
+        count = round(min(max(200 / max(self._alpha, 1e-12), 2_000), 20_000))
+        self._flips = draw_flips(len(spend), count, rng)
 
     def p_value(self, iroas: float) -> float:
         """The two-sided p-value. An infinite iROAS tests whether spend differs at all."""
         residuals = self._spend if math.isinf(iroas) else self._response - iroas * self._spend
-        order = np.argsort(-np.abs(residuals))
-        ranked, scratch = residuals[order], np.empty(len(order))
-        hits = _count_extreme(ranked, order, self._flips, self._trims[0], self._trims[-1], scratch)
-        return hits / len(self._flips)
+        return float(p_values(residuals[None], self._flips, self._trims)[0])
 
     def interval(self, estimate: float, scale: float) -> Interval:
         """From the lowest iROAS that is not rejected to the highest. ``scale`` is a rough half-width."""
@@ -66,9 +64,18 @@ class SignFlipTest:
         return inside
 
 
-def _draw_flips(pairs: int, alpha: float, rng: Seed) -> Flags:
+def p_values(residuals: Floats, flips: Flags, trims: range) -> Floats:
+    """The two-sided p-value of each row of residuals."""
+    orders, scratch = np.argsort(-np.abs(residuals)), np.empty(residuals.shape[1])
+    hits = [
+        _count_extreme(row[order], order, flips, trims[0], trims[-1], scratch)
+        for row, order in zip(residuals, orders, strict=True)
+    ]
+    return np.array(hits) / len(flips)
+
+
+def draw_flips(pairs: int, count: int, rng: Seed) -> Flags:
     """One flip a row. The first changes nothing, which gives the p-value (1 + hits) / (1 + flips)."""
-    count = round(min(max(200 / max(alpha, 1e-12), 2_000), 20_000))
     if 2 ** (pairs - 1) <= 4 * count:
         # A flip and its mirror image give the same statistic, so half of them stand for all.
         return (np.arange(2 ** (pairs - 1))[:, None] >> np.arange(pairs) & 1).astype(np.bool_)
