@@ -1,7 +1,8 @@
 """A campaign table to a result for each goal."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 from functools import partial
 from typing import Literal
 
@@ -14,8 +15,10 @@ from analysis.budget.estimators import (
     shared_budget_test,
     split_budget_test,
 )
+from analysis.budget.looks import GoalLook, look_at_goals, within
 from analysis.budget.table import CampaignTable, read_campaigns
 from analysis.budget.traffic import Traffic
+from analysis.dates import as_date
 from analysis.interval import check_confidence_level
 from bidlift.errors import InputError
 from bidlift.report import Result
@@ -45,6 +48,8 @@ class BudgetAnalysis(Result):
     reward: str | None = None
     """What the table says the rewards are, such as "clicks"."""
     currency: str | None = None
+    looks: dict[str, GoalLook] = field(default_factory=dict)
+    """Each goal's weekly look, if a planned end was given."""
 
 
 @names_keywords
@@ -58,6 +63,9 @@ def analyze_campaigns(
     experiment: str | None = None,
     test: Level | None = None,
     control: Level | None = None,
+    start: date | str | None = None,
+    through: date | str | None = None,
+    planned_end: date | str | None = None,
     confidence_level: float = 0.95,
     reading: ReadOptions | None = None,
 ) -> BudgetAnalysis:
@@ -77,6 +85,10 @@ def analyze_campaigns(
         experiment: Which experiment, if the table holds several.
         test: The test arm's name in the arm column, unless it is a usual one such as "treatment" or "Trial".
         control: The control arm's name.
+        start: The experiment's first day, for a weekly look at a table that does not say.
+        through: The last day that such a table covers.
+        planned_end: The experiment's last day, as fixed before it began. The result then has weekly
+            ``looks``.
         confidence_level: The level of the intervals, between 0 and 1.
         reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
 
@@ -88,11 +100,16 @@ def analyze_campaigns(
     check_confidence_level(confidence_level)
     check_bandwidth(bandwidth)
     path = as_origin(table)
-    campaigns = read_campaigns(path, experiment, reading, test=test, control=control)
+    first, last, planned = _dates(start, through, planned_end)
+    campaigns = read_campaigns(
+        path, experiment, reading, test=test, control=control, with_period=bool(planned)
+    )
+    if planned is not None:
+        campaigns = within(campaigns, first, last)
     design = _design(path, design, campaigns.design)
     share = _test_share(path, test_share, campaigns.test_share)
     shared = partial(shared_budget_test, bandwidth=bandwidth, propensity=propensity)
-    estimator = shared if design == "shared" else split_budget_test
+    estimator = partial(shared if design == "shared" else split_budget_test, test_share=share)
     traffic, faults, warnings = _check_traffic(campaigns, share)
 
     goals: dict[str, BudgetResult] = {}
@@ -100,9 +117,7 @@ def analyze_campaigns(
     for goal, amounts in campaigns.goals.items():
         label = f"{goal}: " if len(campaigns.goals) > 1 else ""
         try:
-            goals[goal] = estimator(
-                *amounts.to_numpy().T, confidence_level=confidence_level, test_share=share
-            )
+            goals[goal] = estimator(*amounts.to_numpy().T, confidence_level=confidence_level)
         except InputError as error:
             skipped[goal] = str(error)
             warnings.append(f"{label}{error}")
@@ -111,6 +126,10 @@ def analyze_campaigns(
             faults += [label + fault for fault in goals[goal].faults]
     if not goals:
         raise InputError(" ".join([f"{path}:", *campaigns.findings.faults, *warnings[:5]]))
+    looks = look_at_goals(campaigns, list(goals), estimator, planned, confidence_level) if planned else {}
+    for goal, one in looks.items():
+        if one.result is not None and not goals[goal].faults:
+            faults += [f"At look {one.look.number}, for {goal}: {fault}" for fault in one.result.faults]
     return BudgetAnalysis(
         design=design,
         experiment=campaigns.experiment,
@@ -125,7 +144,17 @@ def analyze_campaigns(
         columns=campaigns.findings.columns,
         reward=campaigns.reward,
         currency=campaigns.currency,
+        looks=looks,
     )
+
+
+def _dates(
+    start: date | str | None, through: date | str | None, planned_end: date | str | None
+) -> list[date | None]:
+    if planned_end is None and (start, through) != (None, None):
+        raise InputError("--start and --through are for a weekly look. Give --planned-end DATE too.")
+    given = {"--start": start, "--through": through, "--planned-end": planned_end}
+    return [None if day is None else as_date(day, flag) for flag, day in given.items()]
 
 
 def _design(path: Origin, asked: Design | None, recorded: str | None) -> Design:

@@ -37,6 +37,16 @@ def ab(
         str | None, typer.Option(metavar="LEVEL", help="The test arm's name in the table.")
     ] = None,
     control: Annotated[str | None, typer.Option(metavar="LEVEL", help="The control arm's name.")] = None,
+    start: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="The experiment's first day, if the table does not say."),
+    ] = None,
+    through: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The last day that the table covers, likewise.")
+    ] = None,
+    planned_end: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The last day, as planned. Makes this a weekly look.")
+    ] = None,
     confidence: ConfidenceFlag = 0.95,
     seed: SeedFlag = 0,  # Nothing here is random, but scripts pass the same flags to every analysis.
     as_json: JsonFlag = False,
@@ -53,6 +63,9 @@ def ab(
         experiment=experiment,
         test=test,
         control=control,
+        start=start,
+        through=through,
+        planned_end=planned_end,
         confidence_level=confidence,
         reading=reading,
     )

@@ -53,7 +53,12 @@ WIDE = (
     _amount("reward_control", "control_reward", "rewards_control", kin=_in_arm(_REWARDS, CONTROL_WORDS)),
 )
 LONG = (ARM, replace(SPEND, if_several=""), _amount("reward", "rewards", kin=_REWARDS))
-ROLES = [column.role for column in (*COMMON, *WIDE, *LONG, DATE)]
+PERIOD = (
+    Column("period_start", "date", required=False, allow_empty=True),
+    Column("period_end", "date", required=False, allow_empty=True),
+    Column("last_day_complete", "text", required=False, allow_empty=True),
+)
+ROLES = [column.role for column in (*COMMON, *WIDE, *LONG, *PERIOD, DATE)]
 
 
 def reward_name(column: str) -> str | None:

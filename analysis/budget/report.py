@@ -5,6 +5,8 @@ from dataclasses import asdict
 from functools import partial
 
 from analysis.budget.analyze import BudgetAnalysis
+from analysis.budget.chasing import chasing_risk
+from analysis.budget.conclusion import change, changes, conclusion, verdicts
 from analysis.budget.estimators import (
     LOPSIDED,
     BudgetResult,
@@ -16,8 +18,8 @@ from analysis.budget.plots import MOST_POINTS, cost_change, draw_campaigns, draw
 from analysis.budget.table import ONLY_GOAL
 from analysis.budget.traffic import Traffic
 from analysis.forest import forest_height
-from analysis.interval import Interval
-from bidlift.report import Page, Plot, Table, interval_text, percent
+from analysis.looks import report as looks
+from bidlift.report import Page, Plot, Table, number, percent
 
 _CPX_NOTE = (
     "CPX is cost per reward: a click, an action or an impression, according to the goal. Campaigns count in "
@@ -28,8 +30,9 @@ _NOTES = {
         "Both arms drew on the same budgets, and an arm that spends more pays more for each reward. So a "
         "line is fitted to the campaigns whose arms spent about alike, and read at equal spend.",
         "This assumes that how a campaign's spend divides between the arms has nothing to do with which arm "
-        "suits it. If pacing moves money to each campaign's better arm, the estimate is biased and the "
-        "interval is far too narrow, and nothing in this table can show it. Use the split design then.",
+        "suits it. If pacing moves money to each campaign's better arm, the estimate flatters the arm "
+        "that spent less overall, and nothing in this table can show it. More campaigns make it worse, since "
+        "the interval narrows and the bias stays. Use the split design then.",
     ),
     "split": (
         "Each campaign ran as two copies, each with its share of the budget and of the traffic. The "
@@ -42,10 +45,16 @@ def page(result: BudgetAnalysis) -> Page:
     details = _shared_tables(result) if result.design == "shared" else [_balance_table(result)]
     return Page(
         title=f"Budget experiment: {result.experiment}" if result.experiment else "Budget experiment",
-        conclusion=_conclusion(result),
+        conclusion=conclusion(result),
         warnings=result.warnings,
-        plots=list(_plots(result)),
-        tables=[_estimates_table(result), *details, _totals_table(result), _wins_table(result)],
+        plots=[*_look_plots(result), *_plots(result)],
+        tables=[
+            *_look_tables(result),
+            _estimates_table(result),
+            *details,
+            _totals_table(result),
+            _wins_table(result),
+        ],
         notes=[_CPX_NOTE, *_NOTES[result.design]],
     )
 
@@ -56,7 +65,7 @@ def data(result: BudgetAnalysis) -> dict[str, object]:
         "experiment": result.experiment,
         "test_share": result.test_share,
         "confidence": result.confidence_level,
-        "goals": [goal_data(goal, one) for goal, one in result.goals.items()],
+        "goals": [goal_data(goal, one) | _look_data(result, goal) for goal, one in result.goals.items()],
         "skipped_goals": [{"goal": goal, "reason": reason} for goal, reason in result.skipped.items()],
         "traffic": result.traffic and _traffic_data(result.traffic),
         "missing": result.missing,
@@ -90,7 +99,17 @@ def goal_data(goal: str, result: BudgetResult) -> dict[str, object]:
         "paper_interval": result.paper_interval,
         "bandwidths": [_fit_data(fit) for fit in result.bandwidths],
         "naive": {"estimate": result.naive.estimate, "interval": result.naive.interval, "biased": True},
+        "chasing": asdict(chasing_risk(result)),
     }
+
+
+def _look_data(result: BudgetAnalysis, goal: str) -> dict[str, object]:
+    if (one := result.looks.get(goal)) is None:
+        return {}
+    look = looks.data(one.look, has_faults=bool(result.faults))
+    if isinstance(one.result, SharedBudgetResult):
+        look["chasing"] = asdict(chasing_risk(one.result))
+    return {"look": look}
 
 
 def _fit_data(fit: LocalFit) -> dict[str, object]:
@@ -114,38 +133,19 @@ def _traffic_data(traffic: Traffic) -> dict[str, object]:
     }
 
 
-def _change(log_ratio: float) -> str:
-    return percent(cost_change(log_ratio), 2, signed=True)
-
-
-def _changes(interval: Interval) -> str:
-    return interval_text(*interval, show=_change)
-
-
 def _level(result: BudgetAnalysis) -> str:
     return f"{100 * result.confidence_level:g}% interval"
 
 
-def _conclusion(result: BudgetAnalysis) -> str:
-    findings = [_finding(goal, one, _level(result)) for goal, one in result.goals.items()]
-    findings += [f"{goal} has no estimate" for goal in result.skipped]
-    if any(isinstance(one, SplitBudgetResult) and not one.balanced for one in result.goals.values()):
-        opening = "With spends unbalanced, which biases the comparison"
-    else:
-        opening = "At equal spend"
-    measure = f" The cost is that of {result.reward}." if result.reward else ""
-    return f"{opening}, {'; '.join(findings)}.{measure}"
+def _look_plots(result: BudgetAnalysis) -> Iterator[Plot]:
+    for goal, one in result.looks.items():
+        title = "The looks so far" if goal == ONLY_GOAL else f"The looks so far: {goal}"
+        yield from looks.plots(one.look, title, "Change in cost, %", lambda log: 100 * cost_change(log))
 
 
-def _finding(goal: str, result: BudgetResult, level: str) -> str:
-    on_goal = "" if goal == ONLY_GOAL else f" on {goal}"
-    if result.interval.contains(0):
-        span = f"{level} {_changes(result.interval)}"
-        return f"there is no clear difference in cost{on_goal} ({_change(result.estimate)}, {span})"
-    size = percent(abs(cost_change(result.estimate)), 2)
-    low, high = sorted(abs(cost_change(end)) for end in result.interval)
-    span = f"{level} {percent(low, 2)} to {percent(high, 2)}"
-    return f"the test arm is {size} {'cheaper' if result.estimate < 0 else 'dearer'}{on_goal} ({span})"
+def _look_tables(result: BudgetAnalysis) -> list[Table]:
+    by_goal = {goal: one.look for goal, one in result.looks.items()}
+    return [looks.table(by_goal, "Cost change", change)] if by_goal else []
 
 
 def _plots(result: BudgetAnalysis) -> Iterator[Plot]:
@@ -170,8 +170,8 @@ def _estimates_table(result: BudgetAnalysis) -> Table:
         [
             goal,
             len(one.campaigns),
-            _change(one.estimate),
-            _changes(one.interval),
+            change(one.estimate),
+            changes(one.interval),
             f"{one.estimate:.5f}",
             f"{one.standard_error:.5f}",
             percent(one.campaigns.dropped.spend_share),
@@ -201,16 +201,33 @@ def _shared_tables(result: BudgetAnalysis) -> list[Table]:
     naive = Table(
         "Naive comparison (biased)",
         ["Goal", "Cost change", _level(result)],
-        [[goal, _change(one.naive.estimate), _changes(one.naive.interval)] for goal, one in goals.items()],
+        [[goal, change(one.naive.estimate), changes(one.naive.interval)] for goal, one in goals.items()],
         "The mean over all campaigns, whatever each arm spent. It favours the arm that spent less.",
     )
-    return [sweep, naive]
+    return [*_chasing_tables(result), sweep, naive]
+
+
+def _chasing_tables(result: BudgetAnalysis) -> list[Table]:
+    rows = []
+    for goal, one in verdicts(result).items():
+        if isinstance(one, SharedBudgetResult):
+            risk = chasing_risk(one)
+            undone = {None: "no verdict", True: "cannot be", False: change(risk.bias_to_undo or 0)}
+            elasticities = number(risk.slope, 2), number(risk.elasticity_to_undo, 2)
+            flattered = risk.flatters or "neither"
+            rows.append([goal, change(risk.imbalance), flattered, undone[risk.verdict_safe], *elasticities])
+    headings = ["Goal", "Test spend", "Flatters", "Undone by a bias of", "Elasticity seen", "Undone at"]
+    note = (
+        "Test spend is against control, for its share of the traffic. The elasticity is the rise in cost, in "
+        "per cent, for 1% more spend. Money that follows the better arm makes it look smaller than it is."
+    )
+    return [Table("If money followed the better arm", headings, rows, note)] if rows else []
 
 
 def _bandwidth_row(goal: str, result: SharedBudgetResult, fit: LocalFit) -> list[object]:
     marks = {"used": fit is result.chosen, "rule of thumb": fit.bandwidth == result.rule_of_thumb}
     label = ", ".join([f"{fit.bandwidth:.3g}", *(mark for mark, applies in marks.items() if applies)])
-    shown = [_change(fit.line.estimate), _changes(fit.line.interval), _changes(fit.paper_interval)]
+    shown = [change(fit.line.estimate), changes(fit.line.interval), changes(fit.paper_interval)]
     return [goal, label, fit.inside, percent(fit.outside.spend_share), *shown]
 
 
@@ -219,7 +236,7 @@ def _balance_table(result: BudgetAnalysis) -> Table:
         "Balance check",
         ["Goal", "Test spend against control", f"Spend in campaigns over {LOPSIDED:.0%} apart", "Balanced"],
         [
-            [goal, _change(one.imbalance), percent(one.lopsided.spend_share), one.balanced]
+            [goal, change(one.imbalance), percent(one.lopsided.spend_share), one.balanced]
             for goal, one in result.goals.items()
             if isinstance(one, SplitBudgetResult)
         ],

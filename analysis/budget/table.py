@@ -2,23 +2,35 @@
 
 import difflib
 from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
 from analysis.budget.arms import Level, name_arms
 from analysis.budget.campaigns import AMOUNTS
-from analysis.budget.columns import CAMPAIGN, COMMON, DESIGN, GOAL, LONG, ROLES, WIDE, reward_name
+from analysis.budget.columns import CAMPAIGN, COMMON, DESIGN, GOAL, LONG, PERIOD, ROLES, WIDE, reward_name
 from analysis.budget.parts import blanks_as_zero, by_arm, check_parts, date_faults
 from analysis.findings import Findings
 from analysis.missing import MissingRows
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables import ROW, Column, Origin, ReadOptions, Table, open_table
+from bidlift.tables.cells import FLAG_WORDS
 
 MOST_ROWS = 2_000_000
 MOST_GOALS = 50
 ONLY_GOAL = "all"
 _DESIGNS = ("shared", "split", "geo")
 _MUCH_MISSING = 0.1
+
+
+@dataclass(frozen=True)
+class Period:
+    """The days that a table covers."""
+
+    start: date
+    through: date
+    is_cut_short: bool = False
+    """Whether it holds only a part of the last day."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,7 @@ class CampaignTable:
     """For each goal, the four amounts of each campaign."""
     by_date: dict[str, pl.DataFrame] | None
     """The same by campaign and date, with those two columns, if the table has a row for each."""
+    period: Period | None
     experiment: str | None
     design: str | None
     test_share: float | None
@@ -47,11 +60,12 @@ def read_campaigns(
     *,
     test: Level | None = None,
     control: Level | None = None,
+    with_period: bool = False,
 ) -> CampaignTable:
     table, findings = open_table(path, reading, roles=ROLES), Findings()
     layout = _layout(table)
     table.require_different(layout)
-    columns = (*COMMON, *layout)
+    columns = (*COMMON, *layout, *(PERIOD if with_period else ()))
     rows = _without_other_design(table, _one_experiment(path, _read(table, columns), experiment), findings)
     findings.columns = {one.role: table.find(one) or "" for one in columns if one.role in rows}
     if layout is LONG:
@@ -75,6 +89,7 @@ def read_campaigns(
     return CampaignTable(
         goals=_by_goal(path, campaigns, AMOUNTS),
         by_date=None if days is None else _by_goal(path, days, ("date", "campaign", *AMOUNTS)),
+        period=_period(rows),
         experiment=next(iter(_distinct(rows, "experiment")), None),
         design=next(iter(_at_most_one(path, rows, "design")), None),
         test_share=next(map(float, _at_most_one(path, rows, "test_share")), None),
@@ -177,6 +192,16 @@ def _one_experiment(path: Origin, rows: pl.DataFrame, wanted: str | None) -> pl.
     if wanted not in found:
         raise InputError(f"{path} has no experiment {wanted!r}.{suggestion(wanted, found)}")
     return rows.filter(pl.col("experiment") == wanted)
+
+
+def _period(rows: pl.DataFrame) -> Period | None:
+    if not {"period_start", "period_end"} <= set(rows.columns):
+        return None
+    start, through = rows.select(pl.min("period_start"), pl.max("period_end")).row(0)
+    if start is None or through is None:
+        return None
+    is_whole = all(FLAG_WORDS.get(word.casefold(), True) for word in _distinct(rows, "last_day_complete"))
+    return Period(start, through, not is_whole)
 
 
 def _requests(rows: pl.DataFrame) -> tuple[int, int] | None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
+from analysis.dates import as_date
 from analysis.geo.arrays import Seed, fixed_seed
 from analysis.geo.design.stored import Design, Kind
 from analysis.geo.paired.experiment import GeoAnalysis, analyze_pairs
@@ -20,6 +21,7 @@ def analyze_panel(
     test_start: date | str,
     test_end: date | str,
     cooldown_end: date | str | None = None,
+    planned_end: date | str | None = None,
     assignment: TableLike | Sequence[TableLike] | Design | None = None,
     spend: TableLike | Sequence[TableLike] | None = None,
     kind: Kind | None = None,
@@ -39,6 +41,8 @@ def analyze_panel(
         test_start: The test's first day, as a date or as "2026-03-02".
         test_end: The test's last day.
         cooldown_end: Count on to this day, for late effects.
+        planned_end: The last day that will be counted, cooldown included, as fixed before the test. The
+            result then has a weekly ``look``, and the two dates above may lie beyond the panel.
         assignment: A design, or a table of geo, pair and assignment, unless the panel has those columns.
         spend: A table of spend by geo, or a list of them to add up, unless the panel has spend.
         kind: Whether treatment started the spend ("holdback"), raised it ("heavy-up") or stopped it
@@ -61,11 +65,13 @@ def analyze_panel(
     False
     """
     check_confidence_level(confidence_level)
+    planned = None if planned_end is None else as_date(planned_end, "--planned-end")
     experiment = read_experiment(
         panel,
         test_start=test_start,
         test_end=test_end,
         cooldown_end=cooldown_end,
+        running=planned is not None,
         assignment=assignment,
         spend=spend,
         kind=kind,
@@ -78,4 +84,4 @@ def analyze_panel(
             "assignment.csv with --assignment."
         )
     # One seed for every test, so that the p-value and the exact interval see the same flips.
-    return analyze_pairs(experiment, trim_rate, confidence_level, fixed_seed(rng))
+    return analyze_pairs(experiment, trim_rate, confidence_level, fixed_seed(rng), planned)

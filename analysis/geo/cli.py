@@ -39,6 +39,9 @@ def analyze(
     test_start: Annotated[str, _flag("DATE", "The test's first day, as 2026-03-02.")],
     test_end: Annotated[str, _flag("DATE", "The test's last day.")],
     cooldown_end: Annotated[str | None, _flag("DATE", "Count on to here, for late effects.")] = None,
+    planned_end: Annotated[
+        str | None, _flag("DATE", "The last day to be counted, as planned. Makes this a weekly look.")
+    ] = None,
     assignment: Annotated[
         list[Path] | None, _flag("FILE", "Geo, pair and assignment, from `geo design`.")
     ] = None,
@@ -64,6 +67,7 @@ def analyze(
         test_start=test_start,
         test_end=test_end,
         cooldown_end=cooldown_end,
+        planned_end=planned_end,
         assignment=assignment,
         spend=spend,
         kind=kind,
@@ -105,6 +109,9 @@ def design(
     ] = None,
     simulations: Annotated[int, _flag("K", "Draws for each candidate.")] = 1000,
     power: Annotated[float, _flag("P", "The chance of detection to plan for.")] = 0.8,
+    weekly_looks: Annotated[
+        bool, typer.Option("--weekly-looks", help="The test will be read every week: plan for its last look.")
+    ] = False,
     week_ending: WeekEndingFlag = False,
     confidence: ConfidenceFlag = 0.9,
     seed: SeedFlag = 0,
@@ -133,6 +140,7 @@ def design(
         max_detectable_iroas=max_detectable_iroas,
         target_iroas=target_iroas,
         power=power,
+        weekly_looks=weekly_looks,
         confidence_level=confidence,
         week_ending=week_ending,
         rng=seed,

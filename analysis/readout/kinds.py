@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 from analysis.budget import analyze_campaigns
+from analysis.budget.looks import NoPeriodError
 from analysis.interval import Interval
 from analysis.lift import sales_lift
+from analysis.looks.look import Look
 from analysis.readout.settings import BudgetEntry, Entry, GeoEntry, LiftEntry
 from bidlift.errors import InputError
 from bidlift.report import Page
@@ -26,6 +29,8 @@ class Finding:
     verdict: Verdict
     page: Page
     data: dict[str, object] | None
+    looks: tuple[Look, ...] = ()
+    """What the verdict rests on, if the experiment is read by weekly looks: one for each goal."""
 
 
 def analyze(entry: Entry, folder: Path) -> Finding:
@@ -36,7 +41,8 @@ def analyze(entry: Entry, folder: Path) -> Finding:
 
 
 def _budget(entry: BudgetEntry, folder: Path) -> Finding:
-    result = analyze_campaigns(
+    run = partial(
+        analyze_campaigns,
         folder / entry.table,
         design=entry.design,
         bandwidth=entry.bandwidth,
@@ -48,10 +54,18 @@ def _budget(entry: BudgetEntry, folder: Path) -> Finding:
         confidence_level=entry.confidence,
         reading=entry.reading,
     )
-    verdict = _verdict((goal.interval for goal in result.goals.values()), "cheaper", "dearer")
+    try:
+        result = run(start=entry.start, through=entry.through, planned_end=entry.planned_end)
+    except NoPeriodError:
+        if entry.start or entry.through:
+            raise
+        result = run()
+    looks = tuple(one.look for one in result.looks.values())
+    intervals = [look.interval for look in looks] or [goal.interval for goal in result.goals.values()]
+    verdict = _verdict(intervals, "cheaper", "dearer")
     if result.traffic is not None and result.traffic.mismatch:
         verdict = "failed"
-    return Finding(verdict, result.page(), dict(result.data()))
+    return Finding(verdict, result.page(), dict(result.data()), looks)
 
 
 def _lift(entry: LiftEntry, folder: Path) -> Finding:
@@ -93,6 +107,7 @@ def _geo(entry: GeoEntry, folder: Path) -> Finding:
         test_start=entry.test_start,
         test_end=entry.test_end,
         cooldown_end=entry.cooldown_end,
+        planned_end=entry.planned_end,
         assignment=None if entry.assignment is None else folder / entry.assignment,
         spend=[folder / one for one in spends],
         kind="go-dark" if entry.go_dark else None,
@@ -102,10 +117,11 @@ def _geo(entry: GeoEntry, folder: Path) -> Finding:
         rng=entry.seed,
         reading=entry.reading,
     )
-    exact = result.exact_interval
+    looks = () if result.look is None else (result.look,)
+    exact = looks[0].interval if looks else result.exact_interval
     # The geo page draws no conclusion from an unbounded interval, even one that leaves out zero.
     verdict = _verdict([exact], "lower", "higher") if all(map(math.isfinite, exact)) else "unclear"
-    return Finding(verdict, result.page(), dict(result.data()))
+    return Finding(verdict, result.page(), dict(result.data()), looks)
 
 
 def _verdict(intervals: Iterable[Interval], below: Verdict, above: Verdict) -> Verdict:

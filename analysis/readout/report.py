@@ -10,8 +10,8 @@ from bidlift.report import Page, Table
 FORMAT_VERSION = 1
 
 PLANNED_END = (
-    "Intervals hold at an experiment's planned end, not at every weekly look. Stopping at the first clear "
-    "result finds effects that are not there."
+    "A verdict with a look's number holds at every weekly look. Other intervals hold at an experiment's "
+    "planned end, not at every weekly look: stopping at the first clear one finds effects that are not there."
 )
 _NO_FINDING = ("unreliable", "failed")
 _WORDS: dict[Verdict, str] = {
@@ -89,13 +89,23 @@ def _group(one: Experiment) -> str:
     if one.verdict in _NO_FINDING:
         return one.verdict
     if one.interim:
-        return "still running"
+        return "clear enough to stop early" if _may_stop(one) else "still running"
     return "with no clear effect" if one.verdict == "unclear" else "with a clear effect"
 
 
 def _verdict(one: Experiment) -> str:
-    early = one.interim and one.verdict not in _NO_FINDING
-    return _WORDS[one.verdict] + (f" so far (ends {one.planned_end})" if early else "")
+    words = _WORDS[one.verdict]
+    if not one.interim or one.verdict in _NO_FINDING:
+        return words
+    if _may_stop(one):
+        return f"{words} (may stop)"
+    if one.looks and not any(look.is_bounded for look in one.looks):
+        return f"No verdict yet (ends {one.planned_end})"
+    return f"{words} so far (ends {one.planned_end})"
+
+
+def _may_stop(one: Experiment) -> bool:
+    return bool(one.looks) and all(look.is_clear for look in one.looks)
 
 
 def _finding(one: Experiment) -> str:

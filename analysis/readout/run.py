@@ -8,8 +8,9 @@ from typing import get_args
 
 from msgspec import structs
 
+from analysis.looks.look import Look
 from analysis.readout.kinds import Verdict, analyze
-from analysis.readout.settings import Entry, GeoEntry, Settings
+from analysis.readout.settings import BudgetEntry, Entry, GeoEntry, Settings
 from bidlift.errors import BidliftError, InputError
 from bidlift.report import Page, Result, progress
 from bidlift.settings import load_toml
@@ -28,7 +29,9 @@ class Experiment:
     note: str
     planned_end: date | None
     interim: bool
-    """Whether the planned end is still to come."""
+    """Whether the planned end is still to come, or the data have yet to reach the last look."""
+    looks: tuple[Look, ...]
+    """The weekly look that the verdict rests on, for each goal. Empty if the interval holds only once."""
     exit_code: int
     """0, or what the experiment's own command would give: 2 for bad data, 1 for any other failure."""
     page: Page = field(repr=False)
@@ -63,6 +66,7 @@ def run_readout(path: Path, seed: int = 0) -> Readout:
 
 def _run(entry: Entry, folder: Path, today: date) -> Experiment:
     verdict: Verdict
+    looks: tuple[Look, ...] = ()
     try:
         with keeping_flags():
             finding = analyze(entry, folder)
@@ -72,17 +76,17 @@ def _run(entry: Entry, folder: Path, today: date) -> Experiment:
         exit_code = error.exit_code if isinstance(error, BidliftError) else 1
     else:
         page, data = finding.page, finding.data
+        looks = finding.looks
         verdict = "unreliable" if page.faults and finding.verdict != "failed" else finding.verdict
         exit_code = InputError.exit_code if verdict == "failed" else 0
     page = replace(page, faults=[_as_keys(fault, entry) for fault in page.faults])
     warnings = [_as_keys(warning, entry) for warning in page.warnings]
-    interim = entry.planned_end is not None and today <= entry.planned_end
-    if interim and verdict != "failed":
-        warnings.insert(
-            0, f"This is an early look. The interval holds at the planned end, {entry.planned_end}."
-        )
-    elif verdict != "failed":
-        warnings += _stale_dates(entry)
+    is_running = entry.planned_end is not None and today <= entry.planned_end
+    interim = not looks[0].is_last if looks else is_running
+    if verdict != "failed" and not is_running:
+        warnings += _stale_dates(entry, looks)
+    elif verdict != "failed" and not looks:
+        warnings.insert(0, _unprotected(entry))
     return Experiment(
         name=entry.name,
         kind=entry.kind,
@@ -93,21 +97,32 @@ def _run(entry: Entry, folder: Path, today: date) -> Experiment:
         note=entry.note,
         planned_end=entry.planned_end,
         interim=interim,
+        looks=looks,
         exit_code=exit_code,
         page=replace(page, title=entry.name, warnings=warnings),
         data=data,
     )
 
 
-def _stale_dates(entry: Entry) -> list[str]:
-    """The `test_end` of an early look, left in the file, would pass for the final result."""
-    if not isinstance(entry, GeoEntry) or entry.planned_end is None:
+def _unprotected(entry: Entry) -> str:
+    warning = f"This is an early look. The interval holds at the planned end, {entry.planned_end}."
+    if isinstance(entry, BudgetEntry):
+        warning += " For one that holds every week, say what days the table covers: `start` and `through`."
+    return warning
+
+
+def _stale_dates(entry: Entry, looks: tuple[Look, ...]) -> list[str]:
+    """The dates or the table of an early look, left in place, would pass for the final result."""
+    if entry.planned_end is None:
         return []
-    if (last := entry.cooldown_end or entry.test_end) >= entry.planned_end:
-        return []
-    return [
-        f"The data are counted to {last}, before the planned end, {entry.planned_end}. If the test ran on, "
-        "this is still an early look: move `test_end`."
+    if looks:
+        is_stale = not looks[0].is_last
+    else:
+        is_stale = isinstance(entry, GeoEntry) and (entry.cooldown_end or entry.test_end) < entry.planned_end
+    key = "test_end" if isinstance(entry, GeoEntry) else "through"
+    return is_stale * [
+        f"The data stop before the planned end, {entry.planned_end}. If the test ran on, this is still an "
+        f"early look: bring the table and `{key}` up to date."
     ]
 
 

@@ -49,6 +49,8 @@ class BudgetEntry(_Entry, frozen=True, kw_only=True, tag="budget"):
     experiment: str | None = None
     test: Level | None = None
     control: Level | None = None
+    start: date | None = None
+    through: date | None = None
 
 
 class LiftEntry(_Entry, frozen=True, kw_only=True, tag="lift"):

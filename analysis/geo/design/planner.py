@@ -10,6 +10,7 @@ from typing import get_args
 
 import numpy as np
 
+from analysis.dates import as_date
 from analysis.geo import limits
 from analysis.geo.arrays import Flags, Floats, Integers, Seed, fixed_seed
 from analysis.geo.design.balance import assign
@@ -31,7 +32,6 @@ from analysis.geo.design.stored import (
 )
 from analysis.geo.panels.experiment import read_history
 from analysis.geo.panels.panel import Panel
-from analysis.geo.panels.window import as_date
 from analysis.interval import check_confidence_level
 from bidlift.designs import FORMAT_VERSIONS
 from bidlift.errors import InputError, listing

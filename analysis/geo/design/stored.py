@@ -16,7 +16,7 @@ Pairing = Literal["optimal", "rank"]
 PairingPeriod = Literal["day", "week", "month"]
 
 
-class Settings(msgspec.Struct, frozen=True, kw_only=True):
+class Settings(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """What was asked for."""
 
     budget: float

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from analysis.geo.limits import ADVISED_PAIRS
 from analysis.geo.paired.alternatives import Estimate, rank_estimate, sign_estimate
 from analysis.geo.paired.checks import Checks, Placebo, run_checks
 from analysis.geo.paired.estimator import TrimmedMatch, trimmed_match
+from analysis.geo.paired.looks import look_at_pairs
 from analysis.geo.panels.assignment import Assignment, Pair
 from analysis.geo.panels.experiment import GeoExperiment
 from analysis.geo.panels.panel import Panel
@@ -17,6 +19,7 @@ from analysis.geo.panels.periods import Calendar
 from analysis.geo.panels.units import Units
 from analysis.geo.panels.window import Window
 from analysis.interval import Interval
+from analysis.looks.look import Look
 from bidlift.errors import InputError, listing
 from bidlift.report import Result, number
 
@@ -54,6 +57,8 @@ class GeoAnalysis(Result):
     calendar: Calendar
     response_by_arm: Floats
     """Each period's total over the untrimmed pairs: treatment above control."""
+    look: Look | None = None
+    """The weekly look, if a planned end was given."""
 
     @property
     def estimate(self) -> float:
@@ -68,7 +73,13 @@ class GeoAnalysis(Result):
         return self.fit.interval
 
 
-def analyze_pairs(experiment: GeoExperiment, trim_rate: float | None, level: float, seed: int) -> GeoAnalysis:
+def analyze_pairs(
+    experiment: GeoExperiment,
+    trim_rate: float | None,
+    level: float,
+    seed: int,
+    planned_end: date | None = None,
+) -> GeoAnalysis:
     panel, window, arms = experiment.panel, experiment.window, experiment.assignment
     if panel.spend is None:
         raise InputError(
@@ -84,6 +95,11 @@ def analyze_pairs(experiment: GeoExperiment, trim_rate: float | None, level: flo
     exact, untrimmed = fit.exact_interval(seed), fit.candidates[0]
     readable = sales * panel.readable(geos.ravel())
     checks = run_checks(spend, response, fit.estimate, _placebo(panel, readable, window, fit, seed))
+    look = None
+    if planned_end is not None:
+        gaps = np.array([costs[0] - costs[1], sales[0] - sales[1]])
+        look, warnings = look_at_pairs(experiment, gaps, planned_end, trim_rate, level, seed)
+        panel.findings.warnings += warnings
     return GeoAnalysis(
         fit=fit,
         exact_interval=exact,
@@ -109,6 +125,7 @@ def analyze_pairs(experiment: GeoExperiment, trim_rate: float | None, level: flo
         pairs=arms.pairs,
         calendar=panel.calendar,
         response_by_arm=np.delete(readable, fit.trimmed_pairs, axis=1).sum(axis=1),
+        look=look,
     )
 
 

@@ -1,12 +1,14 @@
 """The page and the JSON of `geo analyze`."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 
 from analysis.geo.paired import fit_report, plots
 from analysis.geo.paired.experiment import GeoAnalysis
 from analysis.interval import Interval
+from analysis.looks import report as looks
+from analysis.looks.look import Look
 from bidlift.report import Page, Plot, Table, interval_text, number, percent
 
 _METHODS = {"empirical": "Empirical ratio", "sign": "Binomial sign", "rank": "Wilcoxon rank"}
@@ -45,17 +47,26 @@ def data(result: GeoAnalysis) -> dict[str, object]:
         "test_start": window.test_start,
         "test_end": window.test_end,
         "cooldown_end": window.cooldown_end,
+        **({} if result.look is None else {"look": looks.data(result.look, has_faults=bool(result.faults))}),
     }
 
 
 def page(result: GeoAnalysis) -> Page:
-    return Page(
+    once = Page(
         title="Geo experiment",
         conclusion=_conclusion(result),
         warnings=result.warnings,
         plots=_plots(result),
         tables=[_results(result), _alternatives(result), _checks(result), _pairs(result)],
         notes=_NOTES,
+    )
+    if (look := result.look) is None:
+        return once
+    return replace(
+        once,
+        conclusion=_look_conclusion(result, look),
+        plots=[*looks.plots(look, "The looks so far", "iROAS"), *once.plots],
+        tables=[looks.table({"iROAS, exact interval": look}, "Estimate", number), *once.tables],
     )
 
 
@@ -92,6 +103,27 @@ def _conclusion(result: GeoAnalysis) -> str:
         f"Spending {units.spend(abs(spend))} {'more' if spend > 0 else 'less'} in the treatment geos "
         f"{'gained' if response > 0 else 'lost'} about {units.response(abs(response))}{lift}."
     )
+
+
+def _look_conclusion(result: GeoAnalysis, look: Look) -> str:
+    if not look.number:
+        return looks.heading(look)
+    if not look.is_bounded:
+        verdict = "This test cannot measure the iROAS" if look.is_last else "It is too early to tell"
+        finding = f"{verdict}: the {looks.level(look)} exact interval is unbounded."
+        if 2.0 ** (1 - result.fit.pairs) > 1 - look.confidence:
+            finding += f" {result.fit.pairs} pairs are too few for that level, whatever the effect."
+    else:
+        interval = f"{looks.level(look)} exact interval {_ends(look.interval)}"
+        figure = f"{result.units.iroas(look.estimate)} ({interval})"
+        if look.is_clear:
+            change = "raised" if look.interval.low > 0 else "lowered"
+            finding = f"The ads {change} {result.units.name}: the iROAS is {figure}."
+        else:
+            when = "" if look.is_last else " so far"
+            finding = f"The test found no clear effect of the ads{when}. The iROAS is estimated at {figure}."
+    advice = looks.advice(look, is_clear=look.is_clear, has_faults=bool(result.faults))
+    return f"{looks.heading(look)} {finding} {advice}".rstrip()
 
 
 def _plots(result: GeoAnalysis) -> list[Plot]:

@@ -7,6 +7,7 @@ from typing import get_args
 
 import numpy as np
 
+from analysis.dates import as_date
 from analysis.geo.arrays import Integers
 from analysis.geo.design.stored import Kind
 from analysis.geo.panels import assignment as assignments
@@ -18,7 +19,7 @@ from analysis.geo.panels.sources import Sources
 from analysis.geo.panels.spend import SpendTable, read_spend, with_spend
 from analysis.geo.panels.spend_checks import SpendChecks
 from analysis.geo.panels.spend_table_checks import check_dates, check_names
-from analysis.geo.panels.window import Window, as_date, find_window
+from analysis.geo.panels.window import Window, find_window, reached
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.options import split_names
 from bidlift.tables import ReadOptions, TableLike, as_origin, as_origins
@@ -43,6 +44,7 @@ def read_experiment(
     test_start: date | str,
     test_end: date | str,
     cooldown_end: date | str | None = None,
+    running: bool = False,
     assignment: Assignments | None = None,
     treated: Sequence[str] = (),
     use_pairs: bool = True,
@@ -71,6 +73,8 @@ def read_experiment(
     places = _locate(sales, arms)
     # A row whose date is bad would otherwise show as a test that lies outside the panel.
     sales.require_readable(np.concatenate(places), slice(0))
+    if running:
+        end, last = reached(sales, start, end, last)
     window = find_window(sales, start, end, last)
     experiment = GeoExperiment(
         with_spend(sales, tables, window.test) if tables else sales, window, arms, *places

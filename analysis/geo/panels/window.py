@@ -1,7 +1,7 @@
 """The periods of a panel that an experiment covers."""
 
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 
 import numpy as np
 
@@ -38,13 +38,12 @@ class Window:
         return f"Add the missing spend. {other}"
 
 
-def as_date(value: date | str, flag: str) -> date:
-    if isinstance(value, datetime):
-        return value.date()
-    try:
-        return value if isinstance(value, date) else date.fromisoformat(value.strip())
-    except ValueError:
-        raise InputError(f"{flag} takes a date such as 2026-03-02, not {value!r}.") from None
+def reached(panel: Panel, start: date, end: date, cooldown_end: date | None) -> tuple[date, date | None]:
+    """The ends of a running test and of its cooldown, as far as the panel has come."""
+    last = panel.calendar.span(slice(None))[1]
+    if start <= last < end:
+        return last, None
+    return end, min(cooldown_end, last) if cooldown_end and end <= last else cooldown_end
 
 
 def find_window(panel: Panel, start: date, end: date, cooldown_end: date | None) -> Window:

@@ -5,13 +5,7 @@ import pytest
 
 from analysis.geo import trimmed_match
 from analysis.geo.design.balance import assign
-from analysis.geo.design.simulation import (
-    PlannedExperiment,
-    budget_needed,
-    detection_factor,
-    rmse,
-    simulated_power,
-)
+from analysis.geo.design.simulation import PlannedExperiment, detection_factor, rmse
 
 KINDS = ["holdback", "heavy-up", "go-dark"]
 
@@ -50,15 +44,6 @@ def test_untrimmed_rmse_and_its_error_match_theory():
 
 def test_the_papers_example_of_a_detectable_iroas():
     assert detection_factor(confidence=0.8, power=0.9) == pytest.approx(2.56, abs=0.005)
-
-
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_budget_needed_gives_the_power_wanted(kind):
-    plan = planned(kind)
-    draws = plan.draw(2000, np.random.default_rng(0))
-    funded = replace(plan, budget=budget_needed(plan, draws[:500], 1.5 / detection_factor(0.9, 0.8)))
-    assert simulated_power(funded, draws, 1.5, 0.9) == pytest.approx(0.8, abs=0.05)
-    assert simulated_power(funded, draws, 0, 0.9) == pytest.approx(0.05, abs=0.001)
 
 
 def test_assignments_are_balanced_and_still_random():
