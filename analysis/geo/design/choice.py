@@ -113,9 +113,10 @@ def _within_limits(allowed: list[Candidate], settings: Settings) -> list[Candida
             nearest = (min if limit.at_most else max)(allowed, key=limit.value)
             together = f" together with {' and '.join(map(str, met))}" if met else ""
             change = {"budget_share": "lower the budget", "coverage": "allow more pairs"}
+            remedy = change.get(limit.figure, "raise the budget")
             raise _LimitError(
                 f"No design meets {limit}{together}. The nearest is {number(limit.value(nearest), 3)}, with "
-                f"{nearest.pairs} pairs. Loosen the limit, or {change.get(limit.figure, 'raise the budget')}.",
+                f"{nearest.pairs} pairs. Loosen the limit, or {remedy}.",
                 limit.figure,
                 nearest,
             )

@@ -49,7 +49,8 @@ def test_json_keys_are_kept(ab):
     common = "goal campaigns estimate standard_error interval cost_change cost_change_interval "
     common += "effective_campaigns dropped totals better worse "
     own = {
-        "shared": "bandwidth rule_of_thumb_bandwidth outside_bandwidth paper_interval bandwidths naive chasing",
+        "shared": "bandwidth rule_of_thumb_bandwidth outside_bandwidth paper_interval bandwidths naive "
+        "chasing",
         "split": "imbalance lopsided balanced",
     }
     top = (
