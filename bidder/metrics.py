@@ -21,7 +21,7 @@ def _worst(name: str, about: str, *labels: str) -> Gauge:
 
 answered = _counter("answered_requests", "Bid requests answered with at least one bid.", "exchange")
 no_bids = _counter("no_bids", "Bid requests answered with no bid.", "exchange", "reason")
-refused = _counter("refused_requests", "Calls refused as malformed, too large or unauthorised.", "reason")
+refused = _counter("refused_requests", "Calls refused, such as malformed or unauthorised ones.", "reason")
 notices = _counter("notices", "Notices, repeats included.", "kind", "result")
 odd_prices = _counter("odd_prices", "Bills booked at our bid, not at their price.", "exchange", "reason")
 opportunities = _counter("opportunities", "Opportunities shaded for callers.", "method")
@@ -46,7 +46,7 @@ unbilled_wins = _worst(
     "unbilled_wins", "Wins since the last bill, once the first outlived its hold.", "exchange"
 )
 
-_REFUSALS = ("malformed", "unauthorised", "not_found", "method", "too_large")
+_REFUSALS = ("malformed", "unauthorised", "not_found", "method", "too_large", "busy")
 _FAULTS = ("store", "spool", "log", "model", "config", "engine")
 _OUTCOME_RESULTS = ("taken", "audit", "forged", "expired", "retry")
 _NOTICE_RESULTS = {

@@ -1,11 +1,15 @@
 """An ad as one exchange wants it. All that the request does not decide is worked out once, at load."""
 
 import re
+from functools import cached_property
 from typing import Any
+
+import msgspec
 
 from bidder import names
 from bidder.config import Creative, CreativeAtExchange, Exchange
 from bidder.config.markup import banner_image, is_tag_url
+from bidder.generated import openrtb_pb2
 from bidder.openrtb.ads import Ad, NativeFill, Template, Urls, native_markup
 from bidder.openrtb.prices import Queries
 from bidder.openrtb.wire import MARKUP_TYPES, WireBid
@@ -42,6 +46,11 @@ class Rendition:
         """The fields that all its bids share."""
         self.faults = self._faults()
         """Why it may not bid at this exchange."""
+
+    @cached_property
+    def fixed_message(self) -> bytes:
+        """`fixed` in protobuf, which has no field numbers for its `ext`."""
+        return openrtb_pb2.Bid(**msgspec.structs.asdict(self.fixed) | {"ext": None}).SerializeToString()
 
     @property
     def holds_our_urls(self) -> bool:

@@ -1,7 +1,6 @@
 """Bids to an OpenRTB response, as JSON or as a protobuf message."""
 
 from collections.abc import Sequence
-from copy import copy
 from typing import Any
 
 import msgspec
@@ -78,8 +77,12 @@ def encode_message(request: BidRequest, bids: Sequence[Bid]) -> openrtb_pb2.BidR
         response.cur = bids[0].match.currency
         seat = response.seatbid.add(seat=bids[0].match.rendition.exchange.seat)
         for bid in bids:
-            seat.bid.add(**_message_fields(bid, request))
+            _add_message(seat, bid, request)
     return response
+
+
+def encode_protobuf(request: BidRequest, bids: Sequence[Bid]) -> bytes:
+    return encode_message(request, bids).SerializeToString()
 
 
 def encode_no_bid(request: BidRequest, exchange: Exchange, seconds: float, *, protobuf: bool) -> bytes:
@@ -90,25 +93,39 @@ def encode_no_bid(request: BidRequest, exchange: Exchange, seconds: float, *, pr
     return _encode(WireResponse(request.id, ext=(exchange.response_ext | (timing or {})) or None))
 
 
-def _message_fields(bid: Bid, request: BidRequest) -> dict[str, Any]:
+def _add_message(seat: openrtb_pb2.SeatBid, bid: Bid, request: BidRequest) -> None:
     """Of `ext`, only what has a field number can be sent."""
-    match, fields = bid.match, msgspec.structs.asdict(_wire(bid, request))
-    fields["ext"] = {"dsa": match.dsa} if match.dsa else None
-    if bid.feedback_token or match.billing_id:
-        fields["google"] = {
-            "event_notification_token": {"payload": bid.feedback_token} if bid.feedback_token else None,
-            "billing_id": int(match.billing_id) if match.billing_id else None,
-        }
-    if match.fill and (match.fill.as_message or fields["adm_native"]):
-        native = msgspec.json.decode(fields.pop("adm") or fields["adm_native"])
-        fields["adm_native"] = native.get("native", native)
-    return fields
+    match = bid.match
+    wire = _wire(bid, request)
+    message = seat.bid.add()
+    message.ParseFromString(match.rendition.fixed_message)
+    message.id = wire.id
+    message.impid = wire.impid
+    message.price = wire.price
+    message.exp = wire.exp
+    for name in ("dealid", "nurl", "lurl", "burl"):
+        if (text := getattr(wire, name)) is not None:
+            setattr(message, name, text)
+    if wire.cat and wire.cattax and wire.cattax != match.rendition.fixed.cattax:
+        message.cat[:] = wire.cat
+        message.cattax = wire.cattax
+    if match.fill and (match.fill.as_message or wire.adm_native):
+        native = msgspec.json.decode(wire.adm or wire.adm_native or "")
+        message.adm_native.MergeFrom(openrtb_pb2.NativeResponse(**native.get("native", native)))
+    elif wire.adm is not None:
+        message.adm = wire.adm
+    if match.dsa:
+        message.ext.dsa.MergeFrom(openrtb_pb2.DsaResponse(**match.dsa))
+    if bid.feedback_token:
+        message.google.event_notification_token.payload = bid.feedback_token
+    if match.billing_id:
+        message.google.billing_id = int(match.billing_id)
 
 
 def _wire(bid: Bid, request: BidRequest) -> WireBid:
     match, urls = bid.match, bid.urls
     rendition = match.rendition
-    wire = copy(rendition.fixed)
+    wire = msgspec.structs.replace(rendition.fixed)
     wire.id = bid.id
     wire.impid = match.imp_id
     wire.price = bid.price

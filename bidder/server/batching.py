@@ -1,37 +1,14 @@
 """Score together the requests that are already waiting. None ever waits for another to arrive."""
 
 import asyncio
-import os
-import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
 Job = TypeVar("Job")
 
 # Larger batches save no more time, and the first request in one waits for the last.
-_MAX_BATCH = 32
-
-
-class ThreadBatcher(Generic[Job]):
-    """For gRPC's threads: whichever thread gets the turn does the jobs of all that are queued."""
-
-    def __init__(self, work: Callable[[list[Job]], None], crowded: Callable[[], bool]) -> None:
-        self._work = work
-        self._crowded = crowded
-        self._waiting: deque[Job] = deque()
-        self._turn = threading.Lock()
-
-    def run(self, job: Job) -> None:
-        """Return once ``work`` has seen the job."""
-        self._waiting.append(job)
-        if self._crowded():
-            # Threads that are ready to run get to add their jobs. If none is, this returns at once.
-            os.sched_yield()
-        with self._turn:
-            if self._waiting:
-                self._work([self._waiting.popleft() for _ in range(len(self._waiting))])
+MAX_BATCH = 32
 
 
 class LoopBatcher(Generic[Job]):
@@ -48,7 +25,7 @@ class LoopBatcher(Generic[Job]):
         batch = self._waiting
         batch.append(job)
         self.taken += 1
-        if len(batch) < _MAX_BATCH:
+        if len(batch) < MAX_BATCH:
             try:
                 await asyncio.sleep(0)
             finally:

@@ -6,7 +6,6 @@ import logging
 import socket
 import time
 import zlib
-from collections import Counter
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
@@ -22,20 +21,17 @@ from bidder.config import Exchange, Server
 from bidder.config.server import split_address
 from bidder.engine import Auction
 from bidder.notices import Notices, Result
-from bidder.openrtb import MalformedRequest, decode_json, decode_protobuf, encode_json, encode_message
-from bidder.openrtb.response import encode_no_bid
+from bidder.openrtb import BidRequest, MalformedRequest, decode_json, decode_protobuf, encode_json
+from bidder.openrtb.request_id import id_in_json, id_in_protobuf
+from bidder.openrtb.response import encode_no_bid, encode_protobuf
 from bidder.server.access import PROXY_HEADERS, has_token, is_operator
 from bidder.server.batching import LoopBatcher, LoopLag
 from bidder.server.cors import CrossOrigin
-from bidder.server.service import MAX_BODY_BYTES, Service, deadline_of
+from bidder.server.overload import Admission
+from bidder.server.service import MAX_BODY_BYTES, Service
 
 logger = logging.getLogger(__name__)
 
-# About 30 ms of work for one turn of the loop. Requests beyond it get a no-bid without being parsed.
-MAX_WAITING = 256
-# So do those beyond this many, once they have queued for this share of their exchange's latest tmax.
-_ALWAYS_TAKEN = 16
-_PATIENCE = 1 / 4
 MAX_CONNECTIONS = 8192
 # AppLovin asks for five minutes or more, and Google for 150 s.
 IDLE_SECONDS = 330
@@ -67,8 +63,7 @@ class Application:
         self._service = service
         self._batcher = LoopBatcher(self._decide)
         self._lag = LoopLag()
-        self._patience: dict[str, float] = {}
-        self._shed: Counter[str] = Counter()
+        self._admission = Admission()
 
     def __rsgi_init__(self, loop: asyncio.AbstractEventLoop) -> None:
         # Granian calls this just before it opens its socket.
@@ -111,14 +106,8 @@ class Application:
         if scope.method != "POST":
             raise _RefusalError(405, "send bid requests by POST", ("allow", "POST"))
         body = await _read_body(headers, protocol)
-        taken = self._batcher.taken
-        if taken >= _ALWAYS_TAKEN and (
-            taken >= MAX_WAITING or time.monotonic() - arrival > self._patience.get(name, 1)
-        ):
-            # The requests already taken must not wait for all the others to be shed.
-            self._batcher.flush()
-            self._count_shed(name)
-            answer.response_empty(204, [])
+        if self._admission.sheds(name, arrival, self._batcher.taken):
+            self._shed(body, name, exchange, arrival, headers, answer)
             return
         if (encoding := headers.get("content-encoding")) is not None:
             body = _decompress(body, encoding)
@@ -127,8 +116,7 @@ class Application:
             request = decode_protobuf(body) if binary_type else decode_json(body)
         except MalformedRequest as error:
             raise _RefusalError(400, str(error)) from None
-        auction = Auction(request, name, deadline_of(request, exchange, arrival), arrival)
-        self._patience[name] = _PATIENCE * (auction.deadline - arrival)
+        auction = self._admission.auction(request, name, exchange, arrival)
         await self._batcher.run((auction, exchange, binary_type, headers, answer))
 
     def _decide(self, calls: list[tuple[Auction, Exchange, str | None, Any, Any]]) -> None:
@@ -141,16 +129,20 @@ class Application:
                 logger.exception("A bid could not be sent.")
                 metrics.faults("engine").inc()
 
-    def _count_shed(self, exchange: str) -> None:
-        """Once for each turn of the loop, because shedding must cost next to nothing."""
-        if not self._shed:
-            asyncio.get_running_loop().call_soon(self._report_shed)
-        self._shed[exchange] += 1
-
-    def _report_shed(self) -> None:
-        for exchange, count in self._shed.items():
-            metrics.no_bids(exchange, "overload").inc(count)
-        self._shed.clear()
+    def _shed(
+        self, body: bytes, name: str, exchange: Exchange, arrival: float, headers: Any, answer: Any
+    ) -> None:
+        # The requests already taken must not wait for all the others to be shed.
+        self._batcher.flush()
+        if self._admission.shed[name] == 1:
+            asyncio.get_running_loop().call_soon(self._admission.report)
+        if exchange.no_bid == "no_content":
+            answer.response_empty(204, [])
+            return
+        body = _decompress(body, headers.get("content-encoding") or "")
+        binary_type = _protobuf_type(headers.get("content-type"))
+        request = BidRequest(id=id_in_protobuf(body) if binary_type else id_in_json(body))
+        _answer(Auction(request, name, arrival=arrival), exchange, binary_type, headers, answer)
 
     async def _operations(self, scope: Any, protocol: Any) -> None:
         service = self._service
@@ -275,7 +267,7 @@ def _answer(
     elif binary_type is None:
         body = encode_json(auction.request, auction.bids)
     else:
-        body = encode_message(auction.request, auction.bids).SerializeToString()
+        body = encode_protobuf(auction.request, auction.bids)
     if len(body) >= _GZIP_FROM_BYTES and _offers_gzip(request_headers.get("accept-encoding")):
         headers, body = [*headers, ("content-encoding", "gzip")], gzip.compress(body, 1, mtime=0)
     protocol.response_bytes(200, headers, body)

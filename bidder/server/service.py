@@ -6,13 +6,11 @@ from contextlib import ExitStack
 from functools import partial
 
 from bidder import metrics
-from bidder.config import Exchange
 from bidder.engine import Auction, Engine
 from bidder.log import LogWriter
 from bidder.matching import REASONS
 from bidder.model import Policy
 from bidder.money import Banker, open_store
-from bidder.openrtb import BidRequest
 from bidder.registry import ModelWatcher, RateWatchers, configured_policy
 from bidder.server.setup import Setup, public_url
 from bidder.server.shading import Shader
@@ -23,10 +21,6 @@ from bidder.valuation import RateModels
 logger = logging.getLogger(__name__)
 
 MAX_BODY_BYTES = 256 * 1024
-# A request without tmax still has someone waiting for it.
-_DEFAULT_TMAX_MS = 2000
-# Left for the rest of the batch and for writing the answer.
-_ANSWER_MS = 2
 _NO_BID_REASONS = (
     *REASONS,
     "overload",
@@ -155,10 +149,6 @@ class Service:
         metrics.model_workers.labels(policy.version).set(1)
         if old.version != policy.version:
             logger.info("Now serving model %s.", policy.version)
-
-
-def deadline_of(request: BidRequest, exchange: Exchange, arrival: float) -> float:
-    return arrival + ((request.tmax or _DEFAULT_TMAX_MS) - exchange.network_ms - _ANSWER_MS) / 1000
 
 
 def report_fault(source: str, message: str) -> None:

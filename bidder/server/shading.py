@@ -31,7 +31,7 @@ class ShadeJob(msgspec.Struct, gc=False):
     """Whose codes these are. The server's may have changed since."""
     prices: Floats
     codes: Codes
-    answer: bytes | None = None
+    answer: bytes = b""
 
 
 class Shader:

@@ -1,0 +1,58 @@
+"""What a gRPC method is given and gives back, whichever way it is served."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import grpc
+import msgspec
+
+from bidder import metrics
+
+_REASONS = {
+    grpc.StatusCode.INVALID_ARGUMENT: "malformed",
+    grpc.StatusCode.UNAUTHENTICATED: "unauthorised",
+    grpc.StatusCode.NOT_FOUND: "not_found",
+    grpc.StatusCode.FAILED_PRECONDITION: "not_found",
+    grpc.StatusCode.RESOURCE_EXHAUSTED: "too_large",
+}
+
+
+class Call(msgspec.Struct, gc=False):
+    """A call with one message."""
+
+    metadata: Sequence[tuple[str, Any]]
+    deadline: float
+    """The caller's, by ``time.time``."""
+    arrival: float
+    """By ``time.monotonic``."""
+    body: bytes = b""
+    link: Any = None
+    """The transport's own handle."""
+
+
+class RefusalError(Exception):
+    """A status other than OK. Making one counts it."""
+
+    def __init__(self, code: grpc.StatusCode, message: str, reason: str = "") -> None:
+        self.code = code
+        self.message = message
+        if reason := reason or _REASONS.get(code, ""):
+            metrics.refused(reason).inc()
+
+
+Answers = Iterable[tuple[Call, bytes | RefusalError]]
+Method = Callable[[list[Call]], Answers]
+"""Takes the calls that are waiting, and answers each once, in any order. It must not wait for anything."""
+
+
+def busy(message: str) -> RefusalError:
+    return RefusalError(grpc.StatusCode.RESOURCE_EXHAUSTED, message, "busy")
+
+
+def no_message() -> RefusalError:
+    return RefusalError(grpc.StatusCode.INVALID_ARGUMENT, "The call ended without a message.")
+
+
+def fault() -> RefusalError:
+    metrics.faults("engine").inc()
+    return RefusalError(grpc.StatusCode.INTERNAL, "The server failed. Its log has the cause.")
