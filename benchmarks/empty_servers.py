@@ -17,7 +17,12 @@ def serve_http(port: int) -> None:
     from granian import Granian
 
     Granian(
-        "benchmarks.empty_servers:app", port=port, loop="uvloop", websockets=False, log_enabled=False
+        "benchmarks.empty_servers:app",
+        port=port,
+        loop="uvloop",
+        websockets=False,
+        log_enabled=False,
+        backlog=8192,
     ).serve()
 
 
@@ -25,8 +30,8 @@ def serve_grpc(port: int) -> None:
     import grpc
 
     server = grpc.server(ThreadPoolExecutor(4))
-    shade = grpc.unary_unary_rpc_method_handler(lambda request, context: b"")
-    server.add_registered_method_handlers("bidlift.v1.Bidder", {"Shade": shade})
+    empty = grpc.unary_unary_rpc_method_handler(lambda request, context: b"")
+    server.add_registered_method_handlers("bidlift.v1.Bidder", {"Shade": empty, "Bid": empty})
     server.add_insecure_port(f"127.0.0.1:{port}")
     server.start()
     server.wait_for_termination()

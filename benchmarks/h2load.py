@@ -8,35 +8,17 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-
-_GRPC = ["-H", "content-type: application/grpc", "-H", "te: trailers"]
 _HTTP = ["--h1", "-H", "content-type: application/json"]
 
 
-def answers(address: str, path: str, bodies: Sequence[bytes], seconds: int, *, grpc: bool) -> int:
+def answers(address: str, path: str, bodies: Sequence[bytes], seconds: int) -> int:
     """Send as fast as it answers, with four requests in flight for each body, and count the answers."""
-    options = ["-D", seconds, "-m" if grpc else "-c", 4, f"http://{address}{path}"]
+    options = ["-D", seconds, "-c", 4, f"http://{address}{path}"]
     with tempfile.TemporaryDirectory() as folder:
-        return _send(Path(folder), options, bodies, grpc)
-
-
-def paced(
-    address: str, path: str, bodies: Sequence[bytes], rate: float, connections: int, *, grpc: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Send at a rate for ten seconds, and give each answer's status and milliseconds.
-
-    An HTTP connection has one request at a time, so a server that falls behind gets fewer than asked for.
-    """
-    each = ["-c", connections // len(bodies), "--rps", rate / connections, *["-m", 100] * grpc]
-    with tempfile.TemporaryDirectory() as folder:
-        _send(Path(folder), ["-D", 10, *each, f"http://{address}{path}"], bodies, grpc, logged=True)
-        rows = np.concatenate([np.loadtxt(log) for log in Path(folder).glob("*.log")])
-    return rows[:, 1], rows[:, 2] / 1000
+        return _send(Path(folder), options, bodies)
 
 
 def fetched(urls: Sequence[str], connections: int) -> int:
@@ -50,14 +32,11 @@ def fetched(urls: Sequence[str], connections: int) -> int:
         return sum(map(_succeeded, senders))
 
 
-def _send(folder: Path, options: list, bodies: Sequence[bytes], grpc: bool, logged: bool = False) -> int:
+def _send(folder: Path, options: list, bodies: Sequence[bytes]) -> int:
     senders = []
     for number, body in enumerate(bodies):
-        (file := folder / str(number)).write_bytes(b"\0" + len(body).to_bytes(4) + body if grpc else body)
-        log = [f"--log-file={file}.log"] * logged
-        senders.append(_start([*(_GRPC if grpc else _HTTP), *options, "-d", file, *log]))
-        # Each one's connections send in step, so the senders are started apart.
-        time.sleep(0.013 * logged)
+        (file := folder / str(number)).write_bytes(body)
+        senders.append(_start([*_HTTP, *options, "-d", file]))
     return sum(map(_succeeded, senders))
 
 

@@ -18,7 +18,6 @@ import psutil
 
 from benchmarks.measure import BIDLIFT, run
 from bidder.config import load_config
-from bidder.generated import bidder_pb2
 from bidder.model import compile_kernels
 from bidder.registry import open_registry
 from loadtest.market.requests import openrtb_request, shade_features
@@ -29,7 +28,9 @@ from tests.support import eventually, free_port
 SERVER_CORE, CLIENT_CORE = min(os.sched_getaffinity(0)), max(os.sched_getaffinity(0))
 _PINNED = ["taskset", "-c", str(SERVER_CORE)]
 MARKET = Market(sites=2000)
-SHADE, OPENRTB = "/bidlift.v1.Bidder/Shade", "/openrtb/demo"
+SHADE = "/bidlift.v1.Bidder/Shade"
+BID = "/bidlift.v1.Bidder/Bid"
+OPENRTB = "/openrtb/demo"
 
 
 def train_models(folder: Path) -> list[Path]:
@@ -92,28 +93,13 @@ def openrtb_bodies(count: int, seed: int, **fields: object) -> list[bytes]:
     return [msgspec.json.encode(openrtb_request(row) | fields) for row in rows]
 
 
-def shade_bodies(count: int, seed: int, *, batch: int) -> list[bytes]:
-    rows = MARKET.auctions(count * batch, rng=seed).iter_rows(named=True)
-    values = np.random.default_rng(seed).uniform(2, 6, count * batch)
-    opportunities = [
-        bidder_pb2.Opportunity(
-            value=value, floor=row["floor"], features=shade_features(row, "demo", time.time())
-        )
-        for row, value in zip(rows, values, strict=True)
-    ]
-    return [
-        bidder_pb2.ShadeRequest(opportunities=opportunities[start::count]).SerializeToString()
-        for start in range(count)
-    ]
-
-
 def bidder(config: Path) -> RunningServer:
     return RunningServer("--config", config, command=[*_PINNED, *BIDLIFT])
 
 
 @contextmanager
 def publisher(config: Path, models: list[Path]) -> Iterator[Callable[[], None]]:
-    """Yields a function that has another process publish the models, three seconds apart."""
+    """Yields a function that has another process publish the models, two seconds apart."""
     context = multiprocessing.get_context("spawn")
     gate = context.Barrier(2)
     process = context.Process(target=_publish, args=(config, models, gate), daemon=True)
@@ -125,23 +111,33 @@ def publisher(config: Path, models: list[Path]) -> Iterator[Callable[[], None]]:
 
 def _publish(config: Path, models: list[Path], gate) -> None:
     compile_kernels()
-    os.nice(19)  # It shares the load generator's core.
+    os.nice(10)  # It shares the load generator's core.
     with open_registry(load_config(config).server) as registry:
         gate.wait(60)
         gate.wait(60)
         for model in models:
-            time.sleep(3)
+            time.sleep(2)
             registry.publish(model)
 
 
 @contextmanager
-def empty_server(protocol: str) -> Iterator[tuple[str, int]]:
-    """Its address and its process id."""
+def other_server(module: str, argument: object) -> Iterator[tuple[str, int]]:
+    """Its address and its process id. It is scheduled as a worker is, or it would be at a disadvantage."""
     port = free_port()
-    command = [*_PINNED, sys.executable, "-m", "benchmarks.empty_servers", protocol, str(port)]
+    command = [
+        *_PINNED,
+        "chrt",
+        "-b",
+        "0",
+        sys.executable,
+        "-m",
+        f"benchmarks.{module}",
+        str(argument),
+        str(port),
+    ]
     with subprocess.Popen(command, start_new_session=True) as process:
         try:
-            eventually(lambda: _listens(port))
+            eventually(lambda: _listens(port), 120)
             yield f"127.0.0.1:{port}", process.pid
         finally:
             os.killpg(process.pid, signal.SIGKILL)
@@ -156,4 +152,5 @@ def _listens(port: int) -> bool:
 def cpu_seconds(pid: int) -> float:
     """Of a process and its children."""
     parent = psutil.Process(pid)
-    return sum(sum(process.cpu_times()[:2]) for process in [parent, *parent.children()])
+    # Linux numbers a process's CPU clock so. The counts in /proc move only every 10 ms.
+    return sum(time.clock_gettime(~process.pid << 3 | 2) for process in [parent, *parent.children()])

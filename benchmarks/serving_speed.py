@@ -1,188 +1,322 @@
-"""One worker on one core, driven from another, beside empty handlers. Needs Linux and h2load.
+"""One worker on one core, driven from another, beside empty handlers and FastAPI. Needs Linux.
 
-python -m benchmarks.serving_speed [--soak]
+python -m benchmarks.serving_speed [cpu formats peer latency overload store soak] [--models A B]
+
+Without names it runs every part but the soak, which takes ten minutes more.
 """
 
 import argparse
 import os
+import resource
 import statistics
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
 import redis
 
-from benchmarks import h2load
 from benchmarks import serving_setup as setup
-from benchmarks.measure import table
-from benchmarks.serving_setup import OPENRTB, SHADE
+from benchmarks import serving_traffic as traffic
+from benchmarks.measure import BIDLIFT, data, run, table
+from benchmarks.serving_clients import BID, ERROR, Load, Outcomes, at_rate, flat_out
 from loadtest import Target, run_load
 from tests.bidder.running import RunningServer
 from tests.redis_server import RedisServer
 
-ROUNDS, SECONDS, SENDERS, TMAX = 5, 3, 16, 100
-LATENCY_HEADINGS = [
-    *("Load", "Sent a second", "Answers", "Bids", "p50 ms", "p99", "p99.9"),
-    *("Late / late bids / errors", "Worker MB", "Stolen ms"),
-]
+ROUNDS = 7
+SECONDS = 8
+TMAX = 100
 Row = list[object]
 
 
-def http_rate(address: str, seed: int, seconds: int = SECONDS) -> float:
-    return (
-        h2load.answers(address, OPENRTB, setup.openrtb_bodies(SENDERS, seed), seconds, grpc=False) / seconds
-    )
+class Endpoint(NamedTuple):
+    address: str
+    pid: int
 
 
-def shade_rate(address: str, seed: int, batch: int = 1) -> float:
-    return (
-        h2load.answers(address, SHADE, setup.shade_bodies(SENDERS, seed, batch=batch), SECONDS, grpc=True)
-        / SECONDS
-    )
+class Bench:
+    """The servers, each started when a part first needs it."""
+
+    def __init__(self, folder: Path, models: list[Path], stack: ExitStack) -> None:
+        self.folder = folder
+        self.models = models
+        self.stack = stack
+        self.config = traffic.write_config(folder / "banners", models[0])
+        self.server = stack.enter_context(setup.bidder(self.config))
+        self.mix, self.bids = warmed(self.server, traffic.requests(2000))
+
+    @cached_property
+    def _empty(self) -> list[Endpoint]:
+        started = (setup.other_server("empty_servers", kind) for kind in ("http", "grpc"))
+        return [Endpoint(*self.stack.enter_context(one)) for one in started]
+
+    def empty(self, load: Load) -> Endpoint:
+        return self._empty[load.by_grpc]
+
+    def ours(self, load: Load, server: RunningServer | None = None) -> Endpoint:
+        server = server or self.server
+        return Endpoint(server.grpc if load.by_grpc else server.http, server.process.pid)
+
+    def megabytes(self) -> int:
+        return round(self.server.workers()[0].memory_info().rss / 2**20)
 
 
-def medians(measures: dict[str, Callable[[int], float]]) -> dict[str, float]:
-    """The measures take turns, so that a slow spell of the machine falls on all of them."""
-    rounds = [{name: measure(seed) for name, measure in measures.items()} for seed in range(ROUNDS)]
-    return {name: statistics.median(one[name] for one in rounds) for name in measures}
+def warmed(server: RunningServer, pool: list[dict]) -> tuple[list[dict], list[dict]]:
+    flat_out(server.http, traffic.as_json(pool), len(pool))
+    time.sleep(1)  # The campaigns take leases to suit the traffic.
+    return traffic.sorted_by_answer(server.http, pool)
 
 
-def throughput(server: RunningServer, crowded: RunningServer) -> dict[str, float]:
-    with setup.empty_server("grpc") as (empty_grpc, _), setup.empty_server("http") as (empty_http, _):
-        rates = medians(
-            {
-                "empty grpcio": lambda seed: shade_rate(empty_grpc, seed),
-                "Shade, 1 a call": lambda seed: shade_rate(server.grpc, seed),
-                "Shade, 100 a call": lambda seed: 100 * shade_rate(server.grpc, seed, 100),
-                "empty granian": lambda seed: http_rate(empty_http, seed),
-                "OpenRTB, 10 campaigns": lambda seed: http_rate(server.http, seed),
-                "OpenRTB, 1,000 campaigns": lambda seed: http_rate(crowded.http, seed),
-            }
-        )
-    rows = []
-    for name, rate in rates.items():
-        against = "empty granian" if "OpenRTB" in name or "granian" in name else "empty grpcio"
-        rows.append([name, f"{rate:,.0f}", f"{rate / rates[against]:.2f} of {against}"])
-    table(["Path", "A second", "Ratio"], rows)
-    no_bids = server.metric("bidlift_no_bids_total") + crowded.metric("bidlift_no_bids_total")
-    bids = server.metric("bidlift_answered_requests_total") + crowded.metric(
-        "bidlift_answered_requests_total"
-    )
-    print(f"\n{bids:,.0f} requests got a bid and {no_bids:,.0f} did not.")
-    print(f"{server.metric('bidlift_refused_requests_total'):,.0f} calls were refused.")
-    return rates
+def cost(endpoint: Endpoint, load: Load, in_flight: int, count: int) -> tuple[float, float]:
+    """Microseconds of the server's CPU for a request, and the share that got a bid."""
+    before = setup.cpu_seconds(endpoint.pid)
+    kinds = flat_out(endpoint.address, load, count, in_flight).kinds
+    spent = setup.cpu_seconds(endpoint.pid) - before
+    assert not (kinds == ERROR).any(), load.path
+    return 1e6 * spent / count, float((kinds == BID).mean())
 
 
-def megabytes(server: RunningServer) -> str:
-    return f"{server.workers()[0].memory_info().rss / 2**20:.0f}"
-
-
-def stolen_ms() -> float:
-    """How long a virtual machine's host has kept its cores from it. Each such pause shows as latency."""
-    return 1000 * psutil.cpu_times().steal
-
-
-def by_h2load(name: str, server: RunningServer, rate: float, *, grpc: bool) -> Row:
-    """For rates beyond what `bidlift loadtest` can send from one core."""
-    before, stolen = megabytes(server), stolen_ms()
-    if grpc:
-        sent = server.grpc, SHADE, setup.shade_bodies(SENDERS, 0, batch=1), rate, SENDERS
-    else:
-        sent = server.http, OPENRTB, setup.openrtb_bodies(SENDERS, 0, tmax=TMAX), rate, 1024
-    statuses, times = h2load.paced(*sent, grpc=grpc)
-    bids, late = statuses == 200, times > TMAX
+def compared(
+    bench: Bench, name: str, load: Load, target: float | None, in_flight: int = 64, server=None
+) -> Row:
+    """The two take turns, so that a slow spell of the machine falls on both. The first round only warms."""
+    count = 2000 if in_flight > 1 else 500
+    rounds = []
+    for _ in range(1 + ROUNDS):
+        # Each round goes on where the last one stopped.
+        turn = count % len(load.bodies)
+        load = load._replace(bodies=[*load.bodies[turn:], *load.bodies[:turn]])
+        empty, _ = cost(bench.empty(load), load, in_flight, count)
+        ours, share = cost(bench.ours(load, server), load, in_flight, count)
+        rounds.append((empty, ours, share, empty / ours))
+    empty, ours, share, ratio = map(statistics.median, zip(*rounds[1:], strict=True))
     return [
         name,
-        *(f"{figure:,.0f}" for figure in (rate, len(times) / 10, bids.sum() / 10)),
-        *(f"{figure:.1f}" for figure in np.quantile(times, [0.5, 0.99, 0.999])),
-        f"{late.sum():,} / {(late & bids).sum():,} / {(statuses > 204).sum():,}",
-        f"{before} to {megabytes(server)}",
-        f"{stolen_ms() - stolen:,.0f}",
+        f"{share:.0%}",
+        f"{empty:.0f}",
+        f"{ours:.0f}",
+        f"{1e6 / ours:,.0f}",
+        f"{ratio:.2f}",
+        target or "",
     ]
 
 
-def latency(name: str, server: RunningServer, rate: float, **options: object) -> Row:
-    target = Target(server.http)
-    before, stolen = megabytes(server), stolen_ms()
-    options = {"seconds": 10, "connections": 32, "max_in_flight": 2000, **options}
-    result = run_load(target, rate=rate, billable=True, auctions=setup.MARKET.auctions(20_000), **options)
-    whole, bids = result.latency["all"], result.latency["bids"]
+COST_HEADINGS = ["Load", "Bids", "Empty handler, µs", "bidlift, µs", "A second", "Ratio", "Target"]
+
+
+def cpu(bench: Bench) -> None:
+    mix = bench.mix
+    loads = [
+        ("gRPC `Shade`", traffic.shades(), 2.5),
+        ("gRPC `Bid`", traffic.as_protobuf(mix, setup.BID), 1.8),
+        ("gRPC `Bid`, all bids", traffic.as_protobuf(bench.bids, setup.BID), 1.15),
+        ("OpenRTB JSON", traffic.as_json(mix), 0.40),
+        ("OpenRTB JSON, all bids", traffic.as_json(bench.bids), None),
+        ("OpenRTB gzip", traffic.as_gzip(mix), None),
+        ("OpenRTB protobuf", traffic.as_protobuf(mix), 0.36),
+        ("gRPC `Shade`, one in flight", traffic.shades(), 0.67, 1),
+        ("OpenRTB JSON, one in flight", traffic.as_json(mix), 0.48, 1),
+    ]
+    table(COST_HEADINGS, (compared(bench, *load) for load in loads))
+
+
+def formats(bench: Bench) -> None:
+    """Video and native creatives too, and requests that no cache has seen."""
+    config = traffic.write_config(bench.folder / "formats", bench.models[0], all_formats=True)
+    with setup.bidder(config) as server:
+        mix, bids = warmed(server, traffic.requests(16_000, varied=True))
+        loads = [
+            ("Varied, gRPC `Bid`", traffic.as_protobuf(mix, setup.BID), 1.8),
+            ("Varied, OpenRTB JSON", traffic.as_json(mix), 0.40),
+            ("Varied, OpenRTB protobuf", traffic.as_protobuf(mix), 0.36),
+        ]
+        for media in ("banner", "video", "native"):
+            some = [request for request in bids if media in request["imp"][0]]
+            loads.append(
+                (f"Varied, gRPC `Bid`, all {media} bids", traffic.as_protobuf(some, setup.BID), 1.15)
+            )
+        table(COST_HEADINGS, (compared(bench, *load, server=server) for load in loads))
+
+
+def peer(bench: Bench) -> None:
+    def rows(fastapi: Endpoint) -> Iterator[Row]:
+        for each, in_flight, count in ((1, 64, 1000), (1, 1, 500), (100, 4, 100)):
+            theirs, ours = traffic.shades(each, in_json=True), traffic.shades(each)
+            rounds = [
+                (
+                    cost(fastapi, theirs, in_flight, count)[0],
+                    cost(bench.ours(ours), ours, in_flight, count)[0],
+                )
+                for _ in range(ROUNDS)
+            ]
+            slow, fast = np.median(rounds, axis=0)
+            yield [
+                each,
+                in_flight,
+                f"{slow:,.0f}",
+                f"{fast:,.0f}",
+                f"{1e6 * each / fast:,.0f}",
+                f"{slow / fast:.1f}",
+            ]
+
+    with setup.other_server("serving_peer", bench.models[0]) as started:
+        headings = [
+            "Opportunities a call",
+            "In flight",
+            "FastAPI, µs",
+            "`Shade`, µs",
+            "Opportunities a second",
+        ]
+        table([*headings, "Ratio"], rows(Endpoint(*started)))
+
+
+def top_rate(endpoint: Endpoint, load: Load) -> float:
+    return statistics.median(4000 / flat_out(endpoint.address, load, 4000).seconds for _ in range(5))
+
+
+def paced(endpoint: Endpoint, load: Load, rate: float, seconds: float) -> tuple[Outcomes, float]:
+    """Also the share of its core that the server used."""
+    before = setup.cpu_seconds(endpoint.pid)
+    outcomes = at_rate(endpoint.address, load, rate, seconds, in_flight=256)
+    return outcomes, (setup.cpu_seconds(endpoint.pid) - before) / outcomes.seconds
+
+
+def equally_busy(endpoint: Endpoint, load: Load, busy: float) -> tuple[Outcomes, float]:
+    top = top_rate(endpoint, load)
+    rate = top / 2
+    for _ in range(2):
+        rate = min(rate * busy / paced(endpoint, load, rate, 1)[1], 0.9 * top)
+    return paced(endpoint, load, rate, SECONDS)
+
+
+def at_half_load(bench: Bench, name: str, load: Load, *, swaps: bool = False) -> Row:
+    rate = top_rate(bench.ours(load), load) / 2
+    stolen = psutil.cpu_times().steal
+    before = bench.server.log().count("Now serving model")
+    with setup.publisher(bench.config, bench.models[::-1] if swaps else []) as start:
+        start()
+        ours, busy = paced(bench.ours(load), load, rate, SECONDS)
+    swapped = bench.server.log().count("Now serving model") - before
+    empty, empty_busy = equally_busy(bench.empty(load), load, busy)
+    p50, p99, p999 = np.quantile(ours.milliseconds, [0.5, 0.99, 0.999])
+    empty_p99 = np.quantile(empty.milliseconds, 0.99)
     return [
-        name + " (generator limited)" * result.generator_limited,
-        *(f"{figure:,.0f}" for figure in (rate, result.answer_rate, bids.requests / options["seconds"])),
-        *(f"{figure:.1f}" for figure in (whole.p50, whole.p99, whole.p999)),
-        f"{result.late:,} / {result.late_bids:,} / {sum(result.errors.values()):,}",
-        f"{before} to {megabytes(server)}",
-        f"{stolen_ms() - stolen:,.0f}",
+        name + f", {swapped} model swaps" * swaps,
+        f"{rate:,.0f}",
+        f"{busy:.0%} / {empty_busy:.0%}",
+        *(f"{figure:.1f}" for figure in (p50, p99, p999, empty_p99, p99 / empty_p99)),
+        bench.megabytes(),
+        f"{1000 * (psutil.cpu_times().steal - stolen):,.0f}",
     ]
 
 
-def latencies(
-    server: RunningServer, config: Path, models: list[Path], rates: dict[str, float]
-) -> Iterator[Row]:
-    top = rates["OpenRTB, 10 campaigns"]
-    yield by_h2load("Shade, half the top rate", server, rates["Shade, 1 a call"] / 2, grpc=True)
-    yield latency("OpenRTB, half the top rate", server, top / 2)
-    for name in ("The same, with a worker's first two model swaps", "The same, with two more"):
-        with setup.publisher(config, [models[1], models[0]]) as start:
-            yield latency(name, server, top / 2, on_start=start)
-    assert server.log().count("Now serving model") == 4, server.log()
-    for name in ("OpenRTB, three times the top rate", "The same again"):
-        yield by_h2load(name, server, 3 * top, grpc=False)
+def latency(bench: Bench) -> None:
+    loads = {
+        "gRPC `Bid`": traffic.as_protobuf(bench.mix, setup.BID),
+        "OpenRTB JSON": traffic.as_json(bench.mix),
+    }
+    headings = ["Half load", "A second", "Busy, ours / empty", "p50, ms", "p99", "p99.9", "Empty p99"]
+    rows = (at_half_load(bench, *load, swaps=swaps) for swaps in (False, True) for load in loads.items())
+    table([*headings, "Ratio (target: 2 at most)", "Worker MB (under 400)", "Stolen, ms"], rows)
 
 
-def idle_share(server: RunningServer, seconds: int = 20) -> float:
-    time.sleep(5)
-    before = setup.cpu_seconds(server.process.pid)
-    time.sleep(seconds)
-    return (setup.cpu_seconds(server.process.pid) - before) / seconds
+def overloaded(bench: Bench, name: str, load: Load) -> Row:
+    endpoint = bench.ours(load)
+    share = cost(endpoint, load, 64, len(load.bodies))[1]
+    top = top_rate(endpoint, load)
+    sizes = [bench.megabytes()]
+    runs = []
+    for _ in range(2):
+        runs.append(at_rate(endpoint.address, load, 1.5 * top, SECONDS / 2, in_flight=2048))
+        sizes.append(bench.megabytes())
+    kinds = np.concatenate([one.kinds for one in runs])
+    late = np.concatenate([one.milliseconds for one in runs]) > TMAX
+    served = ((kinds == BID) & ~late).sum() / share / sum(one.seconds for one in runs)
+    return [
+        name,
+        f"{top:,.0f}",
+        f"{served:,.0f}",
+        f"{served / top:.2f}",
+        f"{late.mean():.2%}",
+        f"{(kinds == ERROR).sum():,}",
+        ", ".join(map(str, sizes)),
+    ]
 
 
-def store_calls(folder: Path, model: Path) -> Iterator[Row]:
+def overload(bench: Bench) -> None:
+    loads = {
+        "gRPC `Bid`, all bids": traffic.as_protobuf(bench.bids, setup.BID, tmax=TMAX),
+        "OpenRTB JSON, all bids": traffic.as_json(bench.bids, tmax=TMAX),
+        "gRPC `Bid`, 10% bids": traffic.as_protobuf(bench.mix, setup.BID, tmax=TMAX),
+        "OpenRTB JSON, 10% bids": traffic.as_json(bench.mix, tmax=TMAX),
+    }
+    headings = [
+        "At 1.5 times the top rate",
+        "Top rate",
+        "Decided in time, a second",
+        "Of the top (target: 0.5)",
+    ]
+    headings += ["Late (under 0.1%)", "Errors", "Worker MB before, midway, after"]
+    table(headings, (overloaded(bench, *load) for load in loads.items()))
+
+
+def store(bench: Bench) -> None:
     """Redis counts its own commands. If a bid called it, they would grow with the bids."""
+    rows = []
     with (
-        RedisServer() as store,
-        redis.Redis.from_url(store.url, protocol=2) as client,
-        setup.bidder(setup.write_config(folder / "redis", model, store=store.url)) as server,
+        RedisServer() as books,
+        redis.Redis.from_url(books.url, protocol=2) as client,
+        setup.bidder(setup.write_config(bench.folder / "redis", bench.models[0], store=books.url)) as server,
     ):
-        for rate in (10, 100, 1000, 5000):
+        for rate in (10, 5000):
             client.config_resetstat()
             result = run_load(Target(server.http), rate=rate, seconds=5, billable=True)
             commands = client.info("commandstats")
             scripts = sum(commands.get(f"cmdstat_{name}", {}).get("calls", 0) for name in ("eval", "evalsha"))
-            total = sum(one["calls"] for one in commands.values())
-            yield [f"{result.latency['bids'].requests:,}", scripts, total]
+            rows.append([f"{result.latency['bids'].requests:,}", scripts])
+    table(["Bids in 5 s", "Redis scripts run"], rows)
 
 
-def soak(server: RunningServer, rate: float) -> Iterator[Row]:
-    for minute in range(1, 11):
-        yield latency(f"Minute {minute}", server, rate, seconds=60, seed=minute)
+def soak(bench: Bench) -> None:
+    load = traffic.as_json(bench.mix)
+    rate = top_rate(bench.ours(load), load) / 2
+    minutes = (paced(bench.ours(load), load, rate, 60)[0].milliseconds for _ in range(10))
+    rows = ([n, f"{np.quantile(times, 0.99):.1f}", bench.megabytes()] for n, times in enumerate(minutes, 1))
+    table(["Minute at half load", "p99, ms", "Worker MB"], rows)
+
+
+PARTS = {part.__name__: part for part in (cpu, formats, peer, latency, overload, store, soak)}
+
+
+def train(folder: Path, seed: int) -> Path:
+    model = folder / f"model-{seed}"
+    run([*BIDLIFT, "train", data(traffic.LOG), "--family", "grid", "--seed", seed, "--out", model])
+    return model
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--soak", action="store_true", help="add a ten-minute run at half the top rate")
-    soaking = parser.parse_args().soak
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        models = setup.train_models(folder)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--models", nargs=2, type=Path, help="two models to use, in place of training them")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - PARTS.keys():
+        parser.error(f"no part is named {unknown.pop()}")
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        with ThreadPoolExecutor() as pool:
+            models = options.models or list(pool.map(train, [folder] * 2, range(2)))
+        bench = Bench(folder, [model.resolve() for model in models], stack)
         os.sched_setaffinity(0, {setup.CLIENT_CORE})
-        config = setup.write_config(folder / "few", models[0])
-        with setup.bidder(config) as server:
-            with setup.bidder(setup.write_config(folder / "many", models[0], campaigns=1000)) as crowded:
-                rates = throughput(server, crowded)
-                idle = [
-                    [count, f"{idle_share(one):.1%}", megabytes(one)]
-                    for count, one in [(10, server), (1000, crowded)]
-                ]
-            table(["Campaigns", "Share of a core when idle", "Worker MB"], idle)
-            table(LATENCY_HEADINGS, latencies(server, config, models, rates))
-            if soaking:
-                table(LATENCY_HEADINGS, soak(server, rates["OpenRTB, 10 campaigns"] / 2))
-        table(["Bids in 5 s", "Redis scripts run", "All Redis commands"], store_calls(folder, models[0]))
+        for name in options.parts or list(PARTS)[:-1]:
+            PARTS[name](bench)
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def notify(made: list[dict[str, str]], key: str) -> int:
 def calls(server: RunningServer) -> dict[str, Callable[[], int]]:
     """Each sends one kind of call, and counts them."""
     won, lost = bids(server, seed=1), bids(server, seed=2)
-    request = partial(h2load.answers, server.http, setup.OPENRTB, seconds=SECONDS, grpc=False)
+    request = partial(h2load.answers, server.http, setup.OPENRTB, seconds=SECONDS)
     return {
         "Win notice": partial(notify, won, "nurl"),
         "Bill": partial(notify, won, "burl"),
