@@ -91,7 +91,7 @@ def _lift(entry: LiftEntry, folder: Path) -> Finding:
         rng=entry.seed,
         reading=entry.reading,
     )
-    verdict = "unclear" if result.extrapolated else _verdict([result.interval], "lower", "higher")
+    verdict = _verdict([result.interval], "lower", "higher")
     return Finding(verdict, result.page(), dict(result.data()))
 
 
