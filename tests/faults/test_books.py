@@ -22,7 +22,8 @@ time.time = fast
 
 
 def assert_buys_exactly(node, count):
-    assert node.notify_all(node.buy(count)) == {204: count}
+    # Each is billed at once, or its hold could expire while the next waits for a dead worker's lease.
+    assert [node.notify(*node.buy(1)) for _ in range(count)] == [204] * count
     assert not node.bids_within(1)
     assert node.status()["spend"] == BUDGET
 
@@ -72,8 +73,8 @@ def test_a_node_notices_across_its_restart_that_a_lagging_replica_took_over(redi
         replica.ask("REPLICAOF", "127.0.0.1", redis.port)
         eventually(lambda: replica.client.info()["master_link_status"] == "up")
         replica.ask("REPLICAOF", "NO", "ONE")
-        bids = node.buy(33)
-        for bid in bids:
+        for _ in range(33):
+            [bid] = node.buy(1)
             eventually(lambda bid=bid: node.notify(bid) == 204)
         node.server.kill()
         redis.kill()
