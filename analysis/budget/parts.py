@@ -48,13 +48,13 @@ def check_parts(
             f"label to tell them apart. Remove the copies, or sum the table to one row for each {unit}."
         )
     findings.warnings.append(repeats.note(table, unit))
-    rows = _dated(table, rows, repeats.differ_in, findings)
+    dates = _date_column(table)
     # A steady campaign may have the same figures every day.
-    if repeats.differ_in != [findings.columns.get("date")]:
+    if repeats.differ_in != [dates]:
         findings.faults += [
             repeats.join_fault(table, role.replace("_", " in ")) for role in repeats.doubled[:1]
         ]
-    return rows
+    return _dated(table, rows, findings) if dates in repeats.differ_in else rows
 
 
 def by_arm(rows: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
@@ -92,12 +92,17 @@ def date_faults(days: pl.DataFrame) -> list[str]:
     return faults
 
 
-def _dated(table: Table, rows: pl.DataFrame, differ_in: list[str], findings: Findings) -> pl.DataFrame:
-    # The totals need no dates, so a column of them that cannot be read stops nothing.
+def _date_column(table: Table) -> str | None:
+    """The totals need no dates, so a doubt about them stops nothing."""
     with suppress(InputError):
-        if (name := table.find(DATE)) in differ_in and name is not None:
-            dated = rows.join(table.read([DATE]), ROW, how="left", maintain_order="left")
-            if not dated["date"].has_nulls():
-                findings.columns["date"] = name
-                return dated
+        return table.find(DATE)
+    return None
+
+
+def _dated(table: Table, rows: pl.DataFrame, findings: Findings) -> pl.DataFrame:
+    with suppress(InputError):
+        dated = rows.join(table.read([DATE]), ROW, how="left", maintain_order="left")
+        if not dated["date"].has_nulls():
+            findings.columns["date"] = table.find(DATE) or ""
+            return dated
     return rows

@@ -20,6 +20,10 @@ HEAD_ROWS = 200
 _TITLE_ROWS = 50
 
 _VALUE = re.compile(r"[\W_]*\d[\W\deETZ]*")
+_DATE = re.compile(
+    r"(?:\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d\d(?:\d\d)?|[A-Za-z]{3} \d\d?, \d{4}|\d\d?[- ][A-Za-z]{3}[- ]\d+)"
+    r"(?:[ T]00:00:00)?"
+)
 _INDEX_NAME = re.compile(rf"|Unnamed: \d+(\.\d+)?|__index_level_\d+__|{ROW}")
 
 
@@ -74,6 +78,7 @@ def find_header(path: Path, head: Sequence[Sequence[str | None]], warn: Callable
 def _likeness(rows: list[list[str]], index: int, usual_length: int) -> tuple[int, ...]:
     cells = [cell for cell in rows[index] if cell]
     names = sum(not _is_datum(cell) and cell.lower() not in MISSING for cell in cells)
+    names += _dates_as_names(cells)
     is_remark = _is_remark(cells[0])
     starts_block = index == 0 or not any(rows[index - 1])
     values_follow = index + 1 < len(rows) and any(map(_is_datum, rows[index + 1]))
@@ -81,6 +86,12 @@ def _likeness(rows: list[list[str]], index: int, usual_length: int) -> tuple[int
     is_prose = len(cells) > usual_length and index + 1 < len(rows) and (is_remark or not values_follow)
     below = sum(1 for _ in itertools.takewhile(any, rows[index:])) if starts_block and values_follow else 0
     return not is_prose, min(names, usual_length), len(cells) > 1, not is_remark, below
+
+
+def _dates_as_names(cells: list[str]) -> int:
+    """A table with a column for each date has dates for nearly all its names."""
+    dates = set(filter(_DATE.fullmatch, cells))
+    return len(dates) if len(dates) >= max(6, 0.7 * len(cells)) else 0
 
 
 def _is_first_of_data(rows: list[list[str]], index: int) -> bool:

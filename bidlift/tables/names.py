@@ -25,12 +25,12 @@ def words(name: str) -> str:
 
 
 def without_currency(name: str) -> str:
-    return _CURRENCY_SUFFIX.sub("", name[:200])
+    return _CURRENCY_SUFFIX.sub("", unicodedata.normalize("NFKC", name[:200]))
 
 
 def currency_in(name: str) -> str | None:
     """The currency that a name such as "Cost (usd)" ends with."""
-    found = _CURRENCY_SUFFIX.search(name[:200])
+    found = _CURRENCY_SUFFIX.search(unicodedata.normalize("NFKC", name[:200]))
     return found and (found[1].upper() if len(found[1]) == 3 else found[1])
 
 

@@ -59,6 +59,7 @@ def read_rows(shape: Shape, labels: Sequence[Column] = ()) -> Rows:
     is_first = np.append(True, (geo[1:] != geo[:-1]) | (day[1:] != day[:-1]))
     starts = np.flatnonzero(is_first)
     bad = _bad_cells(shape, geos, frame, undated)
+    _note_blank_spend(shape, frame)
     amounts = {role: _zeroed(frame[role]) for role in shape.amounts}
     filled = {role: frame[role].is_not_nan().fill_null(False).to_numpy() for role in shape.amounts}
     if len(starts) == len(geo):
@@ -126,6 +127,21 @@ def _bad_cells(shape: Shape, geos: tuple[str, ...], frame: pl.DataFrame, undated
         shape.refuse(role, row, geos[geo], day)
 
     return BadCells(cells["geo"].to_numpy(), cells["date"].to_numpy(), refuse)
+
+
+def _note_blank_spend(shape: Shape, frame: pl.DataFrame) -> None:
+    """An empty spend is usual before and after a geo's ads, and less so in their midst."""
+    if "spend" not in frame or not frame["spend"].has_nulls():
+        return
+    spend, day = pl.col("spend"), pl.col("date")
+    spent = day.filter(spend > 0)
+    is_blank = spend.count().over("geo", "date") == 0 if "response" in frame else spend.is_null()
+    rows = frame.filter(is_blank, day.is_between(spent.min().over("geo"), spent.max().over("geo")))[ROW]
+    if rows.len():
+        shape.table.warnings.append(
+            f"{shape.table.path}: the spend is empty in row {listing(rows.unique().sort())}, in the midst of "
+            "a geo's ads. It counts as zero."
+        )
 
 
 def _check_parts(

@@ -11,6 +11,7 @@ from bidlift.report import number, percent
 from bidlift.tables.names import fold
 
 _DENSE = 0.8
+_IF_LOST = "If they are lost, exclude these geos in the assignment, with any geos paired with them."
 # A last period is partial if it is this far under those before it, and also this many of its usual swings.
 _LEAST_DROP = 0.1
 _UNUSUAL_SWINGS = 2.75
@@ -60,7 +61,7 @@ def sales_faults(panel: Panel, arms: tuple[Integers, Integers], window: Window) 
     geos = np.concatenate(arms)
     return [
         *running_totals(panel, geos),
-        *_empty_arm(panel, arms, window),
+        *(_empty_arm(panel, arms, window) or _empty_geos(panel, geos)),
         *_holes(panel, geos, window),
         *partial_end(
             panel, arms, window.measured, "--cooldown-end" if window.measured != window.test else "--test-end"
@@ -134,6 +135,18 @@ def _empty_arm(panel: Panel, arms: tuple[Integers, Integers], window: Window) ->
     ]
 
 
+def _empty_geos(panel: Panel, geos: Integers) -> list[str]:
+    """A geo that never sells anything, among geos that all do on every date, has lost its figures."""
+    is_filled = panel.response[geos][:, panel.observed] != 0
+    is_empty = ~is_filled.any(axis=1)
+    if not is_empty.any() or is_empty.all() or is_filled[~is_empty].mean(axis=1).min() < 0.9:
+        return []
+    return [
+        f"{panel.path} has no sales at all for {listing(repr(panel.geos[at]) for at in geos[is_empty])}. "
+        f"Add them. {_IF_LOST}"
+    ]
+
+
 def _holes(panel: Panel, geos: Integers, window: Window) -> list[str]:
     """Periods of the test without response, in a geo that otherwise always has plenty."""
     is_live = panel.response[geos].any(axis=0)
@@ -156,8 +169,7 @@ def _holes(panel: Panel, geos: Integers, window: Window) -> list[str]:
         return []
     return [
         f"The sales of {listing(map(repr, sorted(lost, key=lambda name: -lost[name])))} stop early or have a "
-        f"gap in the test: {listing(panel.calendar.runs(when))}. Add those sales, under the same name. If "
-        "they are lost, exclude these geos in the assignment, with any geos paired with them."
+        f"gap in the test: {listing(panel.calendar.runs(when))}. Add them, under the same name. {_IF_LOST}"
     ]
 
 

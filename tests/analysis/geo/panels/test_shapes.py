@@ -74,6 +74,17 @@ def test_sheets_are_chosen_by_what_they_hold_and_a_tie_is_asked_about(tmp_path):
     assert is_clean(read(book, [f"{book}#Google", f"{book}#Meta"], assignment=book))
 
 
+def test_dates_are_the_header_though_an_empty_row_follows_them(tmp_path):
+    header, rest = by_date("%F").write_csv().split("\n", 1)
+    (tmp_path / "wide.csv").write_text(f"{header}\n\n{rest}")
+    assert is_clean(read(tmp_path / "wide.csv"))
+
+
+def test_an_empty_spend_among_others_is_pointed_out():
+    found = read(spend=SPEND.with_columns(pl.when(pl.int_range(pl.len()) != 3).then(spend))).findings
+    assert (found.faults, "empty in row 3" in found.warnings[0]) == ([], True)
+
+
 def test_each_table_takes_the_name_that_it_has():
     shop, ads = SALES.rename({"geo": "Ship to"}), SPEND.rename({"geo": "Zone", "date": "Tag"})
     with pytest.raises(InputError, match="`spend` has no column 'date'"):
@@ -156,6 +167,7 @@ def test_what_would_be_misread_is_refused(tables, words):
             "Spell each geo one way",
         ),
         ({"panel": SALES.with_columns(sales * geo.str.starts_with("t"))}, "attributed to ads"),
+        ({"panel": BY_GEO.with_columns(c3=None)}, "no sales at all for 'c3'"),
         ({"kind": "go-dark"}, "This is a go-dark test"),
     ],
 )
