@@ -21,8 +21,8 @@ _TITLE_ROWS = 50
 
 _VALUE = re.compile(r"[\W_]*\d[\W\deETZ]*")
 _DATE = re.compile(
-    r"(?:\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d\d(?:\d\d)?|[A-Za-z]{3} \d\d?, \d{4}|\d\d?[- ][A-Za-z]{3}[- ]\d+)"
-    r"(?:[ T]00:00:00)?"
+    r"(?:\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d\d(?:\d\d)?|[A-Za-z]{3} \d\d?, \d{4}"
+    r"|\d\d?[- ][A-Za-z]{3}[- ]\d+)(?:[ T]00:00:00)?"
 )
 _INDEX_NAME = re.compile(rf"|Unnamed: \d+(\.\d+)?|__index_level_\d+__|{ROW}")
 
