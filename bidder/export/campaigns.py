@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 import polars as pl
@@ -37,6 +37,7 @@ def export_campaigns(
     since: float | None = None,
     until: float | None = None,
     experiment: str | None = None,
+    by_day: bool = False,
 ) -> Exported:
     """Write a row for each campaign that spent in a budget experiment, as ``bidlift export campaigns``.
 
@@ -47,6 +48,7 @@ def export_campaigns(
         since: The earliest bid to count, in Unix seconds.
         until: Count the bids before this time, in Unix seconds.
         experiment: Which shared or split experiment, if there are several.
+        by_day: A row for each campaign and day, so that `ab` can cut the table back to a weekly look.
 
     >>> import bidlift
     >>> with open("examples/bidder.toml") as usual, open("trial.toml", "w") as trial:
@@ -63,8 +65,9 @@ def export_campaigns(
         warnings.append(
             f"These campaigns are left out, because the file no longer gives their goal: {listing(removed)}."
         )
-    table = _by_campaign(
-        totals, pl.DataFrame(list(goals.items()), {"campaign": str, "goal": str}, orient="row")
+    keys = ["campaign", "goal", *["date"] * by_day]
+    table = _summed(
+        totals, pl.DataFrame(list(goals.items()), {"campaign": str, "goal": str}, orient="row"), keys
     )
     table = table.with_columns(
         experiment=pl.lit(experiment),
@@ -72,24 +75,45 @@ def export_campaigns(
         requests_test=pl.lit(traffic.test, pl.Int64),
         requests_control=pl.lit(traffic.control, pl.Int64),
         test_share=pl.lit(traffic.test_share),
+        **_period(config, source, experiment, totals["date"].unique().to_list()),
     )
     if table.is_empty():
         warnings.append(f"The experiment {experiment!r} has no bills in this period.")
-    write_table(table.select("campaign", "goal", "experiment", "design", pl.col("^(spend|re|test).*$")), out)
+    write_table(table.select(*keys, "experiment", "design", pl.col("^(spend|re|test|period|last).*$")), out)
     return Exported(table.height, warnings=warnings, out=Path(out))
 
 
-def _by_campaign(totals: pl.DataFrame, goals: pl.DataFrame) -> pl.DataFrame:
+def _period(config: Config, source: PeriodLogs, experiment: str, billed: list[date]) -> dict[str, pl.Expr]:
+    """The days that the table covers, by which `ab` tells which weekly look it is."""
+    zone = config.server.zone
+
+    def day(moment: float) -> date:
+        return datetime.fromtimestamp(moment, zone).date()
+
+    ends = (one.period(zone)[1] for one in config.experiments if one.id == experiment)
+    planned_end = next(ends, float("inf"))
+    through = max(billed, default=None)
+    is_complete = through is None or through < day(source.now)
+    if through is not None and (stop := min(source.until, planned_end)) <= source.now:
+        # Quiet days before a stated end are covered too.
+        through = max(through, day(stop - 0.001))
+        is_complete = stop == planned_end or through < day(stop)
+    return {
+        "period_start": pl.lit(min(billed, default=None), pl.Date),
+        "period_end": pl.lit(through, pl.Date),
+        "last_day_complete": pl.lit(is_complete),
+    }
+
+
+def _summed(totals: pl.DataFrame, goals: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     reward = pl.coalesce(pl.when(pl.col("goal") == goal).then(event) for goal, event in _REWARDS.items())
     sums = {
         f"{amount}_{arm}": pl.col(amount).filter(pl.col("arm") == arm).sum()
         for amount in ("spend", "reward")
         for arm in _ARMS
     }
-    table = (
-        totals.join(goals, on="campaign").with_columns(reward=reward).group_by("campaign", "goal").agg(**sums)
-    )
-    return in_currency(table.sort("campaign"), "spend_test", "spend_control")
+    table = totals.join(goals, on="campaign").with_columns(reward=reward).group_by(keys).agg(**sums)
+    return in_currency(table.sort(keys), "spend_test", "spend_control")
 
 
 def _logged_traffic(source: PeriodLogs) -> dict[str, list[_Traffic]]:

@@ -57,12 +57,15 @@ def campaigns(
     since: SinceFlag = None,
     until: UntilFlag = None,
     experiment: ExperimentFlag = None,
+    by_day: Annotated[
+        bool, typer.Option("--by-day", help="A row for each campaign and day, for weekly looks.")
+    ] = False,
     include_pending: AlwaysPendingFlag = False,
     logs: LogsFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Each campaign's spend and reward in an experiment's two arms, for `ab`."""
-    _run(export_campaigns, config, out, since, until, logs, as_json, experiment=experiment)
+    _run(export_campaigns, config, out, since, until, logs, as_json, experiment=experiment, by_day=by_day)
 
 
 @export.command()

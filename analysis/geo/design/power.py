@@ -35,7 +35,7 @@ def final_level(settings: Settings) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class _Rehearsal:
+class Rehearsal:
     planned: PlannedExperiment
     draws: Flags
     flips: Flags
@@ -67,7 +67,7 @@ class Power:
             draws = test.draw(_DRAWS, rng)
             passed = balanced(draws, furthest, nearest)
             kept = draws[passed] if passed.any() else draws
-            self._rehearsals.append(_Rehearsal(test, kept, draw_flips(pairs, flips, rng)))
+            self._rehearsals.append(Rehearsal(test, kept, draw_flips(pairs, flips, rng)))
 
     def at(self, iroas: float, budget: float | None = None) -> float:
         budget = budget or self._settings.budget

@@ -207,7 +207,7 @@ def test_logs_of_format_1_open(node):
         "silent": (0, 0, None),
     }
     assert node.summary["counts"]["notices_lost"] == 1
-    assert node.export("campaigns", *logs).rows() == [
+    assert node.export("campaigns", *logs)[:, :11].rows() == [
         ("shoes", "cpm", "trial", "shared", 0.002, 0.0, 1, 0, 3, 2, 0.5)
     ]
 

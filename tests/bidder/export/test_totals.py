@@ -1,11 +1,13 @@
 import random
 from collections import Counter
 from datetime import date
+from itertools import product
 
 import pytest
 
+from analysis.budget import analyze_campaigns
 from bidder.log import TrafficRecord
-from tests.bidder.export.conftest import GOALS
+from tests.bidder.export.conftest import CAMPAIGN, GOALS
 from tests.bidder.log.records import MONDAY, bid, notice, write_log
 
 DAY = 86_400
@@ -60,6 +62,9 @@ def test_campaign_totals_count_each_event_once_and_exactly(node, small_slices):
             "requests_test": 20,
             "requests_control": 24,
             "test_share": 0.5,
+            "period_start": date(2026, 3, 2),
+            "period_end": date(2026, 3, 5),
+            "last_day_complete": True,
         }
         for campaign, kind in [("hats", "click"), ("shoes", "bill"), ("socks", "conversion")]
     ]
@@ -88,6 +93,29 @@ def test_choosing_an_experiment(node):
     assert "Did you mean 'first'" in node.run("campaigns", "--experiment", "frist").err
     assert node.export("campaigns", "--until", "2026-03-02").is_empty()
     assert "no longer gives their goal: gone" in node.warnings
+
+
+def test_the_table_says_which_weekly_look_it_is(node):
+    names = [f"line-{number}" for number in range(6)]
+    campaigns = "".join(CAMPAIGN.format(id=name, worth="value_cpm = 4.0") for name in names)
+    node.configure(server='timezone = "Asia/Tokyo"', rest=campaigns)
+    rng = random.Random(0)
+    start = MONDAY - 9 * 3600
+    records = [traffic()]
+    for number, (day, campaign, arm) in enumerate(product(range(10), names, ["test", "control"])):
+        one = bid(number, start + day * DAY + 60, campaign=campaign, arm=arm, experiment="trial")
+        records += billed(one, rng.randrange(995_000, 1_005_000))
+    write_log(node.log, records)
+
+    def look(*flags):
+        table = node.export("campaigns", *flags)
+        return analyze_campaigns(table, planned_end="2026-03-29").to_dict()["goals"][0]["look"]
+
+    assert look("--until", "2026-03-06")["number"] == look("--until", "2026-03-08T12:00")["number"] == 0
+    first = look("--until", "2026-03-08")
+    assert (first["number"], first["of"], first["through"]) == (1, 4, "2026-03-08")
+    assert look("--by-day")["interval"] == pytest.approx(first["interval"])
+    assert look()["interval"] == look("--until", "2026-03-09T12:00")["interval"] == [None, None]
 
 
 def test_arms_are_not_compared_across_a_change_of_share(node):
