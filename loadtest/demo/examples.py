@@ -27,6 +27,13 @@ bandwidth = 0.3  # Wider than the default, because there are few campaigns.
 note = "The bidder's own log, from the simulated market."
 
 [[experiments]]
+name = "Learned click rates against a fixed one"
+kind = "budget"
+table = "clicks.csv"
+bandwidth = 0.5
+note = "The bidder's own log, from the simulated market."
+
+[[experiments]]
 name = "Ads held back by market"
 kind = "geo"
 table = "geo-sales.csv"

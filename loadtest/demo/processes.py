@@ -27,14 +27,14 @@ class Bidder:
     def __init__(self, process: subprocess.Popen[str], log: Path) -> None:
         self._process = process
         self._log = log
-        ready = json.loads(self.wait_until("start", lambda: self.line_with('"grpc":')))
+        ready = json.loads(self.wait_until("start", lambda: self.lines_with('"grpc":'))[0])
         self.http: str = ready["http"]
         self.grpc: str = ready["grpc"]
 
-    def line_with(self, text: str) -> str:
-        """The first whole line of its output that holds the text, or "" if there is none yet."""
+    def lines_with(self, text: str) -> list[str]:
+        """The whole lines of its output so far that hold the text."""
         lines = self._log.read_text(encoding="utf-8", errors="replace").split("\n")[:-1]
-        return next((line for line in lines if text in line), "")
+        return [line for line in lines if text in line]
 
     def wait_until(self, what: str, condition: Callable[[], Any]) -> Any:
         """Poll until the condition gives something true. Fails at once if the bidder ends."""

@@ -10,6 +10,9 @@ from loadtest.market.world import SIZES, Market
 FIRST_FACTOR = 0.7
 HOLD_SECONDS = 2
 EXPERIMENT = "model-or-factor"
+RATE_EXPERIMENT = "learned-or-fixed"
+CLICK_RATE = 0.1
+"""Far above real banners', so that a minute's impressions have clicks enough to learn from."""
 _CAMPAIGNS = 20
 
 _SERVER = """\
@@ -32,11 +35,22 @@ design = "shared"
 test = {{}}  # The published model.
 control = {{ factor = {factor} }}
 """
+_RATE_EXPERIMENT = """
+[[experiments]]
+id = "{name}"
+design = "shared"
+test = {{ rate = "learned" }}  # Each impression's own chance of a click, from the published rate model.
+control = {{ rate = "fixed" }}  # The campaign's expected_rate.
+"""
+_BY_THE_CLICK = """goal = "cpc"
+goal_value = {worth:.5f}
+expected_rate = {rate}
+max_cpm = 20.0"""
 _CAMPAIGN = """
 [[campaigns]]
 id = "{name}"
 budget = 500.0
-value_cpm = {value}
+{value}
 targeting = {{ domains = {domains} }}
 """
 _CREATIVE = """
@@ -72,12 +86,20 @@ def advertisers_in(market: Market) -> list[Advertiser]:
     ]
 
 
-def bidder_toml(advertisers: list[Advertiser], control_factor: float | None = None) -> str:
+def bidder_toml(
+    advertisers: list[Advertiser], control_factor: float | None = None, *, by_the_click: bool = False
+) -> str:
+    """``by_the_click`` states each value as a click's, and tests learned rates against the fixed one."""
     parts = [_SERVER.format(hold=HOLD_SECONDS, factor=FIRST_FACTOR)]
     if control_factor is not None:
         parts.append(_EXPERIMENT.format(name=EXPERIMENT, factor=control_factor))
+    if by_the_click:
+        parts.append(_RATE_EXPERIMENT.format(name=RATE_EXPERIMENT))
     for one in advertisers:
-        parts.append(_CAMPAIGN.format(name=one.name, value=one.value, domains=json.dumps(one.domains)))
+        value = f"value_cpm = {one.value}"
+        if by_the_click:
+            value = _BY_THE_CLICK.format(worth=one.value / 1000 / CLICK_RATE, rate=CLICK_RATE)
+        parts.append(_CAMPAIGN.format(name=one.name, value=value, domains=json.dumps(one.domains)))
         for width, height in (size.split("x") for size in SIZES):
             parts.append(_CREATIVE.format(name=one.name, width=width, height=height))
     return "".join(parts)

@@ -50,7 +50,7 @@ def test_the_labels_are_the_markets_own(demo):
 
 def test_the_booked_spend_is_the_markets_own(demo):
     out, told = demo
-    records = rows_of(out / "market-1.csv", out / "market-2.csv")
+    records = rows_of(*(out / f"market-{number}.csv" for number in (1, 2, 3)))
 
     assert_spend_agrees(records, bidlift("status", "--config", out / "bidder.toml", "--json").json())
     assert told["books"]["bidder"]["impressions"] == sum(heard(record, "bill") for record in records)
@@ -82,9 +82,18 @@ def test_the_model_earns_more_than_any_constant_factor(demo):
     assert shares["first_factor"] < shares["best_factor"] < shares["model"] < 1
 
 
+def test_learned_rates_buy_clicks_more_cheaply(demo):
+    out, told = demo
+    fixed, learned = told["clicks"]["fixed"], told["clicks"]["learned"]
+    assert fixed["clicks"] + learned["clicks"] == sum(
+        heard(one, "click") for one in rows_of(out / "market-3.csv")
+    )
+    assert learned["cost_per_click"] < fixed["cost_per_click"]
+
+
 def test_the_readout_finds_the_simulated_effects(demo):
     out, _ = demo
-    budget, geo, lift = (
+    budget, _, geo, lift = (
         one["result"] for one in json.loads((out / "readout" / "readout.json").read_text())["experiments"]
     )
     assert math.log(0.8) < budget["goals"][0]["estimate"] < math.log(1.03)
@@ -98,7 +107,7 @@ def test_it_leaves_its_files_and_no_process(demo):
     out, told = demo
     assert told.keys() == {
         *("out", "simulated", "auctions", "model_version", "policies", "books", "experiments", "seconds"),
-        "warnings",
+        *("clicks", "warnings"),
     }
     assert told["policies"]["model"].keys() == {"policy", "wins", "spend", "surplus", "surplus_share"}
     assert told["warnings"] == []

@@ -42,7 +42,7 @@ class Terms:
         information = rows.weight * rates * (1 - rates)
         by_campaign = np.bincount(rows.campaign, information, len(self.campaigns))
         by_code = np.bincount(rows.codes.ravel(), information.repeat(rows.codes.shape[1]), len(self.values))
-        return by_campaign + CAMPAIGN_PENALTY, by_code + self.penalty
+        return np.asarray(by_campaign + CAMPAIGN_PENALTY), np.asarray(by_code + self.penalty)
 
 
 def fit_constant(rows: Impressions, priors: Floats, codes: int) -> Terms:

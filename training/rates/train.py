@@ -164,7 +164,5 @@ def _refuse_leaks(sample: Sample, terms: Terms, source: RateLogs, asked: Sequenc
 
 def _unserved(features: list[str]) -> list[str]:
     if absent := [name for name in features if name not in FEATURES]:
-        return [
-            f"The bidder does not have the features {listing(absent)}. To serve the model, leave them out."
-        ]
+        return [f"Bid requests do not give {listing(absent)}. For the bidder, leave that out of --features."]
     return []
