@@ -171,7 +171,7 @@ def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to leave the results.")] = Path(
         "bidlift-demo"
     ),
-    auctions: Annotated[int, typer.Option(help="Auctions in each of the two rounds.")] = 20_000,
+    auctions: Annotated[int, typer.Option(help="Auctions in each of the three rounds.")] = 20_000,
     seed: SeedFlag = 0,
     as_json: JsonFlag = False,
 ) -> None:

@@ -33,6 +33,7 @@ CALLS = {
     "lift households.csv --outcome sales --treatment saw_ad --covariates age": lambda: bidlift.sales_lift(
         "households.csv", outcome="sales", treatment="saw_ad", covariates=["age"]
     ),
+    "rates train impressions.csv --out rates": lambda: bidlift.train_rates("impressions.csv", "rates"),
     "readout one.toml --out readout": lambda: bidlift.write_readout("one.toml", "readout"),
     "recalibrate model auctions-later.csv --out today": lambda: bidlift.recalibrate_model(
         "model", "auctions-later.csv", "today"

@@ -44,6 +44,9 @@ RUNS = [
     "lift households.csv --outcome sales --treatment saw_ad --covariates age,region --method all",
     "lift holdout.csv --outcome sales --treatment assigned --randomised 0.7 --exposure saw_ad",
     "models list --config bidder.toml",
+    "rates train impressions.csv --out rates",
+    "rates evaluate rates impressions-later.csv",
+    "rates predict rates impressions-later.csv --out rated.csv",
     "readout readout.toml --out readout",
     "reconcile --config bidder.toml",
     "retrain --config bidder.toml",
@@ -102,7 +105,7 @@ def json_keys():
         shutil.copytree(fixtures / "log-v1", "state/log")
         for line in RUNS:
             words = line.split()
-            command = " ".join(words[:2]) if words[0] in ("export", "geo", "models") else words[0]
+            command = " ".join(words[:2]) if words[0] in ("export", "geo", "models", "rates") else words[0]
             yield from _keys(f"json {command}", bidlift(*words, "--json").json())
 
 
