@@ -59,7 +59,11 @@ def write_config(folder: Path, model: Path, *, all_formats: bool = False) -> Pat
     rng = random.Random(0)
     domains = sorted({row["domain"] for row in _auctions()})
     lines = ["[server]", "grpc = '127.0.0.1:0'", "http = '127.0.0.1:0'", f"model = '{model}'"]
-    lines += ["rates = { EUR = 1.1, GBP = 1.3, RUB = 0.01 }", "[exchanges.demo]"]
+    lines += [
+        "public_url = 'https://bid.example'",
+        "rates = { EUR = 1.1, GBP = 1.3, RUB = 0.01 }",
+        "[exchanges.demo]",
+    ]
     for number in range(1000):
         listed = number % 10
         aims = [
