@@ -11,7 +11,7 @@ from analysis.geo.unpaired.methods import Method, fit_groups
 from analysis.geo.unpaired.series import Series
 from analysis.interval import Interval
 
-PLACEBOS = 499
+PLACEBOS = 999
 _OPTIMISER_WORK = 2e9
 """Placebos times geos squared times periods that a method with an optimiser may take: about half a second."""
 
@@ -81,7 +81,7 @@ def estimate_effect(
         counterfactual=actual - size * real.gaps[0],
         earlier=series.earlier,
         weights=weights,
-        placebos=rescaled.cumsum(axis=1),
+        placebos=widened(rescaled.cumsum(axis=1), groups, len(series) - len(treated)),
         placebo_misfits=placebos.gaps[:, : series.earlier].std(axis=1),
         confidence_level=confidence_level,
     )
@@ -104,6 +104,17 @@ def placebo_groups(controls: int, treated: int, rng: np.random.Generator) -> Int
     if size == 1 or math.comb(controls, size) <= PLACEBOS:
         return rng.permutation(np.array(list(itertools.combinations(range(controls), size))))
     return rng.random((PLACEBOS, controls)).argpartition(size, axis=1)[:, :size]
+
+
+def widened(errors: Floats, groups: Integers, controls: int) -> Floats:
+    """Groups overlap, so however many there are, they know the spread only as well as ``controls`` geos do.
+
+    This stretches each error as Student's t stretches a normal quantile, by the first term of its expansion.
+    """
+    if groups.shape[1] == 1:
+        return errors
+    squares = errors**2 / np.maximum(np.mean(errors**2, axis=0), np.finfo(float).tiny)
+    return np.asarray(errors * (1 + (squares + 1) / (4 * (controls - 1))))
 
 
 def placebos_needed(confidence_level: float) -> int:

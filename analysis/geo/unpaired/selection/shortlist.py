@@ -7,7 +7,7 @@ import numpy as np
 
 from analysis.geo.arrays import Floats, Integers
 from analysis.geo.unpaired.methods import ridge_multipliers
-from analysis.geo.unpaired.placebos import margin, placebo_groups
+from analysis.geo.unpaired.placebos import margin, placebo_groups, widened
 from analysis.geo.unpaired.series import Series
 
 _BACKTESTS = 12
@@ -93,8 +93,9 @@ def _multiplier(trial: Series, best: Integers, confidence_level: float, rng: np.
     found = []
     for treated in best[rng.permutation(len(best))[:5]]:
         controls = trial.without(treated)
-        gaps, scales = mean_gaps(controls, placebo_groups(len(controls), len(treated), rng))
-        found.append(margin(gaps / scales, confidence_level))
+        groups = placebo_groups(len(controls), len(treated), rng)
+        gaps, scales = mean_gaps(controls, groups)
+        found.append(margin(widened(gaps / scales, groups, len(controls)), confidence_level))
     return float(np.mean(found))
 
 

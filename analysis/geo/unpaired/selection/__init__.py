@@ -1,0 +1,1 @@
+"""Choosing which markets an unpaired test treats."""
