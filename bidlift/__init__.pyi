@@ -6,6 +6,7 @@ from analysis.geo.design.folder import save_design as save_design
 from analysis.geo.design.planner import design_experiment as design_experiment
 from analysis.geo.design.stored import load_design as load_design
 from analysis.geo.paired.estimator import trimmed_match as trimmed_match
+from analysis.geo.unpaired.selection.planner import select_markets as select_markets
 from analysis.lift import sales_lift as sales_lift
 from analysis.readout import write_readout as write_readout
 from bidder.config import load_config as load_config

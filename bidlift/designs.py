@@ -9,7 +9,8 @@ import msgspec
 
 from bidlift.errors import InputError
 
-T = TypeVar("T")
+P = TypeVar("P")
+U = TypeVar("U")
 
 Kind = Literal["holdback", "heavy-up", "go-dark"]
 
@@ -38,7 +39,7 @@ class DesignOutline(msgspec.Struct, frozen=True):
     assignment: tuple[_GeoArm, ...]
 
 
-def read_design(path: Path, *, paired: type[T], unpaired: type[T]) -> T:
+def read_design(path: Path, *, paired: type[P], unpaired: type[U]) -> P | U:
     """A design.json, as the type given for its format."""
     try:
         with path.open("rb") as file:
@@ -51,7 +52,9 @@ def read_design(path: Path, *, paired: type[T], unpaired: type[T]) -> T:
                 f"{path} has format version {stamp.format_version}, and this bidlift reads version {known}. "
                 "Upgrade bidlift."
             )
-        return msgspec.json.decode(stored, type=paired if stamp.design == "paired" else unpaired)
+        if stamp.design == "paired":
+            return msgspec.json.decode(stored, type=paired)
+        return msgspec.json.decode(stored, type=unpaired)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}.") from error
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:

@@ -2,16 +2,22 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import TYPE_CHECKING, get_args
 
 from analysis.dates import as_date
 from analysis.geo.arrays import Seed, fixed_seed
 from analysis.geo.design.stored import Design, Kind
-from analysis.geo.paired.experiment import GeoAnalysis, analyze_pairs
+from analysis.geo.method_names import AnyMethod
 from analysis.geo.panels.experiment import read_experiment
+from analysis.geo.unpaired.experiment import UnpairedAnalysis, analyze_unpaired
+from analysis.geo.unpaired.selection.stored import Selection
 from analysis.interval import check_confidence_level
 from bidlift.errors import InputError
 from bidlift.tables import ReadOptions, TableLike
 from bidlift.wording import names_keywords
+
+if TYPE_CHECKING:
+    from analysis.geo.paired.experiment import GeoAnalysis
 
 
 @names_keywords
@@ -22,7 +28,9 @@ def analyze_panel(
     test_end: date | str,
     cooldown_end: date | str | None = None,
     planned_end: date | str | None = None,
-    assignment: TableLike | Sequence[TableLike] | Design | None = None,
+    assignment: TableLike | Sequence[TableLike] | Design | Selection | None = None,
+    treated: Sequence[str] = (),
+    method: AnyMethod | None = None,
     spend: TableLike | Sequence[TableLike] | None = None,
     kind: Kind | None = None,
     trim_rate: float | None = None,
@@ -30,11 +38,12 @@ def analyze_panel(
     week_ending: bool = False,
     rng: Seed = 0,
     reading: ReadOptions | None = None,
-) -> GeoAnalysis:
-    """Estimate the incremental return on ad spend (iROAS) of a paired geo test, as ``bidlift geo analyze``.
+) -> "GeoAnalysis | UnpairedAnalysis":
+    """Estimate the incremental return on ad spend (iROAS) of a geo test, as ``bidlift geo analyze``.
 
-    The method is Trimmed Match (Chen and Au, arXiv:1908.02922). Spend and response count over the test and
-    its cooldown. Dates are inclusive.
+    Geos in pairs are analysed by Trimmed Match (Chen and Au, arXiv:1908.02922). Without pairs, the treated
+    geos are compared with their prediction from the others, and spend is optional. Spend and response count
+    over the test and its cooldown. Dates are inclusive.
 
     Args:
         panel: Response by geo and date. A path, a pandas or polars DataFrame, or a mapping of columns.
@@ -42,8 +51,12 @@ def analyze_panel(
         test_end: The test's last day.
         cooldown_end: Count on to this day, for late effects.
         planned_end: The last day that will be counted, cooldown included, as fixed before the test. The
-            result then has a weekly ``look``, and the two dates above may lie beyond the panel.
+            result then has a weekly ``look``, and the two dates above may lie beyond the panel. Without
+            pairs there are no looks, and no verdict before this day.
         assignment: A design, or a table of geo, pair and assignment, unless the panel has those columns.
+        treated: The treated geos of a test without pairs, in place of an assignment. The rest are controls.
+        method: "trimmed-match", the default with pairs; or "ridge", the default without, "tbr", "synthetic"
+            or "sdid", which ignore any pairs.
         spend: A table of spend by geo, or a list of them to add up, unless the panel has spend.
         kind: Whether treatment started the spend ("holdback"), raised it ("heavy-up") or stopped it
             ("go-dark"). It is only checked against the spend. By default, what a design says.
@@ -65,6 +78,8 @@ def analyze_panel(
     False
     """
     check_confidence_level(confidence_level)
+    if method not in (None, *get_args(AnyMethod)):
+        raise InputError(f"--method must be one of {', '.join(get_args(AnyMethod))}, not {method!r}.")
     planned = None if planned_end is None else as_date(planned_end, "--planned-end")
     experiment = read_experiment(
         panel,
@@ -73,15 +88,23 @@ def analyze_panel(
         cooldown_end=cooldown_end,
         running=planned is not None,
         assignment=assignment,
+        treated=[treated] if isinstance(treated, str) else [str(name) for name in treated],
+        use_pairs=method in (None, "trimmed-match"),
         spend=spend,
         kind=kind,
         week_ending=week_ending,
         reading=reading,
     )
-    if not experiment.assignment.pairs:
+    # One seed for every test, so that the p-value and the interval see the same draws.
+    seed = fixed_seed(rng)
+    if experiment.assignment.pairs:
+        # Imported here, so that a test without pairs does not wait for the compiler.
+        from analysis.geo.paired.experiment import analyze_pairs
+
+        return analyze_pairs(experiment, trim_rate, confidence_level, seed, planned)
+    if method == "trimmed-match" or trim_rate is not None:
         raise InputError(
-            "The geos are not paired. Name the pairs with --column pair=NAME, or give the design's "
-            "assignment.csv with --assignment."
+            f"{'--method trimmed-match' if trim_rate is None else '--trim-rate'} is for geos in pairs, and "
+            "these have none. Leave it out, or give the design's assignment.csv with --assignment."
         )
-    # One seed for every test, so that the p-value and the exact interval see the same flips.
-    return analyze_pairs(experiment, trim_rate, confidence_level, fixed_seed(rng), planned)
+    return analyze_unpaired(experiment, method or "ridge", confidence_level, seed, planned)

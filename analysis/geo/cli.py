@@ -1,4 +1,4 @@
-"""`bidlift geo analyze` and `bidlift geo design`."""
+"""`bidlift geo analyze`, `design` and `select`."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,6 +7,7 @@ import typer
 from msgspec.structs import replace
 
 from analysis.geo.design.stored import Kind, Pairing, PairingPeriod
+from analysis.geo.method_names import AnyMethod
 from bidlift.options import ConfidenceFlag, JsonFlag, ReportFlag, SeedFlag
 from bidlift.report import emit_result
 from bidlift.tables import ReadOptions, reads_tables
@@ -43,7 +44,14 @@ def analyze(
         str | None, _flag("DATE", "The last day to be counted, as planned. Makes this a weekly look.")
     ] = None,
     assignment: Annotated[
-        list[Path] | None, _flag("FILE", "Geo, pair and assignment, from `geo design`.")
+        list[Path] | None,
+        _flag("FILE", "Geo, assignment and any pair, as from `geo design` or `geo select`."),
+    ] = None,
+    treated: Annotated[
+        list[str] | None, _flag("A,B", "The treated geos of a test without pairs. The rest are controls.")
+    ] = None,
+    method: Annotated[
+        AnyMethod | None, typer.Option(help="Default: trimmed-match with pairs, and ridge without.")
     ] = None,
     spend: SpendFlag = None,
     kind: Annotated[
@@ -59,7 +67,7 @@ def analyze(
     report: ReportFlag = None,
     reading: ReadOptions,
 ) -> None:
-    """Estimate the incremental return on ad spend (iROAS) of a paired geo experiment."""
+    """Estimate the incremental return on ad spend (iROAS) of a geo experiment, with or without pairs."""
     from analysis.geo.analyze import analyze_panel
 
     result = analyze_panel(
@@ -69,6 +77,8 @@ def analyze(
         cooldown_end=cooldown_end,
         planned_end=planned_end,
         assignment=assignment,
+        treated=treated or (),
+        method=method,
         spend=spend,
         kind=kind,
         trim_rate=trim_rate,
@@ -141,6 +151,60 @@ def design(
         target_iroas=target_iroas,
         power=power,
         weekly_looks=weekly_looks,
+        confidence_level=confidence,
+        week_ending=week_ending,
+        rng=seed,
+        reading=reading,
+    )
+    warnings = (*result.warnings, *write_design(result, out))
+    emit_result(replace(result, warnings=warnings), as_json=as_json, report=report)
+
+
+@geo.command()
+@reads_tables
+def select(
+    panel: Annotated[Path, typer.Argument(metavar="PANEL", help="Past response by geo and date.")],
+    *,
+    markets: Annotated[int, _flag("K", "How many markets to treat.")],
+    test_days: Annotated[int, _flag("D", "How long the test will run.")],
+    out: Annotated[Path, _flag("DIR", "Gets the assignment, the design and a report.")],
+    kind: Annotated[Kind, typer.Option(help="Start, raise or stop the spend in treatment.")] = "holdback",
+    budget: Annotated[float | None, _flag("B", "The extra spend, for the iROAS that it can detect.")] = None,
+    target_iroas: Annotated[float | None, _flag("X", "Find the budget that would detect this iROAS.")] = None,
+    include: Annotated[list[str] | None, _flag("A,B", "Geos that must be treated.", _CHOICE)] = None,
+    never_treat: Annotated[list[str] | None, _flag("A,B", "Geos that may only be controls.", _CHOICE)] = None,
+    exclude: Annotated[list[str] | None, _flag("A,B", "Geos to leave out of both arms.", _CHOICE)] = None,
+    min_share: Annotated[
+        float | None, _flag("SHARE", "Least share of all response to treat, such as 0.05.", _CHOICE)
+    ] = None,
+    max_share: Annotated[
+        float | None, _flag("SHARE", "Most share of all response to treat, such as 0.2.", _CHOICE)
+    ] = None,
+    power: Annotated[float, _flag("P", "The chance of detection to plan for.")] = 0.8,
+    week_ending: WeekEndingFlag = False,
+    confidence: ConfidenceFlag = 0.9,
+    seed: SeedFlag = 0,
+    as_json: JsonFlag = False,
+    report: ReportFlag = None,
+    reading: ReadOptions,
+) -> None:
+    """Choose a few markets to treat in a test without pairs, by lot from the best tenth."""
+    from analysis.geo.design.folder import write_design
+    from analysis.geo.unpaired.selection.planner import select_markets
+
+    result = select_markets(
+        panel,
+        markets=markets,
+        test_days=test_days,
+        kind=kind,
+        include=include or (),
+        never_treat=never_treat or (),
+        exclude=exclude or (),
+        min_share=min_share,
+        max_share=max_share,
+        budget=budget,
+        target_iroas=target_iroas,
+        power=power,
         confidence_level=confidence,
         week_ending=week_ending,
         rng=seed,

@@ -7,6 +7,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from analysis.geo.panels.periods import Calendar
+    from analysis.geo.panels.window import Window
+
 _SUFFIXES = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k"))
 
 
@@ -23,3 +26,14 @@ def shade(axes: Axes, first: Any, last: Any, label: str, colour: str) -> None:
 
 def legend_above(axes: Axes, columns: int) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, columnspacing=1, handlelength=1.4)
+
+
+def mark_test(axes: Axes, calendar: Calendar, window: Window, what: str, *, each_period: bool = True) -> None:
+    """Shade the test and its cooldown, and label a plot of ``what`` over time."""
+    test_end = calendar.ends[window.test.stop - 1] + 1
+    shade(axes, calendar.starts[window.test.start], test_end, "Test", "C2")
+    if window.measured != window.test:
+        shade(axes, test_end, calendar.ends[window.measured.stop - 1] + 1, "Cooldown", "C4")
+    axes.set_ylabel(f"{what} per {calendar.unit}" if each_period else what)
+    axes.yaxis.set_major_formatter(short_number)
+    legend_above(axes, 4)

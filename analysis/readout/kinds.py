@@ -98,6 +98,7 @@ def _lift(entry: LiftEntry, folder: Path) -> Finding:
 def _geo(entry: GeoEntry, folder: Path) -> Finding:
     # Imported here, so that a readout without a geo experiment does not wait for the compiler.
     from analysis.geo import analyze_panel
+    from analysis.geo.unpaired.experiment import UnpairedAnalysis
 
     if entry.table is None:
         raise InputError(_NEEDS_SALES)
@@ -109,6 +110,8 @@ def _geo(entry: GeoEntry, folder: Path) -> Finding:
         cooldown_end=entry.cooldown_end,
         planned_end=entry.planned_end,
         assignment=None if entry.assignment is None else folder / entry.assignment,
+        treated=[entry.treated] if isinstance(entry.treated, str) else list(map(str, entry.treated or ())),
+        method=entry.method,
         spend=[folder / one for one in spends],
         kind="go-dark" if entry.go_dark else None,
         trim_rate=entry.trim_rate,
@@ -117,6 +120,10 @@ def _geo(entry: GeoEntry, folder: Path) -> Finding:
         rng=entry.seed,
         reading=entry.reading,
     )
+    if isinstance(result, UnpairedAnalysis):
+        # The iROAS speaks where there is one, since in a go-dark test lower sales mean that the ads work.
+        intervals = [] if result.interim else [result.interval or result.incremental_response.interval]
+        return Finding(_verdict(intervals, "lower", "higher"), result.page(), dict(result.data()))
     looks = () if result.look is None else (result.look,)
     exact = looks[0].interval if looks else result.exact_interval
     # The geo page draws no conclusion from an unbounded interval, even one that leaves out zero.

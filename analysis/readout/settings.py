@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from analysis.geo.method_names import AnyMethod
 from analysis.lift.effect import MethodOrAll, ModelOrAuto
 from bidlift.tables.spec import DateOrder, DecimalName, ReadOptions
 
@@ -80,6 +81,8 @@ class GeoEntry(_Entry, frozen=True, kw_only=True, tag="geo"):
     test_end: date
     cooldown_end: date | None = None
     assignment: File | None = None
+    treated: str | list[str | int] | None = None
+    method: AnyMethod | None = None
     spend: File | list[File] | None = None
     trim_rate: float | None = None
     go_dark: bool = False

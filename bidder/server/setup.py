@@ -2,6 +2,7 @@
 
 import ssl
 import tempfile
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,7 @@ from msgspec.structs import replace
 
 from bidder.config import Config, Server, load_config
 from bidder.config.server import split_address
-from bidder.experiments import Markets, read_markets
+from bidder.experiments import Markets, check_kind, read_markets
 from bidder.money.waiting import waiting_folder
 from bidder.openrtb.prices import queries_of
 from bidder.server.access import is_loopback
@@ -46,6 +47,9 @@ def read_setup(path: Path, flags: Mapping[str, Any]) -> Setup:
     if not config.exchanges:
         raise InputError(f"{path}: no exchange is named. Add a section such as [exchanges.demo].")
     setup = Setup(config, {experiment.id: read_markets(experiment) for experiment in config.experiments})
+    for experiment in config.experiments:
+        if experiment.period(config.server.zone)[1] > time.time():
+            check_kind(experiment, setup.markets[experiment.id])
     _check_url_length(path, setup)
     return setup
 

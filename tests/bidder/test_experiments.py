@@ -1,6 +1,8 @@
+import shutil
 import time
 from collections import Counter
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 from scipy.stats import binomtest
@@ -94,6 +96,27 @@ def test_a_geo_experiment_can_keep_out_of_other_markets(open_bidder, tmp_path, k
     bidder = open_bidder(experiment("geo", keys))
     found = [price_in(bidder, metro=metro) for metro in ("501", "803", "602", "999", "")]
     assert found == [treatment, control, 0, 0, 0]
+
+
+@pytest.mark.parametrize("design", ["design-v1", "selection-v1"])
+@pytest.mark.parametrize("file", ["assignment.csv", "design.json"])
+def test_a_geo_experiment_must_be_of_the_kind_that_was_designed(open_bidder, tmp_path, design, file):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / design, tmp_path / "design")
+    with pytest.raises(InputError, match=r'go-dark test, but .* Set kind = "holdback"'):
+        open_bidder(experiment("geo", f"assignment = 'design/{file}'\nkind = 'go-dark'"))
+    bidder = open_bidder(experiment("geo", f"assignment = 'design/{file}'\nkind = 'holdback'"))
+    rows = [line.split(",") for line in (tmp_path / "design/assignment.csv").read_text().splitlines()]
+    markets = {row[-1]: row[0] for row in rows}
+    assert [price_in(bidder, metro=markets[arm]) for arm in ("treatment", "control")] == [4, 0]
+
+
+@pytest.mark.parametrize(
+    "keys", ["assignment = 'other.csv'", "assignment = 'assignment.csv'\nend = 2020-01-01"]
+)
+def test_the_design_of_another_test_or_of_one_that_is_over_stops_nothing(open_bidder, tmp_path, keys):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "design-v1", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "other.csv").write_text(MARKETS)
+    assert price_in(open_bidder(experiment("geo", f"{keys}\nkind = 'go-dark'")), metro="803") == 4
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The folder that `geo design` writes."""
+"""The folder that `geo design` and `geo select` write."""
 
 import itertools
 import shutil
@@ -8,19 +8,20 @@ import polars as pl
 
 from analysis.geo.design.stored import Design, encode_design, load_design
 from analysis.geo.panels.columns import PAIR
+from analysis.geo.unpaired.selection.stored import Selection
 from bidlift.arms import ASSIGNMENT, GEO
 from bidlift.errors import InputError
 from bidlift.files import atomic_file, write_text
 from bidlift.tables import open_table, write_table
 
 
-def save_design(design: Design, folder: Path | str) -> None:
+def save_design(design: Design | Selection, folder: Path | str) -> None:
     """Write design.json, assignment.csv, budgets.csv and report.html, replacing any that are there.
 
     A different assignment.csv is first copied to assignment.replaced-1.csv, and its design.json likewise.
 
     Args:
-        design: What `design_experiment` returned.
+        design: What `design_experiment` or `select_markets` returned.
         folder: Where the files go.
 
     >>> import bidlift
@@ -31,7 +32,7 @@ def save_design(design: Design, folder: Path | str) -> None:
     write_design(design, Path(folder))
 
 
-def write_design(design: Design, folder: Path) -> list[str]:
+def write_design(design: Design | Selection, folder: Path) -> list[str]:
     """Write the folder, and give a warning if it held another assignment."""
     assignment = _assignment(design)
     warnings = keep_replaced(assignment, folder)
@@ -74,6 +75,10 @@ def _holds(path: Path, assignment: pl.DataFrame) -> bool:
         return False
 
 
-def _assignment(design: Design) -> pl.DataFrame:
+def _assignment(design: Design | Selection) -> pl.DataFrame:
+    if isinstance(design, Selection):
+        return pl.DataFrame(
+            [(one.geo, one.assignment) for one in design.assignment], ["geo", "assignment"], orient="row"
+        )
     labels = [(one.geo, one.pair and str(one.pair), one.assignment) for one in design.assignment]
     return pl.DataFrame(labels, dict.fromkeys(["geo", "pair", "assignment"], pl.String), orient="row")

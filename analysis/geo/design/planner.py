@@ -129,21 +129,14 @@ def _plain(value: float | None) -> float | None:
 
 def _check(settings: Settings) -> None:
     check_confidence_level(settings.confidence)
-    amounts = 1 / limits.MAX_AMOUNT, limits.MAX_AMOUNT, "a positive number"
     ranges = {
-        "budget": amounts,
-        "test_days": (1, 10_000, "from 1 to 10,000"),
         "pairs": (limits.MIN_PAIRS, math.inf, f"at least {limits.MIN_PAIRS}"),
         "simulations": (*limits.SIMULATIONS, "from {:,} to {:,}".format(*limits.SIMULATIONS)),
-        "max_budget_share": amounts,
+        "max_budget_share": limits.AMOUNTS,
         "min_coverage": (0, 1, "a share from 0 to 1, such as 0.5"),
-        "max_detectable_iroas": amounts,
-        "target_iroas": amounts,
-        "power": (0.5, 0.9999, "from 0.5 to 0.9999, such as 0.8"),
+        "max_detectable_iroas": limits.AMOUNTS,
     }
-    for name, (low, high, wanted) in ranges.items():
-        if (value := getattr(settings, name)) is not None and not low <= value <= high:
-            raise InputError(f"--{name.replace('_', '-')} must be {wanted}, not {value}.")
+    limits.check_ranges(settings, limits.PLAN_RANGES | ranges)
     for name, words in (("kind", Kind), ("pairing", Pairing), ("pairing_period", PairingPeriod)):
         if (value := getattr(settings, name)) not in get_args(words):
             raise InputError(f"{name} must be one of {', '.join(get_args(words))}, not {value!r}.")

@@ -18,7 +18,6 @@ from bidlift.report import percent
 
 # Four weeks stand for a month, so that every block has the same days of the week.
 _BLOCK_DAYS = {"day": 1, "week": 7, "month": 28}
-_MEAN_MONTH_DAYS = 30.44
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +89,7 @@ def split_panel(panel: Panel, settings: Settings, evaluation_start: date | None)
 
 def _evaluation_periods(panel: Panel, test_days: int, start: date | None) -> tuple[slice, list[str]]:
     calendar = panel.calendar
-    period_days = _MEAN_MONTH_DAYS if calendar.unit == "month" else calendar.period_days
-    length = max(1, round(test_days / period_days))
+    length = calendar.periods_in(test_days)
     first, last = calendar.span(slice(None))
     if length >= len(calendar):
         raise InputError(
@@ -105,7 +103,7 @@ def _evaluation_periods(panel: Panel, test_days: int, start: date | None) -> tup
             f"Give a date from {first} to {calendar.dates[-length]}."
         )
     warnings = []
-    if abs(length * period_days - test_days) > (3 if calendar.unit == "month" else 0):
+    if abs(length * calendar.mean_days - test_days) > (3 if calendar.unit == "month" else 0):
         warnings.append(f"To fit the panel, --test-days {test_days} is taken as {calendar.count(length)}.")
     evaluation, observed = slice(begin, begin + length), panel.observed
     # Measured against the whole panel, which may lack every weekend.

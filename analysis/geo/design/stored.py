@@ -7,6 +7,7 @@ from typing import Literal
 import msgspec
 
 from analysis.geo.panels.units import Units
+from analysis.geo.unpaired.selection.stored import Selection
 from bidlift.designs import Kind as Kind
 from bidlift.designs import read_design
 from bidlift.report import Result
@@ -120,12 +121,12 @@ class Design(Result, msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tr
         return list(zip(treatment, control, strict=True))
 
 
-def encode_design(design: Design) -> str:
+def encode_design(design: Design | Selection) -> str:
     return msgspec.json.format(msgspec.json.encode(design, enc_hook=with_flags)).decode() + "\n"
 
 
-def load_design(path: Path | str) -> Design:
-    """Read a design that `save_design` or ``bidlift geo design`` wrote.
+def load_design(path: Path | str) -> Design | Selection:
+    """Read a design that `save_design`, ``bidlift geo design`` or ``bidlift geo select`` wrote.
 
     Args:
         path: A design.json, or its folder.
@@ -138,4 +139,4 @@ def load_design(path: Path | str) -> Design:
     True
     """
     path = Path(path) / "design.json" if Path(path).is_dir() else Path(path)
-    return read_design(path, paired=Design, unpaired=Design)
+    return read_design(path, paired=Design, unpaired=Selection)

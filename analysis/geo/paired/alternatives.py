@@ -6,23 +6,14 @@ the sums of every two residuals. So each is a step function that one sort gives 
 
 import functools
 import math
-from dataclasses import dataclass
 from statistics import NormalDist
 
 import numpy as np
 
 from analysis.geo.arrays import Floats
-from analysis.interval import Interval
+from analysis.interval import Estimate, Interval
 
 _MOST_EXACT_RANKS = 300
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """An iROAS by another method. It is NaN when the method's best values run off to infinity."""
-
-    estimate: float
-    interval: Interval
 
 
 def sign_estimate(spend: Floats, response: Floats, level: float) -> Estimate:

@@ -8,7 +8,7 @@ import numpy as np
 
 from analysis.geo.arrays import Floats
 from analysis.geo.limits import ADVISED_PAIRS
-from analysis.geo.paired.alternatives import Estimate, rank_estimate, sign_estimate
+from analysis.geo.paired.alternatives import rank_estimate, sign_estimate
 from analysis.geo.paired.checks import Checks, Placebo, run_checks
 from analysis.geo.paired.estimator import TrimmedMatch, trimmed_match
 from analysis.geo.paired.looks import look_at_pairs
@@ -18,7 +18,7 @@ from analysis.geo.panels.panel import Panel
 from analysis.geo.panels.periods import Calendar
 from analysis.geo.panels.units import Units
 from analysis.geo.panels.window import Window
-from analysis.interval import Interval
+from analysis.interval import Estimate, Interval, lift_of
 from analysis.looks.look import Look
 from bidlift.errors import InputError, listing
 from bidlift.report import Result, number
@@ -159,16 +159,9 @@ def _placebo(panel: Panel, sales: Floats, window: Window, fit: TrimmedMatch, see
 
 
 def _totals(spend: float, treated_response: float, iroas: float, interval: Interval) -> Increments:
-    def share(response: float) -> float:
-        if treated_response <= 0:
-            return math.nan
-        if response == -math.inf:
-            return -1.0
-        return response / (treated_response - response) if response < treated_response else math.inf
-
     low, high = sorted(end * spend for end in interval)
     response = Estimate(iroas * spend, Interval(low, high))
-    return Increments(spend, response, Estimate(share(iroas * spend), Interval(share(low), share(high))))
+    return Increments(spend, response, lift_of(response, treated_response))
 
 
 def _timing_warnings(gaps: Floats, window: Window, calendar: Calendar) -> list[str]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from analysis.geo.plots import legend_above, shade, short_number
+from analysis.geo.plots import legend_above, mark_test, short_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,14 +52,14 @@ def arms_over_time(axes: Axes, result: GeoAnalysis) -> None:
     dates, (treatment, control) = _around_test(result)
     axes.plot(dates, treatment, linewidth=1.3, label="Treatment")
     axes.plot(dates, control, linewidth=1.3, label="Control")
-    _mark_test(axes, result, result.units.label)
+    mark_test(axes, result.calendar, result.window, result.units.label)
 
 
 def gap_over_time(axes: Axes, result: GeoAnalysis) -> None:
     dates, (treatment, control) = _around_test(result)
     axes.plot(dates, treatment - control, linewidth=1.3, marker="." if len(dates) < 40 else "")
     axes.axhline(0, color="C5", linewidth=0.8)
-    _mark_test(axes, result, "Treatment less control")
+    mark_test(axes, result.calendar, result.window, "Treatment less control")
 
 
 def _around_test(result: GeoAnalysis) -> tuple[Any, Any]:
@@ -68,16 +68,4 @@ def _around_test(result: GeoAnalysis) -> tuple[Any, Any]:
     length = max(measured.stop - measured.start, 4)
     shown = slice(max(0, measured.start - 3 * length), measured.stop + length)
     totals = result.response_by_arm[:, shown]
-    starts = calendar.starts[shown].astype("datetime64[h]")
-    return starts + (calendar.ends[shown] + 1 - starts) // 2, np.where(totals.any(axis=0), totals, np.nan)
-
-
-def _mark_test(axes: Axes, result: GeoAnalysis, what: str) -> None:
-    calendar, test, measured = result.calendar, result.window.test, result.window.measured
-    test_end = calendar.ends[test.stop - 1] + 1
-    shade(axes, calendar.starts[test.start], test_end, "Test", "C2")
-    if measured != test:
-        shade(axes, test_end, calendar.ends[measured.stop - 1] + 1, "Cooldown", "C4")
-    axes.set_ylabel(f"{what} per {calendar.unit}")
-    axes.yaxis.set_major_formatter(short_number)
-    legend_above(axes, 4)
+    return calendar.middles[shown], np.where(totals.any(axis=0), totals, np.nan)

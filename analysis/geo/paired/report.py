@@ -47,6 +47,7 @@ def data(result: GeoAnalysis) -> dict[str, object]:
         "test_start": window.test_start,
         "test_end": window.test_end,
         "cooldown_end": window.cooldown_end,
+        "method": "trimmed-match",
         **({} if result.look is None else {"look": looks.data(result.look, has_faults=bool(result.faults))}),
     }
 

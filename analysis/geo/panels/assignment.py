@@ -11,12 +11,14 @@ from analysis.geo.limits import MAX_GEOS, MAX_PAIRS, MIN_PAIRS
 from analysis.geo.panels.columns import PAIR, is_placeholder
 from analysis.geo.panels.rows import check_size, distinct_labels
 from analysis.geo.panels.sources import Sources
+from analysis.geo.unpaired.selection.stored import Selection
 from bidlift.arms import ASSIGNMENT, ASSIGNMENT_ADVICE, GEO, assigned_arm
+from bidlift.designs import design_behind
 from bidlift.errors import InputError, listing
 from bidlift.tables import ROW, Origin, Table, TableLike, as_origins
 
 ROLES = ("geo", "pair", "assignment")
-Assignments = TableLike | Design | Sequence[TableLike]
+Assignments = TableLike | Design | Selection | Sequence[TableLike]
 # A geo's pair, its arm, and the row that says so.
 _Label = tuple[str | None, str, int]
 
@@ -37,11 +39,13 @@ class Assignment:
     excluded: tuple[str, ...] = ()
     kind: Kind | None = None
     """What its design says that the treatment was."""
+    selection: Selection | None = None
+    """The lottery that the treated geos came from, if they did."""
 
 
 def read_assignment(given: Assignments, sources: Sources, *, use_pairs: bool = True) -> Assignment:
     """The arms in a design or its design.json, or in tables of geo, pair and assignment."""
-    if isinstance(given, Design):
+    if isinstance(given, Design | Selection):
         return _from_design(given, use_pairs)
     origins = as_origins(given, "assignment")
     designs = [one for one in origins if isinstance(one, Path) and one.suffix.lower() == ".json"]
@@ -58,7 +62,16 @@ def read_assignment(given: Assignments, sources: Sources, *, use_pairs: bool = T
         columns, rows = sources.read(origin, "assignment", ROLES, fit, _read_labels)
         sources.note_columns(columns, "assignment")
         labels.append(rows)
-    return check_labels(listing(origins), pl.concat(labels), use_pairs=use_pairs)
+    arms = check_labels(listing(origins), pl.concat(labels), use_pairs=use_pairs)
+    return _with_selection(arms, origins[0]) if isinstance(origins[0], Path) and not arms.pairs else arms
+
+
+def _with_selection(arms: Assignment, path: Path) -> Assignment:
+    """The assignment.csv of `geo select` brings the design that lies beside it."""
+    design = None if (beside := design_behind(path, arms.treated)) is None else load_design(beside)
+    if isinstance(design, Selection) and set(design.treated) == set(arms.treated):
+        return replace(arms, kind=design.settings.kind, selection=design)
+    return arms
 
 
 def _read_labels(table: Table) -> tuple[dict[str, str], pl.DataFrame]:
@@ -70,9 +83,12 @@ def _read_labels(table: Table) -> tuple[dict[str, str], pl.DataFrame]:
     return {column.role: name for column in columns if (name := table.find(column))}, pl.concat(batches)
 
 
-def _from_design(design: Design, use_pairs: bool) -> Assignment:
-    pairs = tuple(Pair(str(one.pair), one.geo, other.geo) for one, other in design.pairs())
+def _from_design(design: Design | Selection, use_pairs: bool) -> Assignment:
     excluded = tuple(one.geo for one in design.assignment if one.assignment == "excluded")
+    if isinstance(design, Selection):
+        control = tuple(one.geo for one in design.assignment if one.assignment == "control")
+        return Assignment(design.treated, control, (), excluded, design.settings.kind, design)
+    pairs = tuple(Pair(str(one.pair), one.geo, other.geo) for one, other in design.pairs())
     arms = _paired(pairs, excluded)
     return replace(arms, pairs=pairs if use_pairs else (), kind=design.settings.kind)
 

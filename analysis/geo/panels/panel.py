@@ -107,7 +107,7 @@ def _label_columns(table: Table) -> list[Column]:
         raise InputError(
             f"{table.path} has no assignment column to say which geos were treated."
             f"{suggestion(ASSIGNMENT.role, table.names)} Name one with --column assignment=NAME, "
-            "or give the design's assignment.csv with --assignment."
+            "give the design's assignment.csv with --assignment, or name the treated geos with --treated."
         )
     return [PAIR, replace(ASSIGNMENT, allow_empty=True)]
 

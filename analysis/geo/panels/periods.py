@@ -9,6 +9,7 @@ from analysis.geo.arrays import Days, Flags, Integers
 
 ONE_DAY = np.timedelta64(1, "D")
 _MONTH_DAYS = 31
+_MEAN_MONTH_DAYS = 30.44
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,19 @@ class Calendar:
     def unit(self) -> str:
         names = {1: "day", 7: "week", _MONTH_DAYS: "month"}
         return names.get(self.period_days, f"{self.period_days}-day period")
+
+    @property
+    def mean_days(self) -> float:
+        return _MEAN_MONTH_DAYS if self.period_days == _MONTH_DAYS else self.period_days
+
+    @property
+    def middles(self) -> Days:
+        starts = self.starts.astype("datetime64[h]")
+        return np.asarray(starts + (self.ends + ONE_DAY - starts) // 2)
+
+    def periods_in(self, days: int) -> int:
+        """The nearest whole number, and at least one."""
+        return max(1, round(days / self.mean_days))
 
     def count(self, periods: int) -> str:
         return f"{periods:,} {self.unit}{'' if periods == 1 else 's'}"

@@ -12,7 +12,7 @@ from analysis.geo.unpaired.series import Series
 from analysis.interval import Estimate, Interval
 
 Basis = Literal["known", "earlier spend", "response", "own past"]
-"""What says how much the treated geos would have spent anyway. "known" means nothing, as in a hold-back test."""
+"""What says how much the treated geos would have spent anyway. In a hold-back test it is known: nothing."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +42,13 @@ class ExtraSpend:
 
 
 def extra_spend(
-    spend: Floats, series: Series, treated: Integers, groups: Integers, confidence_level: float
+    spend: Floats, start: int, series: Series, treated: Integers, groups: Integers, confidence_level: float
 ) -> ExtraSpend:
-    """``spend`` has the shape of the series' response, and ``groups`` are the placebos."""
+    """``spend`` has the series' geos, and the test's periods from ``start``. ``groups`` are the placebos."""
     is_treated = np.isin(np.arange(len(series)), treated)
-    during = spend[:, series.earlier :].sum(axis=1)
+    during = spend[:, start:].sum(axis=1)
     look_back = max(series.test_periods, round(series.half_life * 4 / 3))
-    lately = spend[:, max(0, series.earlier - look_back) : series.earlier]
+    lately = spend[:, max(0, start - look_back) : start]
     actual, usual = float(during[is_treated].sum()), lately.sum(axis=1)
     if during[~is_treated].any():
         # Spend in a few periods only, such as the day before the test, is no guide to the usual.
@@ -57,9 +57,11 @@ def extra_spend(
         counterfactual = during[~is_treated].sum() * sizes[is_treated].sum() / sizes[~is_treated].sum()
         errors = _placebo_errors(during[~is_treated], sizes[~is_treated], groups) * sizes[is_treated].sum()
         half_width = min(float(margin(errors, confidence_level)), float(np.abs(errors).max(initial=0)))
-        return ExtraSpend(actual, float(counterfactual), half_width, "earlier spend" if is_steady else "response")
+        return ExtraSpend(
+            actual, float(counterfactual), half_width, "earlier spend" if is_steady else "response"
+        )
     # The median, so that ads which began a few days early do not pass for the usual spend.
-    own = float(np.median(lately[is_treated].sum(axis=0))) * series.test_periods
+    own = float(np.median(lately[is_treated].sum(axis=0))) * (spend.shape[1] - start)
     if own and not usual[~is_treated].any():
         return ExtraSpend(actual, own, 0.0, "own past")
     return ExtraSpend(actual, 0.0, 0.0, "known")

@@ -61,7 +61,7 @@ def check_fit(series: Series, treated: Integers, groups: Integers) -> FitChecks:
     backtests = (
         _backtest(estimate_effect(trial, treated, "ridge", groups, _LEVEL))
         for trial in trials
-        if (trial.means > 0).all()
+        if trial.response[treated, : trial.earlier].sum() > 0
     )
     return FitChecks(effect.misfit, usual, worst, tuple(backtests))
 

@@ -8,14 +8,20 @@ contrast moves from its baseline in the test.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from analysis.geo.arrays import Floats, Integers
+from analysis.geo.method_names import UnpairedMethod
 from analysis.geo.unpaired.series import Series
 
-Method = Literal["ridge", "tbr", "synthetic", "sdid"]
+Method = UnpairedMethod
+METHOD_NAMES: dict[Method, str] = {
+    "ridge": "Ridge",
+    "tbr": "Time-based regression",
+    "synthetic": "Synthetic control",
+    "sdid": "Synthetic difference-in-differences",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +91,7 @@ def _synthetic_did(series: Series, groups: Integers) -> tuple[Floats, Floats]:
 def _unit_weights(series: Series, groups: Integers, penalties: Floats) -> Floats:
     """The blend of other geos that follows each group's average best, scaled up to the group's total."""
     # The triangular factor keeps every distance between geos, in at most as many rows as there are geos.
-    paths = np.linalg.qr(_centred(series).T, mode="r")
+    paths = np.asarray(np.linalg.qr(_centred(series).T, mode="r"))
     weights = np.zeros((len(groups), len(series)))
     for row, group, penalty in zip(weights, groups, penalties, strict=True):
         donors = np.setdiff1d(np.arange(len(series)), group)

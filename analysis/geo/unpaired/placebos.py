@@ -9,7 +9,7 @@ import numpy as np
 from analysis.geo.arrays import Floats, Integers
 from analysis.geo.unpaired.methods import Method, fit_groups
 from analysis.geo.unpaired.series import Series
-from analysis.interval import Interval
+from analysis.interval import Estimate, Interval
 
 PLACEBOS = 999
 _OPTIMISER_WORK = 2e9
@@ -47,8 +47,13 @@ class GeoEffect:
 
     @property
     def interval(self) -> Interval:
-        half_width = float(self.margins[-1])
+        # Where every geo fits perfectly, what rounding leaves of no effect must not count as one.
+        half_width = max(float(self.margins[-1]), 1e-9 * float(np.abs(self.actual[self.earlier :]).sum()))
         return Interval(self.estimate - half_width, self.estimate + half_width)
+
+    @property
+    def total(self) -> Estimate:
+        return Estimate(self.estimate, self.interval)
 
     @property
     def p_value(self) -> float:

@@ -29,18 +29,20 @@ def around_test(axes: Axes, result: UnpairedAnalysis) -> None:
     shown = slice(max(0, measured.start - 3 * max(measured.stop - measured.start, 4)), measured.stop)
     lines = (_on_calendar(result, values)[shown] for values in (effect.actual, effect.counterfactual))
     actual_and_counterfactual(axes, result.calendar.middles[shown], *lines)
-    mark_test(axes, result.calendar, result.window, f"{result.units.label} per {result.calendar.unit}")
+    mark_test(axes, result.calendar, result.window, result.units.label)
 
 
 def cumulative_effect(axes: Axes, result: UnpairedAnalysis) -> None:
     calendar, effect = result.calendar, result.effect
-    ends = np.append(calendar.starts[result.window.measured.start], calendar.ends[result.periods[effect.earlier :]] + 1)
+    ends = np.append(
+        calendar.starts[result.window.measured.start], calendar.ends[result.periods[effect.earlier :]] + 1
+    )
     totals, margins = np.append(0, effect.cumulative), np.append(0, effect.margins)
     axes.plot(ends, totals, linewidth=1.6, label="Effect so far")
     if np.isfinite(margins).all():
         axes.fill_between(ends, totals - margins, totals + margins, alpha=0.2, linewidth=0, label="Interval")
     axes.axhline(0, color="C5", linewidth=0.8)
-    mark_test(axes, calendar, result.window, result.units.label)
+    mark_test(axes, calendar, result.window, result.units.label, each_period=False)
 
 
 def placebos(axes: Axes, result: UnpairedAnalysis) -> None:

@@ -16,7 +16,7 @@ _LEAST_PENALTY = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A panel with no gaps. In its ``earlier`` periods, those before the test, every mean is positive."""
+    """A panel with no gaps. Its first ``earlier`` periods are those before the test."""
 
     response: Floats
     """A row for each geo and a column for each period."""
@@ -33,7 +33,9 @@ class Series:
 
     @cached_property
     def means(self) -> Floats:
-        return np.asarray(self.response[:, : self.earlier].mean(axis=1))
+        means = self.response[:, : self.earlier].mean(axis=1)
+        # A rehearsal may start before a small geo's first sale.
+        return np.asarray(np.where(means > 0, means, np.abs(self.response).mean(axis=1) + _LEAST_PENALTY))
 
     @cached_property
     def index(self) -> Floats:

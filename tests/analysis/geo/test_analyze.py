@@ -49,7 +49,7 @@ def test_finds_the_truth_and_its_totals(analyze):
         *("pairs", "estimate", "standard_error", "interval", "exact_interval", "p_value", "confidence"),
         *("trimmed_per_tail", "trim_rate", "trimmed_pairs", "incremental_spend", "incremental_response"),
         *("lift", "alternatives", "checks", "trims", "test_start", "test_end", "cooldown_end"),
-        *("columns", "faults", "warnings"),
+        *("method", "columns", "faults", "warnings"),
     ]
     assert list(found["alternatives"]) == ["empirical", "sign", "rank"]
     for one in (found, *found["alternatives"].values()):
@@ -155,7 +155,7 @@ def test_an_unbounded_interval_is_null_and_explained(analyze):
         (PANEL.with_columns(response=0.0), ["no response"]),
         (PANEL.filter(dated < DAYS[30]), ["--test-end 2026-02-08 is outside"]),
         (PANEL.drop("spend"), ["no spend column", "--spend"]),
-        (PANEL.drop("pair"), ["--assignment"]),
+        (PANEL.drop("pair", "assignment"), ["--assignment", "--treated"]),
         (PANEL.rename({"response": "Revenu"}), ["Did you mean 'Revenu'?"]),
     ],
 )

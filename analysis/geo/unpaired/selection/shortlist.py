@@ -67,6 +67,8 @@ def rehearse(
         best = shortlist(trial, groups, test_periods)
         gaps, scales = mean_gaps(trial, best)
         levels = (trial.shares(best) * trial.index[:, start:].mean(axis=1)[best]).sum(axis=1)
+        # A group that all but stopped selling must not turn the average into infinity.
+        levels = levels.clip(min=0.1)
         errors.append(gaps / levels)
         margins.append(scales * _multiplier(trial, best, confidence_level, rng) / levels)
     return Rehearsals(tuple(starts), np.array(errors), np.array(margins))

@@ -5,6 +5,7 @@ from typing import Literal
 
 import msgspec
 
+from analysis.geo.panels.units import Units
 from bidlift.designs import FORMAT_VERSIONS, Kind
 from bidlift.report import Result
 
@@ -32,6 +33,7 @@ class SelectedGeo(msgspec.Struct, frozen=True):
     assignment: Literal["treatment", "control", "excluded"]
     response: float
     """What it is expected to have, untreated, over a period as long as the test."""
+    budget: float | None
 
 
 class Rehearsal(msgspec.Struct, frozen=True):
@@ -69,15 +71,13 @@ class Selection(Result, msgspec.Struct, frozen=True, kw_only=True):
     """With the budget in the settings."""
     budget_needed: float | None
     """To detect the target iROAS in the settings."""
-    test_periods: int
     rehearsals: tuple[Rehearsal, ...]
     groups_ranked: int
     assignment: tuple[SelectedGeo, ...]
     shortlist: tuple[tuple[int, ...], ...]
     """The groups among which the lot was drawn, best first, as positions in ``assignment``."""
     history: EarlierFit
-    measure: str | None
-    currency: str | None
+    units: Units
     columns: dict[str, str]
     faults: tuple[str, ...]
     warnings: tuple[str, ...]

@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 
-from analysis.geo.unpaired.selection.candidates import GroupLimits, candidate_groups
 from analysis.geo.unpaired.methods import fit_groups
-from analysis.geo.unpaired.series import Series
+from analysis.geo.unpaired.selection.candidates import GroupLimits, candidate_groups
 from analysis.geo.unpaired.selection.shortlist import mean_gaps, randomisation_p_value, rehearse, shortlist
+from analysis.geo.unpaired.series import Series
 from tests.analysis.geo.unpaired.arrays import market_sales
 
 PAIRS = np.array(list(itertools.combinations(range(25), 2)))
