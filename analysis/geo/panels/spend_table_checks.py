@@ -129,7 +129,9 @@ def _uncovered(table: SpendTable, days: Days, panel: Panel, window: Window) -> l
     calendar = panel.calendar
     step = _days_a_row(days) or calendar.period_days
     if step > calendar.period_days:
-        return _coarser(table, days, step, panel, window)
+        # Sales by quarter or by year are laid out by day, with most days empty.
+        is_alike = np.isin(calendar.dates[window.test][panel.observed[window.test]], days).all()
+        return [] if is_alike else _coarser(table, days, step, panel, window)
     if step == 1 or step < calendar.period_days - 3:
         # A weekly row beside monthly sales may be dated by its first day or by its last.
         wanted, covered = _test_days(panel, window), days[:, None] + np.arange(1 - step, step) * ONE_DAY

@@ -1,6 +1,6 @@
 """Other ways of saving a panel, and clean data that only look like a fault."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
@@ -173,6 +173,12 @@ def test_what_would_be_misread_is_refused(tables, words):
 )
 def test_further_faults(tables, words):
     assert words in " ".join(read(**tables).findings.faults)
+
+
+def test_sales_and_spend_by_year_draw_no_fault():
+    years = {one: date(1980 + at, 1, 1) for at, one in enumerate(DAYS)}
+    panel, costs = (table.with_columns(day.replace_strict(years)) for table in (SALES, SPEND))
+    assert read(panel, costs, test_start="2001-01-01", test_end="2014-01-01").findings.faults == []
 
 
 def test_a_gap_in_sales_is_found_beside_spend_by_week():
