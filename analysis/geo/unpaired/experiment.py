@@ -152,7 +152,10 @@ def _require_enough(experiment: GeoExperiment, sample: Sample) -> None:
             "sales."
         )
     if (controls := len(series) - treated) < max(MIN_CONTROLS, math.ceil(treated / 2)):
-        swap = " If the ads were held back in the few, name those with --treated, and give --kind go-dark."
+        swap = (
+            " The arms look reversed: name the few with --treated, and give --kind go-dark if the ads were "
+            "held back there."
+        )
         raise InputError(
             f"There are too few control geos with sales before the test: {controls:,}, for {treated:,} "
             f"treated. A test without pairs needs at least {MIN_CONTROLS}, and half as many as are treated. "
