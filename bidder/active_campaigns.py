@@ -16,6 +16,8 @@ from bidder.money import Banker, LocalBudget, split_account
 from bidder.valuation import Appraiser, Paced, RateModels, Valuation, Values
 
 _MOST_ARM_SETS = 256
+# Under every other value, so that a paused campaign leads only where all that match are paused.
+_PAUSED = -1.0
 
 
 @dataclass
@@ -71,6 +73,13 @@ class ActiveCampaigns:
         self._paced = Paced(self._in_flight, self._in_flight)
         self._generation: int | None = None
         self._next_change = -math.inf
+        self._paused = np.zeros(len(self._ids), bool)
+        self.pause(config)
+
+    def pause(self, config: Config) -> None:
+        """Stop the campaigns that this or a later version of the configuration pauses."""
+        self._paused |= np.isin(self._ids, [one.id for one in config.campaigns if one.paused])
+        self._generation = None
 
     def refresh(self, now: float, rates: RateModels) -> None:
         """Catch up with the clock, the pacing and the rate models. Nearly free when none has moved."""
@@ -100,6 +109,7 @@ class ActiveCampaigns:
         ceilings, worths = map(np.copy, self._paced)
         for running, arm in zip(self.running, arms, strict=True):
             ceilings[running.campaigns], worths[running.campaigns] = running.values[arm]
+        ceilings[self._paused] = _PAUSED
         if len(self._by_arms) >= _MOST_ARM_SETS:
             self._by_arms.clear()
         self._by_arms[arms] = ceilings, self.matcher.appraiser(self._valuation, worths)

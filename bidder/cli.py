@@ -11,17 +11,22 @@ from bidlift.errors import InputError
 from bidlift.options import JsonFlag
 from bidlift.system import require_linux
 
+ModelFlag = Annotated[Path | None, typer.Option(metavar="MODEL", help="The model bundle to shade with.")]
+GrpcFlag = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Default 127.0.0.1:50051.")]
+HttpFlag = Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Default 127.0.0.1:8080.")]
+WorkersFlag = Annotated[int | None, typer.Option(min=1, max=256, help="Processes; one for each core.")]
+CertificateFlag = Annotated[Path | None, typer.Option(metavar="PEM", help="TLS on both ports.")]
+KeyFlag = Annotated[Path | None, typer.Option(metavar="PEM", help="The certificate's key.")]
+
 
 def serve(
-    model: Annotated[
-        Path | None, typer.Option(metavar="MODEL", help="The model bundle to shade with.")
-    ] = None,
+    model: ModelFlag = None,
     config: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Run the whole bidder.")] = None,
-    grpc: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Default 127.0.0.1:50051.")] = None,
-    http: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Default 127.0.0.1:8080.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, max=256, help="Processes; one for each core.")] = None,
-    tls_certificate: Annotated[Path | None, typer.Option(metavar="PEM", help="TLS on both ports.")] = None,
-    tls_key: Annotated[Path | None, typer.Option(metavar="PEM", help="The certificate's key.")] = None,
+    grpc: GrpcFlag = None,
+    http: HttpFlag = None,
+    workers: WorkersFlag = None,
+    tls_certificate: CertificateFlag = None,
+    tls_key: KeyFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Answer requests until stopped. With --model alone it only shades; flags outrank the file."""
@@ -35,16 +40,7 @@ def serve(
 
     if model is None and config is None:
         raise InputError("Give --model MODEL to shade, or --config bidder.toml to run the whole bidder.")
-    paths = {"model": model, "tls_certificate": tls_certificate, "tls_key": tls_key}
-    given = {
-        "grpc": grpc,
-        "http": http,
-        "workers": workers,
-        "admin_token": os.environ.get("BIDLIFT_ADMIN_TOKEN"),
-        "shading_token": os.environ.get("BIDLIFT_SHADING_TOKEN"),
-        **{key: path and str(path.absolute()) for key, path in paths.items()},
-    }
-    flags = {key: value for key, value in given.items() if value}
+    flags = server_flags(model, grpc, http, workers, tls_certificate, tls_key)
 
     def announce(setup: Setup, ready: Ready) -> None:
         server = setup.config.server
@@ -59,3 +55,24 @@ def serve(
 
     file = None if config is None else ConfigFile(config, flags)
     supervise(file.first if file else Setup(with_server(Config(), **flags)), file, announce)
+
+
+def server_flags(
+    model: Path | None,
+    grpc: str | None,
+    http: str | None,
+    workers: int | None,
+    tls_certificate: Path | None,
+    tls_key: Path | None,
+) -> dict[str, object]:
+    """The [server] settings that the flags and the environment outrank."""
+    paths = {"model": model, "tls_certificate": tls_certificate, "tls_key": tls_key}
+    given = {
+        "grpc": grpc,
+        "http": http,
+        "workers": workers,
+        "admin_token": os.environ.get("BIDLIFT_ADMIN_TOKEN"),
+        "shading_token": os.environ.get("BIDLIFT_SHADING_TOKEN"),
+        **{key: path and str(path.absolute()) for key, path in paths.items()},
+    }
+    return {key: value for key, value in given.items() if value}

@@ -95,6 +95,11 @@ class Engine:
             self._log_traffic(time.time())
             self._active = active
 
+    def pause(self, config: Config) -> None:
+        """Take only a new configuration's pauses, which cannot fail."""
+        with self._lock:
+            self._active.pause(config)
+
     def tidy(self, now: float) -> None:
         """Call about once a second, and once before closing the log."""
         with self._lock:

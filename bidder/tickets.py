@@ -21,6 +21,7 @@ from bidlift.report import warn
 
 KEY_VARIABLE = "BIDLIFT_SIGNING_KEY"
 PREVIOUS_KEYS_VARIABLE = "BIDLIFT_PREVIOUS_SIGNING_KEYS"
+_KEY_FILE = "signing.key"
 KINDS = ("win", "loss", "bill", "click", "conversion")
 MAX_URL_LENGTH = 499
 LONGEST_LEASE = "WWWWWWWWWWWW.fffffffff.fffff"
@@ -116,16 +117,33 @@ class Signer:
 
 def signing_key(state: Path, *, shared_store: bool) -> bytes:
     """The key from the environment, or else the one in the state folder, made on first use."""
+    for message in key_warnings(shared_store=shared_store):
+        warn(message)
+    while (key := stored_key(state)) is None:
+        try:
+            _create_key(state / _KEY_FILE)
+        except OSError as error:
+            raise cannot_write(state, error) from error
+    return key
+
+
+def key_warnings(*, shared_store: bool) -> list[str]:
+    given = os.environ.get(KEY_VARIABLE)
+    if given and len(given) < 16:
+        return [f"{KEY_VARIABLE} is short enough to guess. Use 32 or more random characters."]
+    if shared_store and not given:
+        return [f"{KEY_VARIABLE} is not set, so other nodes will take this node's notices for forgeries."]
+    return []
+
+
+def stored_key(state: Path) -> bytes | None:
+    """The key from the environment or the state folder. None if one is still to be made."""
     if given := os.environ.get(KEY_VARIABLE):
-        if len(given) < 16:
-            warn(f"{KEY_VARIABLE} is short enough to guess. Use 32 or more random characters.")
         return os.fsencode(given)
-    if shared_store:
-        warn(f"{KEY_VARIABLE} is not set, so other nodes will take this node's notices for forgeries.")
-    path = state / "signing.key"
+    path = state / _KEY_FILE
     try:
-        if not path.exists():
-            _create_key(path)
+        if not (path.exists() or path.is_symlink()):
+            return None
         key = path.read_bytes().strip()
     except OSError as error:
         raise cannot_write(state, error) from error

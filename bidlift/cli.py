@@ -15,6 +15,15 @@ from bidlift.wording import keeping_flags
 
 # name: (where it lives, its heading in --help, what it does)
 COMMANDS = {
+    "demo": ("loadtest.cli:demo", "Start here", "Run the whole story against a simulated market."),
+    "init": ("bidder.starter.cli:init", "Start here", "Write a first bidder.toml and a request to try."),
+    "serve": ("bidder.cli:serve", "Bidding", "Answer bid and shading requests."),
+    "check": ("bidder.dryrun.cli:check", "Bidding", "Show what serve would refuse or warn of."),
+    "status": ("bidder.money.cli:status", "Bidding", "Show spend, holds and pacing for each campaign."),
+    "reconcile": ("bidder.money.reconcile_cli:reconcile", "Bidding", "Compare the books with the logs."),
+    "export": ("bidder.export.cli:export", "Bidding", "Turn the bidder's logs into tables."),
+    "loadtest": ("loadtest.cli:loadtest", "Bidding", "Send requests at a fixed rate; measure the answers."),
+    "market": ("loadtest.cli:market", "Bidding", "Run simulated auctions against a bidder."),
     "train": ("training.cli:train", "Models", "Fit a model of the competing bids to auction logs."),
     "evaluate": ("training.cli:evaluate", "Models", "Score a model on auction logs."),
     "shade": ("training.cli:shade", "Models", "Write the best bid for each row of a table."),
@@ -22,17 +31,10 @@ COMMANDS = {
     "retrain": ("training.retrain.cli:retrain", "Models", "Train on recent bids; publish if better."),
     "recalibrate": ("training.recalibration.cli:recalibrate", "Models", "Follow a move in rival prices."),
     "models": ("bidder.registry.cli:models", "Models", "List, publish and roll back model versions."),
-    "serve": ("bidder.cli:serve", "Bidding", "Answer bid and shading requests."),
-    "status": ("bidder.money.cli:status", "Bidding", "Show spend, holds and pacing for each campaign."),
-    "reconcile": ("bidder.money.reconcile_cli:reconcile", "Bidding", "Compare the books with the logs."),
-    "export": ("bidder.export.cli:export", "Bidding", "Turn the bidder's logs into tables."),
-    "loadtest": ("loadtest.cli:loadtest", "Bidding", "Send requests at a fixed rate; measure the answers."),
-    "market": ("loadtest.cli:market", "Bidding", "Run simulated auctions against a bidder."),
     "geo": ("analysis.geo.cli:geo", "Experiments", "Design and analyse geo experiments."),
     "ab": ("analysis.budget.cli:ab", "Experiments", "Compare two bidders' costs across campaigns."),
     "lift": ("analysis.lift.cli:lift", "Experiments", "Estimate sales lift from observational data."),
     "readout": ("analysis.readout.cli:readout", "Experiments", "Put a team's experiments on one page."),
-    "demo": ("loadtest.cli:demo", "Start here", "Run the whole story against a simulated market."),
 }
 
 

@@ -160,6 +160,7 @@ class Creative(Section, frozen=True, kw_only=True):
 
 
 class Campaign(Scheduled, frozen=True, kw_only=True):
+    paused: bool = False
     budget: Budget
     daily_budget: Budget | None = None
     value_cpm: Positive | None = None

@@ -1,6 +1,7 @@
 """The whole file: loading it, and the checks that span its sections."""
 
 import itertools
+import time
 from pathlib import Path
 from typing import TypeVar
 
@@ -32,7 +33,8 @@ class Config(Section, frozen=True, kw_only=True):
         require_unique("these experiment ids are repeated", (one.id for one in self.experiments))
         for scheduled in (*self.campaigns, *self.experiments):
             start, end = scheduled.period(self.server.zone)
-            if end <= start:
+            # A campaign that is stopped by an end in the past must stop, whenever it was to start.
+            if end <= start and not (isinstance(scheduled, Campaign) and end <= time.time()):
                 raise ValueError(f"{scheduled.id!r} ends before it starts")
         for campaign in self.campaigns:
             _require_known(campaign.id, "exchange", campaign.targeting.exchanges, set(self.exchanges))

@@ -52,6 +52,7 @@ def warnings_about(config: Config, ads: Sequence[Ad], with_our_urls: Collection[
             if found
         ),
         *_unheard_events(config),
+        *_empty_flights(config),
     ]
 
 
@@ -61,6 +62,13 @@ def changed_ads(earlier: Sequence[Ad], ads: Sequence[Ad]) -> list[str]:
     changed = [ad.creative.id for ad in ads if digests.get(ad.crid(), ad.digest) != ad.digest]
     warning = "Exchanges review an ad once for each id, so give these changed creatives new ones"
     return [f"{warning}: {listing(dict.fromkeys(changed))}."] if changed else []
+
+
+def _empty_flights(config: Config) -> Iterator[str]:
+    for campaign in config.campaigns:
+        start, end = campaign.period(config.server.zone)
+        if end <= start:
+            yield f"{campaign.id!r} ends before it starts, so it never bids. To pause it, set paused = true."
 
 
 def _unheard_events(config: Config) -> Iterator[str]:

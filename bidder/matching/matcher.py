@@ -41,6 +41,7 @@ REASONS = (
     "no_deal",
     "auction_type",
     "floor_unknown",
+    "paused",
     "not_spending",
     "floor",
     "billing_id",
@@ -139,10 +140,11 @@ class Matcher:
     ) -> list[Match] | str:
         """One match at most for each impression but a dynamic pod, all in one currency, or one of `REASONS`.
 
-        `values` holds each campaign's paced CPM value, and 0 for one that may not bid. A caller may keep
-        `leaders` from one request to the next for as long as the values stay the same. With `only_imp`,
-        there is one match at most, which may go `beside` the request's others. Where a campaign's
-        rate is learned, `values` has only its ceiling, and the `appraiser` gives its value.
+        `values` holds each campaign's paced CPM value, 0 for one that may not bid, and less than 0 for
+        one that is paused. A caller may keep `leaders` from one request to the next for as long as the
+        values stay the same. With `only_imp`, there is one match at most, which may go `beside` the
+        request's others. Where a campaign's rate is learned, `values` has only its ceiling, and the
+        `appraiser` gives its value.
         """
         if request.unreadable:
             return "unreadable"
@@ -275,7 +277,7 @@ class Matcher:
             campaign = call.leaders[ads] = self._most_valuable(ads, call.values)
         value = call.values.item(campaign)
         if value <= 0:
-            return "not_spending"
+            return "paused" if value else "not_spending"
         if value < floor * call.rate:
             return "floor"
         # A leader with a fixed rate is worth at least every other's ceiling, and needs no model.

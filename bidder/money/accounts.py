@@ -41,6 +41,7 @@ class Account:
     share: float = 1.0
     twin: str | None = None
     """The key of the other copy."""
+    paused: bool = False
 
     @property
     def campaign(self) -> str:
@@ -48,7 +49,7 @@ class Account:
 
     def runs(self, now: float, notice: float = 0.0) -> bool:
         """Whether bids draw on it now, or will within `notice` seconds."""
-        return any(start - notice <= now < end for start, end in self.periods)
+        return not self.paused and any(start - notice <= now < end for start, end in self.periods)
 
 
 class Day(NamedTuple):
@@ -103,6 +104,7 @@ def _accounts(campaign: Campaign, config: Config) -> Iterator[Account]:
         even=campaign.pacing == "even",
         flight=flight,
         periods=_within(flight, *zip(edges[::2], edges[1::2], strict=True)),
+        paused=campaign.paused,
     )
     yield whole
     for split in splits:

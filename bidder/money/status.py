@@ -84,7 +84,7 @@ def _account_status(
     today = totals.days.get(day.number, 0)
     left_today = None if limit.daily is None else limit.daily - today
     state = _state(account, limit.total - totals.spent, left_today, held, copied, now)
-    if books.went_back and state not in ("scheduled", "ended"):
+    if books.went_back and state not in ("scheduled", "ended", "paused"):
         state = "halted"
     pace = (
         account_limits.control.pace
@@ -107,6 +107,8 @@ def _account_status(
 
 
 def _state(account: Account, left: int, left_today: int | None, held: int, copied: bool, now: float) -> str:
+    if account.paused and now < account.flight[1]:
+        return "paused"
     if not (copied or account.runs(now)):
         waiting = now < account.flight[0] or any(now < start for start, _ in account.periods)
         return "scheduled" if waiting else "ended"

@@ -1,7 +1,14 @@
 """Published model versions, kept in the store so that they reach every worker on every node."""
 
 from bidder.registry.history import Release, ReleaseHistory
-from bidder.registry.registry import RateRegistry, Registry, Superseded, configured_policy, open_registry
+from bidder.registry.registry import (
+    RateRegistry,
+    Registry,
+    Superseded,
+    configured_policy,
+    open_registry,
+    published_models,
+)
 from bidder.registry.watcher import ModelWatcher, RateWatchers
 
 __all__ = [
@@ -14,4 +21,5 @@ __all__ = [
     "Superseded",
     "configured_policy",
     "open_registry",
+    "published_models",
 ]

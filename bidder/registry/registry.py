@@ -5,16 +5,17 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Generic, Self, TypeVar
 
 import msgspec
 
-from bidder.config import Retrain, Server
+from bidder.config import Config, Retrain, Server
 from bidder.model import ConstantFactor, Model, load_model
 from bidder.model.bundle import BUNDLE_FILES, damaged, read_bundle, write_files
 from bidder.model.inference import model_of
-from bidder.model.rate_bundle import Event, read_rate_bundle
+from bidder.model.rate_bundle import EVENT_OF_GOAL, Event, read_rate_bundle
 from bidder.model.rates import RateModel, rates_of
 from bidder.registry.backends import Backend, Change, Files, RedisBackend, SqliteBackend
 from bidder.registry.history import Release, ReleaseHistory, decode_history
@@ -183,7 +184,33 @@ def _backend(server: Server, name: str) -> Backend:
     """In the server's Redis, or without one, in its state folder."""
     if server.store is not None:
         return RedisBackend(server.store, name)
-    return SqliteBackend(server.state_folder / f"{name}.sqlite")
+    return SqliteBackend(_file(server, name))
+
+
+def _file(server: Server, name: str) -> Path:
+    return server.state_folder / f"{name}.sqlite"
+
+
+def published_models(
+    config: Config, on_damage: Callable[[str], None]
+) -> tuple[Model | None, dict[Event, RateModel]]:
+    """The price model and the rate models that a worker would start with. It makes no file."""
+    server = config.server
+
+    def current(name: str, opener: Callable[[], Versions[ModelT]]) -> ModelT | None:
+        if server.store is None and not _file(server, name).exists():
+            return None
+        try:
+            with opener() as versions:
+                return versions.first_sound(versions.history(), on_damage)
+        except BidliftError as error:
+            on_damage(str(error))
+            return None
+
+    events = sorted({EVENT_OF_GOAL[one.goal] for one in config.learning()})
+    rates = {event: current(f"rates-{event}", partial(RateRegistry, server, event)) for event in events}
+    price = current("models", partial(open_registry, server))
+    return price, {event: model for event, model in rates.items() if model is not None}
 
 
 def configured_policy(server: Server) -> Model | ConstantFactor:

@@ -89,12 +89,13 @@ class Service:
         return None
 
     def reload(self, setup: Setup) -> list[str]:
-        """Switch to a changed configuration and give its warnings, or raise with nothing changed."""
+        """Switch to a changed configuration and give its warnings, or raise with only its pauses taken."""
+        assert self.engine is not None
+        assert self._watcher is not None
+        self.engine.pause(setup.config)
         old = self.config.server
         new = setup.config.server
         policy = configured_policy(new) if (old.model, old.factor) != (new.model, new.factor) else None
-        assert self.engine is not None
-        assert self._watcher is not None
         self._rate_watchers.follow(setup.config)
         self.engine.configure(setup.config, setup.markets)
         metrics.start_at_zero(setup.config.exchanges, _NO_BID_REASONS)

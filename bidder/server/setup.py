@@ -70,13 +70,18 @@ def check_tls(server: Server) -> None:
         ) from error
 
 
-def check_state_folder(server: Server) -> None:
-    """Find out now, and not at the first bid or in the first outage, that nothing can be kept there."""
+def check_state_folder(server: Server, *, make: bool = True) -> None:
+    """Find out now, and not at the first bid or in the first outage, that nothing can be kept there.
+
+    Without ``make``, a folder that is missing is judged by the one in which it would be made.
+    """
     state = server.state_folder
     for folder in (state, state / "log", waiting_folder(state)):
         try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            if make:
+                folder.mkdir(parents=True, exist_ok=True)
+            nearest = next(one for one in (folder, *folder.parents) if one.exists() or one.is_symlink())
+            tempfile.TemporaryFile(dir=nearest).close()
         except OSError as error:
             raise cannot_write(folder, error) from error
 

@@ -38,7 +38,7 @@ _SYNTAX_ADVICE = (
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    text = _read_text(path)
+    text = read_text(path)
     for setting in _STRING_SETTING.finditer(text):
         # "C:\new\table.csv" is valid TOML, with a line feed and a tab in it.
         if re.search(r"\\[btnfr]", setting[1].replace("\\\\", "/")) and _LOOKS_LIKE_PATH.fullmatch(
@@ -67,7 +67,7 @@ def leaves(value: object, place: Place = ()) -> Iterator[tuple[Place, object]]:
         yield from leaves(inner, (*place, step))
 
 
-def _read_text(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)

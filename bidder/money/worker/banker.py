@@ -70,11 +70,14 @@ class Banker:
 
     def start(self) -> None:
         """Returns once the first leases are held, or the store has failed to give them."""
+        self.take_first_leases()
+        self._last_step = time.monotonic()
+        self._thread.start()
+
+    def take_first_leases(self) -> None:
         # The first step reads the books, and the second asks for money.
         if self._step():
             self._step()
-        self._last_step = time.monotonic()
-        self._thread.start()
 
     def local_budget(self, key: str) -> LocalBudget | None:
         return self._leaser.local_budgets.get(key)

@@ -58,7 +58,7 @@ def test_what_is_left_out_is_read_from_the_vast(load):
         ("value_cpm = nan", "value_cpm"),
         ('goal = "cpc"\ngoal_value = 1\nexpected_rate = 2', "expected_rate"),
         ("value_cpm = 4\ndailybudget = 1", "daily_budget"),
-        ("value_cpm = 4\nstart = 2027-02-01\nend = 2027-01-01", "ends before it starts"),
+        ("value_cpm = 4\nstart = 2999-02-01\nend = 2999-01-01", "ends before it starts"),
         ('value_cpm = 4\ntargeting.countries = ["America"]', "'America' is no ISO 3166 country code"),
         ('value_cpm = 4\ntargeting.device_types = ["pc"]', "'pc' is no device type.*desktop"),
         ('value_cpm = 4\ntargeting.domains = ["news.example/sport"]', "without a path"),

@@ -1,0 +1,1 @@
+"""The server's own steps, run without serving or spending: `check` and `explain`."""
