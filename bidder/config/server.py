@@ -1,5 +1,6 @@
 """The [server] section."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -32,6 +33,8 @@ class Server(Section, frozen=True, kw_only=True):
     drain_seconds: Annotated[float, msgspec.Meta(ge=0, le=600)] | None = None
     state: str = "state"
     store: str | None = None
+    log_archive: str | None = None
+    log_archive_seconds: Annotated[float, msgspec.Meta(ge=1, le=3600)] = 300.0
     model: str | None = None
     factor: Share = 0.7
     exploration: bool = True
@@ -54,6 +57,8 @@ class Server(Section, frozen=True, kw_only=True):
                 "store must be a redis://, redis+sentinel://, redis+cluster:// or unix:// URL, with rediss "
                 "for TLS; leave it out for SQLite"
             )
+        if self.log_archive is not None:
+            split_archive_url(self.log_archive)
         try:
             ZoneInfo(self.timezone)
         except (ZoneInfoNotFoundError, ValueError, OSError):
@@ -73,6 +78,18 @@ class Server(Section, frozen=True, kw_only=True):
     @property
     def state_folder(self) -> Path:
         return Path(self.state)
+
+
+def split_archive_url(url: str, key: str = "log_archive") -> tuple[str, str]:
+    """Bucket and prefix."""
+    parts = re.fullmatch(r"s3://([A-Za-z0-9][\w.-]+)((?:/[\w=+-][\w.=+-]*)*)/?", url, flags=re.ASCII)
+    if parts is None:
+        # The URL is not quoted, since a wrong one may hold a key.
+        raise ValueError(
+            f"{key} takes a URL like s3://BUCKET/PREFIX, of letters, digits and _ . - = + only. The server's "
+            "address goes in AWS_ENDPOINT_URL"
+        )
+    return parts[1], parts[2].lstrip("/")
 
 
 def split_address(address: str, key: str = "an address") -> tuple[str, int]:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ _BIDS = {
     **dict.fromkeys(["test", "bill_on_win"], pl.Boolean),
     "features": pl.Struct(dict.fromkeys(FEATURES, pl.String)),
 }
+_FLOOR = pl.col("floor").fill_null(0.0)
 # A notice that came just in time may still be on its way to the file.
 _GRACE_SECONDS = 0.5
 
@@ -35,36 +37,35 @@ def export_auctions(
     since: float | None = None,
     until: float | None = None,
     include_pending: bool = False,
+    jobs: int | None = None,
+    cluster: str | None = None,
 ) -> Exported:
     """Write each bid with its outcome, in time order, as ``bidlift export auctions``.
 
     Args:
         config: The bidder's settings, from `load_config`.
         out: The table to write: .csv, .tsv, .gz or .parquet.
-        logs: Other nodes' log folders, to read with this node's.
+        logs: Other nodes' log folders or s3:// URLs, to read with this node's.
         since: The earliest bid to count, in Unix seconds.
         until: Count the bids before this time, in Unix seconds.
         include_pending: Keep bids younger than their hold time, as they stand.
+        jobs: Share the work among this many processes.
+        cluster: Run it on the Dask scheduler at this address.
 
     >>> import bidlift
     >>> config = bidlift.load_config("examples/bidder.toml")
     >>> exported = bidlift.export_auctions(config, "auctions.parquet")
     """
-    source = PeriodLogs(config, logs, since, until)
+    source = PeriodLogs(config, logs, since, until, jobs=jobs, cluster=cluster)
     counts = Counter(dict.fromkeys([*OUTCOMES, *LEFT_OUT], 0))
     oddities: Counter[str] = Counter()
 
     def frames() -> Iterator[pl.DataFrame]:
-        for bids, notices in source.slices(Path(out).parent, _BIDS, NOTICES):
-            labelled = label(bids.with_columns(pl.col("floor").fill_null(0.0)), notices)
-            labelled = labelled.with_columns(
-                pending=pl.col("time") + pl.col("hold") + _GRACE_SECONDS > source.now
-            )
-            labelled = labelled.with_columns(fate=_fate(source, include_pending))
-            counts.update(dict(labelled["fate"].value_counts().iter_rows()))
-            kept = labelled.filter(pl.col("fate").is_in(OUTCOMES))
-            oddities.update(_oddities(kept, bids, notices, source.now))
-            yield _table(kept.sort("time", "bid_id"))
+        job = partial(_label_slice, source.complete_until, deaf_periods(source), include_pending)
+        for table, fates, odd in source.map(job, Path(out).parent, _BIDS, NOTICES):
+            counts.update(fates)
+            oddities.update(odd)
+            yield table
 
     write_table(frames(), out)
     rows = sum(counts[outcome] for outcome in OUTCOMES)
@@ -75,10 +76,28 @@ def export_auctions(
     return Exported(rows, dict(counts), warnings, orphan_share, out=Path(out))
 
 
-def _fate(source: PeriodLogs, include_pending: bool) -> pl.Expr:
+def _label_slice(
+    now: float,
+    deaf: list[tuple[float, float]],
+    include_pending: bool,
+    bids: pl.DataFrame,
+    notices: pl.DataFrame,
+) -> tuple[pl.DataFrame, dict[str, int], dict[str, int]]:
+    """One slice's rows, its bids by fate, and what was odd in it."""
+    # The features stay out of the join and the sort, which would each copy them.
+    narrow = bids.select("time", "bid_id", "bid", "hold", "test", "auction", "bill_on_win", floor=_FLOOR)
+    labelled = label(narrow.with_row_index("row"), notices)
+    labelled = labelled.with_columns(pending=pl.col("time") + pl.col("hold") + _GRACE_SECONDS > now)
+    labelled = labelled.with_columns(fate=_fate(deaf, include_pending))
+    kept = labelled.filter(pl.col("fate").is_in(OUTCOMES)).sort("time", "bid_id", maintain_order=True)
+    table = _table(kept.hstack(bids.drop(narrow.columns)[kept["row"]]))
+    return table, dict(labelled["fate"].value_counts().iter_rows()), _oddities(kept, bids, notices, now)
+
+
+def _fate(deaf: list[tuple[float, float]], include_pending: bool) -> pl.Expr:
     """The first reason to leave a bid out, or else its outcome. Only "not_by_price" looks at notices."""
     time = pl.col("time")
-    unheard = [(time <= end) & (time + pl.col("hold") >= start) for start, end in deaf_periods(source)]
+    unheard = [(time <= end) & (time + pl.col("hold") >= start) for start, end in deaf]
     reasons = {
         "test": pl.col("test"),
         "not_first_price": pl.col("auction") != "first",

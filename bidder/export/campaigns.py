@@ -38,17 +38,21 @@ def export_campaigns(
     until: float | None = None,
     experiment: str | None = None,
     by_day: bool = False,
+    jobs: int | None = None,
+    cluster: str | None = None,
 ) -> Exported:
     """Write a row for each campaign that spent in a budget experiment, as ``bidlift export campaigns``.
 
     Args:
         config: The bidder's settings, from `load_config`.
         out: The table to write: .csv, .tsv, .gz or .parquet.
-        logs: Other nodes' log folders, to read with this node's.
+        logs: Other nodes' log folders or s3:// URLs, to read with this node's.
         since: The earliest bid to count, in Unix seconds.
         until: Count the bids before this time, in Unix seconds.
         experiment: Which shared or split experiment, if there are several.
         by_day: A row for each campaign and day, so that `ab` can cut the table back to a weekly look.
+        jobs: Share the work among this many processes.
+        cluster: Run it on the Dask scheduler at this address.
 
     >>> import bidlift
     >>> with open("examples/bidder.toml") as usual, open("trial.toml", "w") as trial:
@@ -56,7 +60,7 @@ def export_campaigns(
     >>> config = bidlift.load_config("trial.toml")
     >>> exported = bidlift.export_campaigns(config, "campaigns.csv")
     """
-    source = PeriodLogs(config, logs, since, until)
+    source = PeriodLogs(config, logs, since, until, jobs=jobs, cluster=cluster)
     experiment, traffic = _choose(config, _logged_traffic(source), experiment)
     totals = daily_totals(config, source, Path(out).parent).filter(pl.col("experiment") == experiment)
     goals = {campaign.id: campaign.goal for campaign in config.campaigns}
@@ -93,8 +97,8 @@ def _period(config: Config, source: PeriodLogs, experiment: str, billed: list[da
     ends = (one.period(zone)[1] for one in config.experiments if one.id == experiment)
     planned_end = next(ends, float("inf"))
     through = max(billed, default=None)
-    is_complete = through is None or through < day(source.now)
-    if through is not None and (stop := min(source.until, planned_end)) <= source.now:
+    is_complete = through is None or through < day(source.complete_until)
+    if through is not None and (stop := min(source.until, planned_end)) <= source.complete_until:
         # Quiet days before a stated end are covered too.
         through = max(through, day(stop - 0.001))
         is_complete = stop == planned_end or through < day(stop)

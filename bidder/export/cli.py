@@ -16,8 +16,12 @@ OutFlag = Annotated[
     Path, typer.Option("--out", metavar="FILE", help="The table: .csv, .tsv, .gz or .parquet.")
 ]
 LogsFlag = Annotated[
-    list[Path] | None,
-    typer.Option("--logs", metavar="DIR", help="Another node's logs, read with this node's. Repeatable."),
+    list[str] | None,
+    typer.Option("--logs", metavar="DIR", help="More logs to read: a folder or an s3:// URL. Repeatable."),
+]
+JobsFlag = Annotated[int | None, typer.Option(metavar="N", help="Read the logs in this many processes.")]
+ClusterFlag = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Read the logs on this Dask scheduler's workers.")
 ]
 SinceFlag = Annotated[
     str | None, typer.Option(metavar="T", help="Bids from this date, time or age (7d, 12h) onward.")
@@ -44,10 +48,23 @@ def auctions(
     until: UntilFlag = None,
     include_pending: PendingFlag = False,
     logs: LogsFlag = None,
+    jobs: JobsFlag = None,
+    cluster: ClusterFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Each bid with its outcome, for `train` and `evaluate`."""
-    _run(export_auctions, config, out, since, until, logs, as_json, include_pending=include_pending)
+    _run(
+        export_auctions,
+        config,
+        out,
+        since,
+        until,
+        logs,
+        as_json,
+        include_pending=include_pending,
+        jobs=jobs,
+        cluster=cluster,
+    )
 
 
 @export.command()
@@ -62,10 +79,24 @@ def campaigns(
     ] = False,
     include_pending: AlwaysPendingFlag = False,
     logs: LogsFlag = None,
+    jobs: JobsFlag = None,
+    cluster: ClusterFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Each campaign's spend and reward in an experiment's two arms, for `ab`."""
-    _run(export_campaigns, config, out, since, until, logs, as_json, experiment=experiment, by_day=by_day)
+    _run(
+        export_campaigns,
+        config,
+        out,
+        since,
+        until,
+        logs,
+        as_json,
+        experiment=experiment,
+        by_day=by_day,
+        jobs=jobs,
+        cluster=cluster,
+    )
 
 
 @export.command()
@@ -83,10 +114,24 @@ def geos(
     ] = None,
     include_pending: AlwaysPendingFlag = False,
     logs: LogsFlag = None,
+    jobs: JobsFlag = None,
+    cluster: ClusterFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Spend by day and market, for `geo analyze --spend`."""
-    _run(export_geos, config, out, since, until, logs, as_json, experiment=experiment, geo_level=geo_level)
+    _run(
+        export_geos,
+        config,
+        out,
+        since,
+        until,
+        logs,
+        as_json,
+        experiment=experiment,
+        geo_level=geo_level,
+        jobs=jobs,
+        cluster=cluster,
+    )
 
 
 @export.command()
@@ -97,10 +142,12 @@ def spend(
     until: UntilFlag = None,
     include_pending: AlwaysPendingFlag = False,
     logs: LogsFlag = None,
+    jobs: JobsFlag = None,
+    cluster: ClusterFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Spend and rewards by day, campaign, arm and geo."""
-    _run(export_spend, config, out, since, until, logs, as_json)
+    _run(export_spend, config, out, since, until, logs, as_json, jobs=jobs, cluster=cluster)
 
 
 def _run(
@@ -109,7 +156,7 @@ def _run(
     out: Path,
     since: str | None,
     until: str | None,
-    logs: list[Path] | None,
+    logs: list[str] | None,
     as_json: bool,
     **options: object,
 ) -> None:

@@ -26,17 +26,21 @@ def export_geos(
     until: float | None = None,
     experiment: str | None = None,
     geo_level: str | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
 ) -> Exported:
     """Write spend by day and market, as ``bidlift export geos``.
 
     Args:
         config: The bidder's settings, from `load_config`.
         out: The table to write: .csv, .tsv, .gz or .parquet.
-        logs: Other nodes' log folders, to read with this node's.
+        logs: Other nodes' log folders or s3:// URLs, to read with this node's.
         since: The earliest bid to count, in Unix seconds.
         until: Count the bids before this time, in Unix seconds.
         experiment: The geo experiment whose spend to write, in its markets' names, if there are several.
         geo_level: Write all campaigns' spend instead, by "metro", "region" or "country".
+        jobs: Share the work among this many processes.
+        cluster: Run it on the Dask scheduler at this address.
 
     >>> import bidlift
     >>> config = bidlift.load_config("examples/bidder.toml")
@@ -44,7 +48,7 @@ def export_geos(
     """
     chosen = _choose(config, experiment, geo_level)
     markets = read_markets(chosen) if chosen else {}
-    source = PeriodLogs(config, logs, since, until)
+    source = PeriodLogs(config, logs, since, until, jobs=jobs, cluster=cluster)
     totals = daily_totals(
         config, source, Path(out).parent, chosen.geo_level if chosen else geo_level or "metro"
     )
@@ -93,9 +97,7 @@ def _in_markets(totals: pl.DataFrame, experiment: Experiment, markets: Markets) 
 
 def _logged_days(source: PeriodLogs, config: Config) -> list[date]:
     """Every day from the period's first logged bid to its last: on these, no bill means no spend."""
-    first, last = source.until, source.since
-    for block in source.reader.spans("bids", source.since, source.until):
-        first, last = min(first, block.first), max(last, block.last)
+    first, last = source.bid_times
     if first > last:
         return []
     ends = max(first, source.since), min(last, source.until - 0.001)

@@ -1,34 +1,27 @@
-"""The logs of a period, served as slices of time that each fit in memory.
+"""The logs of a period, from every node, and what is wrong with them."""
 
-A notice carries its bid's time, so one pass can sort bids and notices into the same slices on disk, however
-late the notice came and whichever node took it. Each slice is then joined on its own.
-"""
-
-import io
 import math
-import tempfile
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
-import numpy as np
 import polars as pl
 
 from bidder.config import Config
+from bidder.export.runners import check_choice, open_runner
+from bidder.export.slicing import Schema, Slicer
+from bidder.log.archive import Archive, is_url, node_id
 from bidder.log.reader import LogReader
-from bidder.log.records import GapRecord, Stream
+from bidder.log.records import GapRecord
 from bidlift.errors import InputError, listing
 from bidlift.files import cannot_write
-from bidlift.report import Page, Result, Table, progress
+from bidlift.report import Page, Result, Table
 
-Schema = Mapping[str, Any]
+T = TypeVar("T")
 
-SLICE_RECORDS = 400_000
-CHUNK_BYTES = 32 << 20
-_SAMPLES_PER_SLICE = 100
 _STALE_SECONDS = 300
 # Beyond any real time, and still exact in milliseconds.
 _FAR = 1e12
@@ -67,50 +60,69 @@ class PeriodLogs:
     """The records of the bids made from ``since`` up to, but not including, ``until``."""
 
     def __init__(
-        self, config: Config, logs: Sequence[Path | str], since: float | None, until: float | None
+        self,
+        config: Config,
+        logs: Sequence[Path | str],
+        since: float | None,
+        until: float | None,
+        *,
+        jobs: int | None = None,
+        cluster: str | None = None,
     ) -> None:
         self.since = -_FAR if since is None else max(since, -_FAR)
         self.until = _FAR if until is None else min(until, _FAR)
         if not self.since < self.until:
             raise InputError("--since must be earlier than --until.")
-        self._others = {folder: LogReader([Path(folder)]) for folder in logs}
-        for folder, reader in self._others.items():
+        check_choice(jobs, cluster)
+        self._jobs = jobs
+        self._cluster = cluster
+        self._own = config.server.state_folder / "log"
+        self._copies = {Path(one): LogReader([Path(one)]) for one in logs if not is_url(one)}
+        for folder, reader in self._copies.items():
             if not len(reader):
                 raise InputError(f"--logs {folder} holds no log files. Give a node's state or log folder.")
-        self._own = config.server.state_folder / "log"
-        # Taken before the files are listed, so that every notice from before it is in them.
+        self._archives = _archives(config.server.log_archive, logs)
+        # Both are taken before the files are listed, so that every notice from before them is in the files.
         self.now = time.time()
-        self.reader = LogReader([self._own, *map(Path, logs)])
+        own = node_id(self._own)
+        self._nodes = [node for one in self._archives for node in one.nodes() if node.id != own]
+        self.complete_until = min([self.now, *(node.until for node in self._nodes if not node.stopped)])
+        """The logs hold every node's records up to this time. An archive trails the nodes that fill it."""
+        folders = [self._own, *self._copies]
+        # A file that is in both places is read where the work is done.
+        places = [*self._archives, *folders] if cluster else [*folders, *self._archives]
+        self.reader = LogReader(places, self.since)
         self.gaps = list(self.reader.records(GapRecord, self.since))
+        self.bid_times = (math.inf, -math.inf)
+        """Of the first and the last bid in or next to the period, once the bids have been read."""
+
+    def map(
+        self, job: Callable[[pl.DataFrame, pl.DataFrame], T], scratch: Path, bids: Schema, notices: Schema
+    ) -> Iterator[T]:
+        """What the job makes of each slice's bids and notices, oldest first. It may run in another process.
+
+        With an empty schema, a stream is not read at all.
+        """
+        try:
+            with open_runner(scratch, self._jobs, self._cluster) as runner:
+                slicer = Slicer(self.reader, runner, self.since, self.until, bids, notices)
+                self.bid_times = slicer.bid_times
+                yield from slicer.map(job)
+        except OSError as error:
+            raise cannot_write(scratch, error) from error
 
     def slices(
         self, scratch: Path, bids: Schema, notices: Schema
     ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-        """Bids and their notices, oldest slice first. With an empty schema, a stream is not read at all."""
-        streams: dict[Stream, tuple[Schema, str]] = {"bids": (bids, "time"), "notices": (notices, "bid_time")}
-        edges, total = self._edges([stream for stream, (schema, _) in streams.items() if schema])
-        try:
-            scratch.mkdir(parents=True, exist_ok=True)
-            with (
-                tempfile.TemporaryDirectory(prefix=".bidlift-export-", dir=scratch) as folder,
-                progress("Reading the logs", 2 * total) as advance,
-            ):
-                for stream, (schema, clock) in streams.items():
-                    for frame in self._frames(stream, schema, clock) if schema else ():
-                        _spill(frame, clock, edges, Path(folder, stream))
-                        advance(frame.height)
-                for index in range(len(edges) + 1):
-                    pair = [_take(Path(folder, f"{name}.{index}"), one[0]) for name, one in streams.items()]
-                    yield pair[0], pair[1]
-                    advance(pair[0].height + pair[1].height)
-        except OSError as error:
-            raise cannot_write(scratch, error) from error
+        """Bids and their notices, oldest slice first."""
+        return self.map(_unchanged, scratch, bids, notices)
 
     def warnings(self) -> list[str]:
         """What is wrong with the logs themselves. Complete once they have been read."""
         found = []
         if not len(self.reader):
-            found.append(f"There are no logs in {self._own} yet.")
+            places = " or ".join(map(str, [self._own, *self._archives]))
+            found.append(f"There are no logs in {places} yet.")
         if self.reader.damaged:
             found.append(
                 f"Damaged parts of these logs were left out: {listing(sorted(self.reader.damaged), 3)}."
@@ -120,67 +132,39 @@ class PeriodLogs:
                 f"A bidder could not log {lost:,} notices, so spend and rewards may be too low. "
                 "`bidlift status` has the booked spend."
             )
-        return [*found, *self._stale_copies()]
+        return [*found, *self._stale_copies(), *self._late_nodes()]
 
     def _stale_copies(self) -> Iterator[str]:
         """An old copy of a node's logs lacks its latest notices, which turns wins into losses."""
-        needed = min(self.until, self.reader.latest()) if self._others else 0
-        for folder, reader in self._others.items():
+        needed = min(self.until, self.reader.latest()) if self._copies else 0
+        for folder, reader in self._copies.items():
             if (latest := reader.latest()) < needed - _STALE_SECONDS:
                 yield (
-                    f"The logs in {folder} end at {datetime.fromtimestamp(latest, UTC):%Y-%m-%dT%H:%M:%SZ}, "
-                    "before the others. If that node took notices later, copy them again or set --until."
+                    f"The logs in {folder} end at {_moment(latest)}, before the others. "
+                    "If that node took notices later, copy them again or set --until."
                 )
 
-    def _edges(self, streams: list[Stream]) -> tuple[list[int], int]:
-        """The milliseconds at which slices meet, and the number of records, from block headers alone."""
-        step = max(1, SLICE_RECORDS // _SAMPLES_PER_SLICE)
-        samples: list[float] = []
-        total = 0
-        for stream in streams:
-            for block in self.reader.spans(stream, self.since, self.until):
-                total += block.records
-                samples += [block.last] * (total // step - len(samples))
-        chosen = sorted(samples)[_SAMPLES_PER_SLICE::_SAMPLES_PER_SLICE]
-        return sorted({math.floor(moment * 1000) for moment in chosen}), total
-
-    def _frames(self, stream: Stream, schema: Schema, clock: str) -> Iterator[pl.DataFrame]:
-        within = pl.col(clock).is_between(self.since, self.until, closed="left")
-        for chunk in _chunks(self.reader.lines(stream, self.since, self.until)):
-            yield pl.read_ndjson(chunk, schema=schema).filter(within)
+    def _late_nodes(self) -> Iterator[str]:
+        for node in self._nodes:
+            if not node.stopped and node.until + 2 * node.interval < self.now - 60:
+                yield (
+                    f"The node on {node.host} has archived nothing since {_moment(node.until)}, so later "
+                    f"bids count as pending and totals may be low. If it is gone for good, delete {node.url}."
+                )
 
 
-def _chunks(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    held: list[bytes] = []
-    size = 0
-    for piece in pieces:
-        held.append(piece)
-        size += len(piece)
-        if size >= CHUNK_BYTES:
-            yield b"".join(held)
-            held = []
-            size = 0
-    if size:
-        yield b"".join(held)
+def _archives(configured: str | None, logs: Sequence[Path | str]) -> list[Archive]:
+    named = [Archive(str(one)) for one in logs if is_url(one)]
+    usual = [Archive(configured)] if configured else []
+    for archive in named:
+        if archive not in usual and next(archive.objects(), None) is None:
+            raise InputError(f"--logs {archive} holds no log files. Give the URL in [server] log_archive.")
+    return list(dict.fromkeys([*usual, *named]))
 
 
-def _spill(frame: pl.DataFrame, clock: str, edges: list[int], stem: Path) -> None:
-    # Whole milliseconds, because that is all that a feedback token keeps of its bid's time.
-    slices = pl.Series("slice", np.searchsorted(edges, np.rint(frame[clock].to_numpy() * 1000), side="right"))
-    parts = frame.with_columns(slices).partition_by("slice", as_dict=True, include_key=False)
-    for (index,), part in parts.items():
-        content = io.BytesIO()
-        part.write_ipc_stream(content, compression="lz4")
-        with stem.with_suffix(f".{index}").open("ab") as file:
-            file.write(content.tell().to_bytes(8))
-            file.write(content.getbuffer())
+def _unchanged(bids: pl.DataFrame, notices: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    return bids, notices
 
 
-def _take(path: Path, schema: Schema) -> pl.DataFrame:
-    parts = [pl.DataFrame(schema=schema)]
-    if path.exists():
-        with path.open("rb") as file:
-            while size := int.from_bytes(file.read(8)):
-                parts.append(pl.read_ipc_stream(file.read(size)))
-        path.unlink()
-    return pl.concat(parts, rechunk=True)
+def _moment(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -1,6 +1,7 @@
 """Spend and rewards by day, campaign, arm and geo. They come from notices alone, as the store's totals do."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial, reduce
 from pathlib import Path
 
 import polars as pl
@@ -30,21 +31,25 @@ def export_spend(
     logs: Sequence[Path | str] = (),
     since: float | None = None,
     until: float | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
 ) -> Exported:
     """Write spend and rewards by day, campaign, arm and experiment's geo, as ``bidlift export spend``.
 
     Args:
         config: The bidder's settings, from `load_config`.
         out: The table to write: .csv, .tsv, .gz or .parquet.
-        logs: Other nodes' log folders, to read with this node's.
+        logs: Other nodes' log folders or s3:// URLs, to read with this node's.
         since: The earliest bid to count, in Unix seconds.
         until: Count the bids before this time, in Unix seconds.
+        jobs: Share the work among this many processes.
+        cluster: Run it on the Dask scheduler at this address.
 
     >>> import bidlift
     >>> config = bidlift.load_config("examples/bidder.toml")
     >>> exported = bidlift.export_spend(config, "spend.csv")
     """
-    source = PeriodLogs(config, logs, since, until)
+    source = PeriodLogs(config, logs, since, until, jobs=jobs, cluster=cluster)
     table = in_currency(summed(daily_totals(config, source, Path(out).parent), KEYS), "spend")
     write_table(table, out)
     return Exported(table.height, warnings=source.warnings(), out=Path(out))
@@ -58,21 +63,26 @@ def daily_totals(
     With ``geo_level``, also by "place": the request's metro, region or country, if its record survived.
     """
     keys = [*KEYS, "place"] if geo_level else list(KEYS)
-    totals: list[pl.DataFrame] = []
-    for bids, notices in source.slices(scratch, _place_schema(geo_level), _NOTICES):
-        events = notices.filter(pl.col("kind").is_in(list(_EVENTS.values())) & pl.col("test").is_null())
-        events = events.with_columns(cost=booked_cost()).unique(["bid_id", "kind"])
-        if geo_level:
-            place = pl.col("metro") if geo_level == "metro" else pl.col("features").struct.field(geo_level)
-            events = events.join(bids.select("bid_id", place=place), on="bid_id", how="left")
-        events = events.with_columns(
-            date=local_date(pl.col("bid_time"), config),
-            # 64 bits of nano-units hold only nine billion, which is little in some currencies.
-            spend=pl.col("cost").fill_null(0).cast(pl.Int128),
-            **{amount: (pl.col("kind") == kind).cast(pl.Int64) for amount, kind in _EVENTS.items()},
-        )
-        totals = [summed(pl.concat([*totals, events.select(*keys, *AMOUNTS)]), keys)]
-    return totals[0]
+    job = partial(_slice_totals, keys, config.server.timezone, geo_level)
+    parts = source.map(job, scratch, _place_schema(geo_level), _NOTICES)
+    return reduce(lambda totals, part: summed(pl.concat([totals, part]), keys), parts)
+
+
+def _slice_totals(
+    keys: list[str], timezone: str, geo_level: str | None, bids: pl.DataFrame, notices: pl.DataFrame
+) -> pl.DataFrame:
+    events = notices.filter(pl.col("kind").is_in(list(_EVENTS.values())) & pl.col("test").is_null())
+    events = events.with_columns(cost=booked_cost()).unique(["bid_id", "kind"])
+    if geo_level:
+        place = pl.col("metro") if geo_level == "metro" else pl.col("features").struct.field(geo_level)
+        events = events.join(bids.select("bid_id", place=place), on="bid_id", how="left")
+    events = events.with_columns(
+        date=_local_date(pl.col("bid_time"), timezone),
+        # 64 bits of nano-units hold only nine billion, which is little in some currencies.
+        spend=pl.col("cost").fill_null(0).cast(pl.Int128),
+        **{amount: (pl.col("kind") == kind).cast(pl.Int64) for amount, kind in _EVENTS.items()},
+    )
+    return summed(events, keys)
 
 
 def summed(totals: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
@@ -86,9 +96,9 @@ def in_currency(table: pl.DataFrame, *columns: str) -> pl.DataFrame:
     )
 
 
-def local_date(seconds: pl.Expr, config: Config) -> pl.Expr:
+def _local_date(seconds: pl.Expr, timezone: str) -> pl.Expr:
     moments = (seconds * 1000).round().cast(pl.Int64).cast(pl.Datetime("ms", "UTC"))
-    return moments.dt.convert_time_zone(config.server.timezone).dt.date()
+    return moments.dt.convert_time_zone(timezone).dt.date()
 
 
 def _place_schema(geo_level: str | None) -> Mapping[str, object]:

@@ -7,8 +7,7 @@ the block's size and the span of its bids' times, so that a reader can skip it o
 import struct
 import zlib
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 from bidlift.errors import InputError
 
@@ -17,11 +16,11 @@ FORMAT_VERSION = 1
 # Deflate, with an extra field and a header checksum; no time; any system; one subfield, "BL", of 26 bytes.
 _MAGIC = b"\x1f\x8b\x08\x06\0\0\0\0\0\xff\x1e\0BL\x1a\0"
 _FIELDS = struct.Struct("<HIIdd")
-_HEADER_SIZE = len(_MAGIC) + _FIELDS.size + 2
+_HEADER = struct.Struct(f"<{len(_MAGIC)}s{_FIELDS.format[1:]}H")
+_HEADER_SIZE = _HEADER.size
 _PLAIN_GZIP_HEADER_SIZE = 10
 # Below this, starting a compressor takes longer than the write and saves next to nothing.
 _WORTH_COMPRESSING = 400
-_SEARCH_STEP = 1 << 16
 
 
 class Block(NamedTuple):
@@ -43,49 +42,38 @@ def pack(lines: bytes, records: int, first: float, last: float) -> bytes:
     return header + _checksum(header) + body
 
 
-def scan(file: BinaryIO, size: int, on_damage: Callable[[], None]) -> Iterator[Block]:
-    """The blocks in the first ``size`` bytes. A last block cut short, by a crash or a writer, is left out."""
+def scan(content: bytes, name: str, on_damage: Callable[[], None]) -> Iterator[Block]:
+    """The blocks in a file's content. A last block cut short, by a crash or a writer, is left out."""
     offset = 0
+    size = len(content)
     while offset + _HEADER_SIZE <= size:
-        file.seek(offset)
-        header = file.read(_HEADER_SIZE)
-        if not header.startswith(_MAGIC) or _checksum(header[:-2]) != header[-2:]:
+        magic, version, length, records, first, last, checksum = _HEADER.unpack_from(content, offset)
+        if magic != _MAGIC or zlib.crc32(content[offset : offset + _HEADER_SIZE - 2]) & 0xFFFF != checksum:
             on_damage()
-            offset = _next_header(file, offset + 1, size)
+            if (offset := content.find(_MAGIC, offset + 1)) < 0:
+                return
             continue
-        version, length, records, first, last = _FIELDS.unpack_from(header, len(_MAGIC))
         if version > FORMAT_VERSION:
-            raise newer_format(Path(file.name), version)
+            raise newer_format(name, version)
         if offset + length > size:
             return
         yield Block(offset, length, records, first, last)
         offset += max(length, _HEADER_SIZE)
 
 
-def unpack(file: BinaryIO, block: Block) -> bytes | None:
+def unpack(content: bytes, block: Block) -> bytes | None:
     """The block's lines, or None if they fail their checksum."""
-    file.seek(block.offset)
     try:
-        return zlib.decompress(file.read(block.size), wbits=31)
+        return zlib.decompress(content[block.offset : block.offset + block.size], wbits=31)
     except zlib.error:
         return None
 
 
-def newer_format(path: Path, version: int) -> InputError:
+def newer_format(name: str, version: int) -> InputError:
     return InputError(
-        f"{path} is in log format {version}, and this bidlift reads up to {FORMAT_VERSION}. Upgrade bidlift."
+        f"{name} is in log format {version}, and this bidlift reads up to {FORMAT_VERSION}. Upgrade bidlift."
     )
 
 
 def _checksum(header: bytes) -> bytes:
     return (zlib.crc32(header) & 0xFFFF).to_bytes(2, "little")
-
-
-def _next_header(file: BinaryIO, offset: int, size: int) -> int:
-    while offset < size:
-        file.seek(offset)
-        found = file.read(_SEARCH_STEP + len(_MAGIC)).find(_MAGIC)
-        if found >= 0:
-            return offset + found
-        offset += _SEARCH_STEP
-    return size

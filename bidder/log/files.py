@@ -3,6 +3,7 @@
 import os
 import re
 import secrets
+import stat
 import threading
 import time
 from contextlib import suppress
@@ -14,6 +15,8 @@ from bidder.log.records import Stream
 
 HOUR = 3600
 MOST_BYTES = 256 << 20
+CHECK_SECONDS = 0.1
+"""A writer notices within this time that its file was sealed or removed."""
 NAME = re.compile(
     r"(?P<stream>[a-z]+)-(?P<hour>\d{8}T\d\d)-[0-9a-f]+\.v(?P<version>\d+)\.jsonl\.gz", flags=re.ASCII
 )
@@ -22,6 +25,12 @@ _HOUR_FORMAT = "%Y%m%dT%H"
 
 def hour_start(name: str) -> float:
     return datetime.strptime(name, _HOUR_FORMAT).replace(tzinfo=UTC).timestamp()
+
+
+def seal(path: Path) -> None:
+    """Make a file read-only. Its writer, in whichever process, then goes on in a new one."""
+    with suppress(OSError):
+        path.chmod(stat.S_IMODE(path.stat().st_mode) & ~0o222)
 
 
 class RotatingFile:
@@ -41,7 +50,7 @@ class RotatingFile:
     def append(self, block: bytes, latest: float) -> None:
         """Write a block whose newest record is from ``latest``, whole or (with an OSError) not at all."""
         with self._lock:
-            if latest >= self._ends or self._size >= MOST_BYTES or self._was_removed():
+            if latest >= self._ends or self._size >= MOST_BYTES or self._was_taken():
                 self._close()
             descriptor = self._open(latest) if self._descriptor is None else self._descriptor
             try:
@@ -80,13 +89,16 @@ class RotatingFile:
         self._ends = (latest // HOUR + 1) * HOUR
         return self._descriptor
 
-    def _was_removed(self) -> bool:
-        """Whoever frees a full disk may delete the open file, and writes to it would then vanish."""
+    def _was_taken(self) -> bool:
+        """Whether the open file was sealed, or deleted to free a disk, so that writes to it would vanish."""
         now = time.monotonic()
-        if self._descriptor is None or now - self._checked < 0.1:
+        if self._descriptor is None or now - self._checked < CHECK_SECONDS:
             return False
         self._checked = now
-        return not self._path.exists()
+        try:
+            return not self._path.stat().st_mode & stat.S_IWUSR
+        except OSError:
+            return True
 
     def _abandon(self, descriptor: int) -> None:
         with suppress(OSError):

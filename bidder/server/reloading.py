@@ -20,6 +20,8 @@ _RESTART_KEYS = (
     "workers",
     "state",
     "store",
+    "log_archive",
+    "log_archive_seconds",
     "currency",
     "timezone",
     "tls_certificate",

@@ -11,6 +11,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection, wait
 
+from bidder.log.uploader import archiving
 from bidder.server.messages import FINISH_SECONDS, Failed, Ready, Refused, Reloaded, log_to_stderr
 from bidder.server.ports import claim_port
 from bidder.server.reloading import ConfigFile
@@ -51,6 +52,9 @@ def supervise(setup: Setup, file: ConfigFile | None, on_ready: OnReady) -> None:
             setup = replace(
                 setup, signing_key=signing_key(server.state_folder, shared_store=bool(server.store))
             )
+            if server.log_archive:
+                logs = server.state_folder / "log"
+                stack.enter_context(archiving(logs, server.log_archive, server.log_archive_seconds))
         for message in exposure_warnings(setup.config):
             warn(message)
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="bidlift-metrics-"))

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from bidder.export import source
+from bidder.export import slicing
 from tests.support import bidlift
 
 CAMPAIGN = """
@@ -58,5 +58,5 @@ def node(tmp_path):
 
 @pytest.fixture
 def small_slices(monkeypatch):
-    monkeypatch.setattr(source, "SLICE_RECORDS", 300)
-    monkeypatch.setattr(source, "CHUNK_BYTES", 100_000)
+    monkeypatch.setattr(slicing, "SLICE_RECORDS", 300)
+    monkeypatch.setattr(slicing, "BATCH_RECORDS", 250)

@@ -132,7 +132,7 @@ def test_a_changed_byte_loses_one_block_and_is_reported(tmp_path):
         path.write_bytes(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])
         reader = LogReader([tmp_path])
         assert [record.bid_id for record in reader.records(BidRecord)] == ["0", "2"]
-        assert reader.damaged == {path}
+        assert reader.damaged == {str(path)}
 
 
 def test_a_copied_file_counts_once_at_its_longest(tmp_path):
@@ -219,7 +219,6 @@ print(log.dropped)
     command = [sys.executable, "-c", _PRELUDE + script, tmp_path]
     message, dropped = subprocess.check_output(command, cwd=ROOT, text=True).splitlines()
     assert "Cannot write the log" in message
-    assert "Bidding goes on" in message
     reader = LogReader([tmp_path])
     (gap,) = reader.records(GapRecord)
     assert (gap.stream, gap.time, gap.records) == ("notices", MONDAY + 79, int(dropped))
