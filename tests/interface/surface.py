@@ -21,7 +21,7 @@ from tests.support import ROOT, bidlift
 PINNED = Path(__file__).with_name("pinned.txt")
 PYTHON = {
     "analysis.budget": "analyze_campaigns shared_budget_test split_budget_test",
-    "analysis.geo": "analyze_panel design_experiment load_design save_design trimmed_match",
+    "analysis.geo": "analyze_panel design_experiment load_design save_design select_markets trimmed_match",
     "analysis.lift": "sales_lift",
     "analysis.readout": "write_readout",
     "bidder.config": "load_config",
@@ -40,6 +40,9 @@ RUNS = [
     "export auctions --config bidder.toml --out auctions.parquet",
     "geo analyze geo-sales.csv --spend geo-spend.csv --assignment geo-assignment.csv"
     " --test-start 2026-03-02 --test-end 2026-03-29",
+    "geo analyze geo-sales.csv --spend geo-spend.csv --assignment geo-assignment.csv --method ridge"
+    " --test-start 2026-03-02 --test-end 2026-03-29",
+    "geo select geo-pretest.csv --markets 3 --test-days 28 --target-iroas 1 --out selection",
     "geo design geo-pretest.csv --budget 60000 --test-days 28 --target-iroas 1 --simulations 50 --out design",
     "lift households.csv --outcome sales --treatment saw_ad --covariates age,region --method all",
     "lift holdout.csv --outcome sales --treatment assigned --randomised 0.7 --exposure saw_ad",
@@ -106,7 +109,9 @@ def json_keys():
         for line in RUNS:
             words = line.split()
             command = " ".join(words[:2]) if words[0] in ("export", "geo", "models", "rates") else words[0]
-            yield from _keys(f"json {command}", bidlift(*words, "--json").json())
+            answer = bidlift(*words, "--json").json()
+            # The keys of an unpaired test's `weights` are the names of geos.
+            yield from _keys(f"json {command}", answer | ({"weights": None} if "ridge" in words else {}))
 
 
 def serving():

@@ -1,6 +1,7 @@
 """A geo test without pairs, from its checked tables to its conclusions."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from typing import get_args
@@ -17,16 +18,19 @@ from analysis.geo.unpaired import cautions
 from analysis.geo.unpaired.extra_spend import ExtraSpend, extra_spend
 from analysis.geo.unpaired.fit_checks import LEAST_EARLIER_PERIODS, FitChecks, check_fit
 from analysis.geo.unpaired.methods import Method
-from analysis.geo.unpaired.placebos import GeoEffect, estimate_effect, placebo_groups
+from analysis.geo.unpaired.placebos import GeoEffect, estimate_effect, placebo_groups, placebos_needed
 from analysis.geo.unpaired.sample import Sample, take_sample
 from analysis.geo.unpaired.selection.shortlist import randomisation_p_value
 from analysis.geo.unpaired.selection.stored import Selection
+from analysis.geo.unpaired.series import Series
 from analysis.interval import Estimate, Interval, lift_of
 from bidlift.errors import InputError
 from bidlift.report import Result
 
 # Past this many geos, the methods that need an optimiser would take many seconds as cross-checks.
 _MOST_GEOS_TO_OPTIMISE = 400
+# For those methods, placebos times geos squared times periods may come to this: about a second.
+_OPTIMISER_WORK = 2e9
 
 
 @dataclass(frozen=True)
@@ -101,10 +105,7 @@ def analyze_unpaired(
     series, treated = sample.series, sample.rows(experiment.treated)
     _require_enough(experiment, sample)
     groups = placebo_groups(len(series) - len(treated), len(treated), np.random.default_rng(seed))
-    others = get_args(Method) if len(series) <= _MOST_GEOS_TO_OPTIMISE else ("ridge", "tbr")
-    effect, *cross_checks = (
-        estimate_effect(series, treated, one, groups, level) for one in dict.fromkeys([method, *others])
-    )
+    effect, *cross_checks = _by_each_method(series, treated, method, groups, level)
     costs = None if panel.spend is None else panel.spend[sample.geos, : window.measured.stop]
     spend = (
         None if costs is None else extra_spend(costs, window.measured.start, series, treated, groups, level)
@@ -140,6 +141,21 @@ def analyze_unpaired(
             *([cautions.NO_EXACT_TEST] if selection is not None and randomisation is None else []),
         ),
     )
+
+
+def _by_each_method(
+    series: Series, treated: Integers, chosen: Method, groups: Integers, level: float
+) -> Iterator[GeoEffect]:
+    """The chosen one first. Fewer placebos make an interval's width less steady, but it covers as often."""
+    for method in dict.fromkeys([chosen, *get_args(Method)]):
+        count = len(groups)
+        if method in ("synthetic", "sdid"):
+            if method != chosen and len(series) > _MOST_GEOS_TO_OPTIMISE:
+                continue
+            work = _OPTIMISER_WORK if method == chosen else _OPTIMISER_WORK / 4
+            affordable = min(200, int(work / (len(series) ** 2 * series.earlier)))
+            count = max(affordable // 20 * 20 - 1, 19, placebos_needed(level))
+        yield estimate_effect(series, treated, method, groups[:count], level)
 
 
 def _require_enough(experiment: GeoExperiment, sample: Sample) -> None:

@@ -12,8 +12,6 @@ from analysis.geo.unpaired.series import Series
 from analysis.interval import Estimate, Interval
 
 PLACEBOS = 999
-_OPTIMISER_WORK = 2e9
-"""Placebos times geos squared times periods that a method with an optimiser may take: about half a second."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +71,7 @@ def estimate_effect(
     """``groups`` are the placebos, as positions among the untreated geos."""
     real = fit_groups(series, treated[None], method)
     # The treated geos are taken out first, so that their effect cannot widen their own interval.
-    placebos = fit_groups(
-        series.without(treated), groups[: _affordable(series, method, confidence_level)], method
-    )
+    placebos = fit_groups(series.without(treated), groups, method)
     size, actual = series.means[treated].sum(), series.response[treated].sum(axis=0)
     rescaled = placebos.gaps[:, series.earlier :] * (size * real.scales / placebos.scales)[:, None]
     weights = -real.contrasts[0]
@@ -90,14 +86,6 @@ def estimate_effect(
         placebo_misfits=placebos.gaps[:, : series.earlier].std(axis=1),
         confidence_level=confidence_level,
     )
-
-
-def _affordable(series: Series, method: Method, confidence_level: float) -> int | None:
-    """Fewer placebos make the interval's width less steady, but cover as often."""
-    if method in ("ridge", "tbr"):
-        return None
-    count = min(200, int(_OPTIMISER_WORK / (len(series) ** 2 * series.earlier)))
-    return max(count // 20 * 20 - 1, 39, placebos_needed(confidence_level))
 
 
 def placebo_groups(controls: int, treated: int, rng: np.random.Generator) -> Integers:
