@@ -28,9 +28,14 @@ def verdicts(result: BudgetAnalysis) -> dict[str, BudgetResult]:
     return {goal: one.result for goal, one in result.looks.items() if one.result is not None}
 
 
+def verdict_level(result: BudgetAnalysis) -> str:
+    levels = (looks.level(one.look) for one in result.looks.values())
+    return f"{next(levels, f'{100 * result.confidence_level:g}%')} interval"
+
+
 def conclusion(result: BudgetAnalysis) -> str:
     if not result.looks:
-        return _findings(result, f"{100 * result.confidence_level:g}% interval")
+        return _findings(result)
     every = [one.look for one in result.looks.values()]
     look = every[0]
     if not look.number:
@@ -40,12 +45,12 @@ def conclusion(result: BudgetAnalysis) -> str:
             f"This table gives no verdict at look {look.number} of {look.of}, which ends on {look.through}."
         )
     advice = looks.advice(look, is_clear=all(one.is_clear for one in every), has_faults=bool(result.faults))
-    return f"{looks.heading(look)} {_findings(result, f'{looks.level(look)} interval')} {advice}".rstrip()
+    return f"{looks.heading(look)} {_findings(result)} {advice}".rstrip()
 
 
-def _findings(result: BudgetAnalysis, level: str) -> str:
+def _findings(result: BudgetAnalysis) -> str:
     goals = verdicts(result)
-    findings = [_finding(goal, one, level) for goal, one in goals.items()]
+    findings = [_finding(goal, one, verdict_level(result)) for goal, one in goals.items()]
     findings += [f"{goal} has no estimate" for goal in (*result.goals, *result.skipped) if goal not in goals]
     if any(isinstance(one, SplitBudgetResult) and not one.balanced for one in goals.values()):
         opening = "With spends unbalanced, which biases the comparison"

@@ -6,7 +6,7 @@ from functools import partial
 
 from analysis.budget.analyze import BudgetAnalysis
 from analysis.budget.chasing import chasing_risk
-from analysis.budget.conclusion import change, changes, conclusion, verdicts
+from analysis.budget.conclusion import change, changes, conclusion, verdict_level, verdicts
 from analysis.budget.estimators import (
     LOPSIDED,
     BudgetResult,
@@ -149,12 +149,13 @@ def _look_tables(result: BudgetAnalysis) -> list[Table]:
 
 
 def _plots(result: BudgetAnalysis) -> Iterator[Plot]:
-    yield Plot(
-        "Change in cost, test against control",
-        partial(draw_changes, result.goals),
-        f"Each bar is a {_level(result)}. One that crosses zero shows no clear difference.",
-        height=max(3.3, forest_height(len(result.goals))),
-    )
+    if goals := verdicts(result):
+        yield Plot(
+            "Change in cost, test against control",
+            partial(draw_changes, goals),
+            f"Each bar is a {verdict_level(result)}. One that crosses zero shows no clear difference.",
+            height=max(3.3, forest_height(len(goals))),
+        )
     for goal, one in result.goals.items():
         largest = f", for the {MOST_POINTS} largest" if len(one.campaigns) > MOST_POINTS else ""
         caption = f"One point a campaign{largest}."

@@ -68,7 +68,7 @@ def note(look: Look) -> str:
 def table(looks: Mapping[str, Look], what: str, show: Callable[[float], str]) -> Table:
     first = next(iter(looks.values()))
     rows = [
-        [name, show(look.estimate), interval_text(*look.interval, show) if look.is_bounded else "none"]
+        [name, show(look.estimate), interval_text(*look.interval, show) if look.is_bounded else "–"]
         for name, look in looks.items()
     ]
     title = f"Look {first.number} of {first.of}" if first.number else "Before the first look"

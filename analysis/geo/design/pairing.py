@@ -20,6 +20,21 @@ def pairings(blocks: Floats, method: Pairing, counts: Sequence[int]) -> Iterator
     return optimal_pairs(distance, counts)
 
 
+def quick_pairs(blocks: Floats, method: Pairing, count: int) -> Integers:
+    """As `pairings` for one count, but several times faster and not sure to be the very best.
+
+    It tries no pair that is over twice as long as the longest of the neighbours in size.
+    """
+    distance = distances(blocks)
+    (ranked,) = rank_pairs(distance, blocks.sum(axis=1), [count])
+    if method == "rank":
+        return ranked
+    lengths = _lengths(distance)
+    reach = 2 * lengths[ranked[0], ranked[1]].max()
+    geos = np.flatnonzero((lengths <= reach).sum(axis=1) > 1)
+    return _closest_first(geos[_match(lengths[np.ix_(geos, geos)], count, reach)], distance)
+
+
 def distances(totals: Floats) -> Floats:
     """(4.1) between every two geos, from a row of block totals for each."""
     return np.array([np.sqrt(np.square(totals - row).sum(axis=1)) for row in totals])
@@ -32,7 +47,7 @@ def optimal_pairs(distance: Floats, counts: Sequence[int]) -> Iterator[Integers]
     be found among the geos of any larger best matching. And each further pair adds more to the total than
     the one before, so no pair is longer than what the last step down saved for each pair that it dropped.
     """
-    lengths = np.rint(distance / (distance.max() or 1) * _LONGEST).astype(np.int64)
+    lengths = _lengths(distance)
     geos, reach = np.arange(len(lengths)), math.inf
     above: tuple[int, int] | None = None
     for count in counts:
@@ -49,6 +64,10 @@ def rank_pairs(distance: Floats, sizes: Floats, counts: Sequence[int]) -> Iterat
     neighbours = np.argsort(sizes, kind="stable")[: len(sizes) // 2 * 2].reshape(-1, 2).T
     pairs = _closest_first(np.sort(neighbours, axis=0), distance)
     return (pairs[:, :count] for count in counts)
+
+
+def _lengths(distance: Floats) -> Integers:
+    return np.asarray(np.rint(distance / (distance.max() or 1) * _LONGEST), dtype=np.int64)
 
 
 def _match(lengths: Integers, count: int, reach: float) -> Integers:

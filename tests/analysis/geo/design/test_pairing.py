@@ -8,7 +8,7 @@ from scipy import optimize
 from scipy.spatial.distance import cdist
 
 from analysis.geo.design.candidates import pair_counts
-from analysis.geo.design.pairing import distances, optimal_pairs, rank_pairs
+from analysis.geo.design.pairing import distances, optimal_pairs, quick_pairs, rank_pairs
 
 
 def least_total(distance, count):
@@ -62,3 +62,13 @@ def test_counts_are_spaced_out_only_for_very_many_geos():
     assert pair_counts(501, None) == list(range(250, 9, -1))
     assert pair_counts(1000, None) == list(range(500, 9, -10))
     assert pair_counts(1000, 487) == [500, 490, 487]
+
+
+@pytest.mark.parametrize("count", [5, 14, 20])
+def test_quick_pairs_are_about_as_close_as_the_best(count):
+    rng = np.random.default_rng(count)
+    blocks = rng.lognormal(0, 1, (41, 1)) * rng.normal(1, 0.1, (41, 6))
+    distance, quick = distances(blocks), quick_pairs(blocks, "optimal", count)
+    (best,) = optimal_pairs(distance, [count])
+    assert len(set(quick.ravel())) == 2 * count
+    assert distance[*quick].sum() <= 1.01 * distance[*best].sum()

@@ -65,3 +65,10 @@ def test_a_quiet_evaluation_period_does_not_make_the_promise():
     usual, found = design(pairs=12).chosen, design(quiet, pairs=12).chosen
     assert found.rmse == pytest.approx(usual.rmse / 10)
     assert found.minimum_detectable_iroas > 0.7 * usual.minimum_detectable_iroas
+
+
+def test_a_growing_business_is_promised_what_its_present_size_allows():
+    weeks_ago = (pl.col("date").max() - pl.col("date")).dt.total_days() / 7
+    growing = PANEL.with_columns(response=pl.col("response") * 0.7**weeks_ago)
+    recent = design(PANEL.with_columns(response=pl.col("response") * 0.72), pairs=12).chosen
+    assert design(growing, pairs=12).chosen.minimum_detectable_iroas > 0.85 * recent.minimum_detectable_iroas
