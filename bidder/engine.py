@@ -133,7 +133,7 @@ class Engine:
         if self._banker.halted:
             auction.reason = "store"
             return []
-        places = [running.assigner.assign(request) for running in active.running]
+        places = [running.assigner.assign(request) for running in active.running] if active.running else []
         values, appraiser = active.values(places)
         leaders = None if places else active.leaders
         matches = active.matcher.match(request, auction.exchange, values, now, None, leaders, (), appraiser)
@@ -204,7 +204,7 @@ class Engine:
                 auction.reason = "unbilled"
                 return False
             local_budget = self._banker.local_budget(ticket.account)
-            win_seconds = match.rendition.exchange.win_notice(match.media)
+            win_seconds = match.rendition.win_seconds
             lease = (
                 local_budget.reserve(ticket.reserved, match.hold, now, win_seconds) if local_budget else None
             )

@@ -3,7 +3,7 @@ look-ups and ANDs however many campaigns there are.
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Generic, TypeVar
 
 Key = TypeVar("Key", bound=Hashable)
@@ -24,6 +24,20 @@ class Index(dict[Key, int]):
         return ads
 
 
+class Memo(dict[Key, int]):
+    """The ads for each key met lately. Callers keep the keys short, and it starts over when it is full."""
+
+    def __init__(self, work_out: Callable[[Key], int], most: int) -> None:
+        self._work_out = work_out
+        self._most = most
+
+    def __missing__(self, key: Key) -> int:
+        if len(self) >= self._most:
+            self.clear()
+        self[key] = ads = self._work_out(key)
+        return ads
+
+
 class Needs(Generic[Key]):
     """Ads with several needs, all of which a request must meet. Any of a need's keys meets it."""
 
@@ -31,6 +45,8 @@ class Needs(Generic[Key]):
         # The nth entry holds every ad's nth need.
         self._needs: list[Index[Key]] = []
         self._needy: list[int] = []
+        self.ads = 0
+        """The ads that need anything."""
 
     def add(self, needs: Iterable[Iterable[Key]], ad: int) -> None:
         for position, keys in enumerate(needs):
@@ -39,11 +55,7 @@ class Needs(Generic[Key]):
                 self._needy.append(0)
             self._needs[position].add(keys, ad)
             self._needy[position] |= ad
-
-    @property
-    def ads(self) -> int:
-        """The ads that need anything."""
-        return self._needy[0] if self._needy else 0
+            self.ads |= ad
 
     def unmet(self, offered: Iterable[Key]) -> int:
         keys = set(offered)

@@ -47,6 +47,8 @@ REASONS = (
     "billing_id",
 )
 
+_STAGES = {reason: stage for stage, reason in enumerate(REASONS)}
+
 # Up to this many, a loop is quicker than NumPy's calls.
 _FEW_ADS = 8
 _MOST_LEADERS = 4096
@@ -61,13 +63,15 @@ class _Call(msgspec.Struct, gc=False):
     now: float
     currency: str
     rate: float
-    unblocked: int
+    interested: int
     taken: list[Match]
     """What we bid on the request so far."""
     leaders: dict[int, int]
     """The most valuable campaign in each set of ads met so far. Most deals admit the same set."""
     appraiser: Appraiser | None
     dsa: DsaRequest | None
+    unblocked: int | None = None
+    """The ads that the seller's lists leave, once an impression has needed to know."""
     refused: int | None = None
     """The ads that may not track this user, once an impression has needed to know."""
 
@@ -159,15 +163,15 @@ class Matcher:
             leaders = {}
         elif len(leaders) > _MOST_LEADERS:
             leaders.clear()
-        unblocked = self._blocks.allowed(request, ads)
         dsa = request.regs.ext.dsa if request.regs and request.regs.ext else None
-        call = _Call(request, values, index, now, *money, unblocked, [*beside], leaders, appraiser, dsa)
+        currency, rate = money
+        call = _Call(request, values, index, now, currency, rate, ads, [*beside], leaders, appraiser, dsa)
         reason = REASONS[0]
         for imp in request.imp:
             if only_imp is None or imp.id == only_imp:
                 offer = self._best_for_impression(call, imp, ads)
                 if isinstance(offer, str):
-                    reason = max(reason, offer, key=REASONS.index)
+                    reason = offer if _STAGES[offer] > _STAGES[reason] else reason
                 else:
                     self._take(offer, call, imp, ads if only_imp is None else 0)
         matches = call.taken[len(beside) :] if beside else call.taken
@@ -183,17 +187,23 @@ class Matcher:
             offer = self._best_for_impression(call, imp, further)
 
     def _best_for_impression(self, call: _Call, imp: Imp, ads: int) -> _Offer | str:
-        pmp, ext, exchange = imp.pmp, imp.ext, call.exchange
+        pmp = imp.pmp
         if imp.unreadable or (pmp and pmp.unreadable) or (imp.qty and imp.qty.unreadable):
             return "unreadable"
         if not pmp and not (ads := ads & self._targeting.open_auction):
             return "no_campaign"
-        if not (ads := self._slots.fitting(imp, ads, exchange.settings.interstitial_fill)):
+        if not (ads := self._slots.fitting(imp, ads, call.exchange.settings.interstitial_fill)):
             return "no_creative"
+        return self._best_of_fitting(call, imp, ads)
+
+    def _best_of_fitting(self, call: _Call, imp: Imp, ads: int) -> _Offer | str:
+        ext, exchange = imp.ext, call.exchange
         if not (ads := ads & exchange.accepted):
             return "requirements"
         if ext and (ext.excluded_creatives or ext.unreadable):
             ads &= ~exchange.excluded(ext)
+        if call.unblocked is None:
+            call.unblocked = self._blocks.allowed(call.request, call.interested)
         if not (ads := ads & call.unblocked):
             return "blocked"
         if imp.secure and not (ads := ads & exchange.secure):
@@ -354,5 +364,5 @@ def _billed_to(billing_id: str | None, offer: _Offer | str) -> _Offer | str:
 
 def _better(first: _Offer | str, second: _Offer | str) -> _Offer | str:
     if isinstance(first, str):
-        return max(first, second, key=REASONS.index) if isinstance(second, str) else second
+        return first if isinstance(second, str) and _STAGES[second] <= _STAGES[first] else second
     return second if not isinstance(second, str) and second.rank() > first.rank() else first

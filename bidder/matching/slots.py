@@ -26,7 +26,6 @@ class SlotIndex:
             by_format[ad.creative.format].append((bit, ad))
             self._by_attribute.add(ad.creative.attributes, bit)
             self._apis.add(([api] for api in ad.creative.apis), bit)
-        self._needing_apis = self._apis.ads
         self._banners = _Banners(by_format["banner"])
         self.videos = _Players(by_format["video"])
         self.audios = _Players(by_format["audio"])
@@ -34,8 +33,9 @@ class SlotIndex:
 
     def fitting(self, imp: Imp, ads: int, interstitial_fill: float) -> int:
         fit = 0
-        if imp.banner:
-            banners = self._banners.fitting(imp.banner, interstitial_fill if imp.instl else 1)
+        if imp.banner and (
+            banners := self._banners.fitting(imp.banner, interstitial_fill if imp.instl else 1)
+        ):
             fit = self._permitted(imp.banner, banners)
         if imp.video and ads & self.videos.ads:
             fit |= self._permitted(imp.video, self.videos.fitting(imp.video))
@@ -50,7 +50,7 @@ class SlotIndex:
             return 0
         if media.battr and self._by_attribute:
             ads &= ~self._by_attribute.any_of(media.battr)
-        if ads & self._needing_apis:
+        if ads & self._apis.ads:
             ads &= ~self._apis.unmet(media.api)
         return ads
 
@@ -92,9 +92,9 @@ class _Banners:
             elif size.wratio > 0 and size.hratio > 0:
                 shaped = self._by_ratio.get(_ratio(size.wratio, size.hratio), 0)
                 ads |= shaped & self._widths.between(size.wmin, 0)
-        if banner.btype:
+        if ads and banner.btype:
             ads &= ~self._by_type.any_of(banner.btype)
-        if banner.mimes:
+        if banner.mimes and ads & self._mimes.ads:
             ads &= ~self._mimes.unmet(map(names.mime, banner.mimes))
         return ads
 

@@ -1,15 +1,17 @@
 """What the campaigns ask of a request."""
 
 from collections.abc import Callable, Iterable, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from bidder import names
 from bidder.config import Targeting
-from bidder.matching.masks import Index
+from bidder.matching.masks import Index, Memo
 from bidder.openrtb.features import domain_of
 from bidder.openrtb.request import BidRequest
 
-Keys = Callable[[BidRequest], Sequence[object]]
+# For each setting. With 10,000 creatives, a full memo takes about 6 MB.
+_MOST_REMEMBERED = 4096
 
 
 def _keys_of_region(text: str) -> Iterable[object]:
@@ -19,33 +21,38 @@ def _keys_of_region(text: str) -> Iterable[object]:
     return [code if region == code else (names.country(code.partition("-")[0]), region)]
 
 
-def _domain_keys(request: BidRequest) -> Sequence[object]:
+def _domain(request: BidRequest) -> str | tuple[str]:
+    """A bundle comes in a tuple, to tell it from a site of the same name."""
     domain = domain_of(request)[: names.LONGEST]
+    return (domain,) if request.app and request.app.bundle[: names.LONGEST] == domain else domain
+
+
+def _domain_keys(domain: str | tuple[str]) -> Sequence[object]:
     # A bundle is a domain backwards, so its tail is no parent.
-    is_bundle = request.app and request.app.bundle[: names.LONGEST] == domain
-    return (names.host(domain),) if is_bundle else names.host_and_parents(domain)
+    return names.host_and_parents(domain) if isinstance(domain, str) else (names.host(domain[0]),)
 
 
-def _system_keys(request: BidRequest) -> Sequence[object]:
-    return (request.device and names.operating_system(request.device.os[: names.LONGEST]),)
+class _Setting(NamedTuple):
+    keys_of_entry: Callable[[Any], Iterable[object]]
+    value_of: Callable[[BidRequest], object]
+    """All that the setting reads of a request."""
+    keys_of_value: Callable[[Any], Sequence[object]] = lambda value: (value,)
 
 
-# For each setting: the keys of one of its entries, and the keys that a request has.
-_SETTINGS: dict[str, tuple[Callable[[Any], Iterable[object]], Keys]] = {
-    "countries": (lambda entry: [names.country(entry)], lambda request: (request.country,)),
-    "regions": (_keys_of_region, lambda request: (request.region, (request.country, request.region))),
-    "metros": (lambda entry: [str(entry).strip()], lambda request: (request.metro,)),
-    "domains": (names.spellings, _domain_keys),
-    "device_types": (names.device_types, lambda request: (request.device and request.device.devicetype,)),
-    "operating_systems": (lambda entry: [names.operating_system(entry)], _system_keys),
+_SETTINGS = {
+    "countries": _Setting(lambda entry: [names.country(entry)], attrgetter("country")),
+    "regions": _Setting(_keys_of_region, attrgetter("country", "region"), lambda place: (place[1], place)),
+    "metros": _Setting(lambda entry: [str(entry).strip()], attrgetter("metro")),
+    "domains": _Setting(names.spellings, _domain, _domain_keys),
+    "device_types": _Setting(
+        names.device_types, lambda request: request.device and request.device.devicetype
+    ),
+    "operating_systems": _Setting(
+        lambda entry: [names.operating_system(entry)],
+        lambda request: request.device and request.device.os[: names.LONGEST],
+        lambda system: (system and names.operating_system(system),),
+    ),
 }
-
-
-class _Dimension(NamedTuple):
-    keys_of: Keys
-    indifferent: int
-    wanted: Index[object]
-    barred: Index[object]
 
 
 class TargetingIndex:
@@ -62,27 +69,28 @@ class TargetingIndex:
             if not targeting.deals:
                 self._any_deal |= ads if targeting.inventory != "open" else 0
                 self.open_auction |= ads if targeting.inventory != "deals" else 0
-        dimensions = (_dimension(setting, campaigns) for setting in _SETTINGS)
-        self._dimensions = [one for one in dimensions if one.wanted or one.barred]
+        self._dimensions = [
+            (setting.value_of, admitted)
+            for name, setting in _SETTINGS.items()
+            if (admitted := _admitted_by(name, campaigns)) is not None
+        ]
 
     def at_exchange(self, exchange: str) -> int:
         return self._by_exchange[exchange]
 
     def interested(self, request: BidRequest, exchange: str) -> int:
         ads = self._by_exchange[exchange]
-        for keys_of, indifferent, wanted, barred in self._dimensions:
-            keys = keys_of(request)
-            ads &= indifferent | wanted.any_of(keys)
-            if barred:
-                ads &= ~barred.any_of(keys)
+        for value_of, admitted in self._dimensions:
+            ads &= admitted[value_of(request)]
         return ads
 
     def in_deal(self, deal: str) -> int:
         return self._any_deal | self._by_deal.get(deal, 0)
 
 
-def _dimension(setting: str, campaigns: Sequence[tuple[Targeting, int]]) -> _Dimension:
-    keys_of_entry, keys_of_request = _SETTINGS[setting]
+def _admitted_by(setting: str, campaigns: Sequence[tuple[Targeting, int]]) -> Memo[object] | None:
+    """The ads that the setting admits for each value in a request. None if no campaign has the setting."""
+    keys_of_entry, _, keys_of_value = _SETTINGS[setting]
     indifferent = 0
     wanted = Index[object]()
     barred = Index[object]()
@@ -93,4 +101,12 @@ def _dimension(setting: str, campaigns: Sequence[tuple[Targeting, int]]) -> _Dim
             wanted.add(keys_of_entry(entry), ads)
         for entry in getattr(targeting, f"exclude_{setting}", ()):
             barred.add(keys_of_entry(entry), ads)
-    return _Dimension(keys_of_request, indifferent, wanted, barred)
+
+    def admitted(value: object) -> int:
+        ads = indifferent
+        keys = keys_of_value(value)
+        if named := wanted.any_of(keys):
+            ads |= named
+        return ads & ~barred.any_of(keys) if barred else ads
+
+    return Memo(admitted, _MOST_REMEMBERED) if wanted or barred else None

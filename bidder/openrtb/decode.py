@@ -1,6 +1,10 @@
 """Bytes to a `BidRequest`. A well-formed one takes one typed pass; the rest goes through `lenient`."""
 
+import re
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import TypeVar
 
 import msgspec
@@ -25,7 +29,10 @@ from bidder.openrtb.request import (
 PartT = TypeVar("PartT", bound=Part)
 
 _LONGEST_PLACE = 32
+# Some exchanges quote these flags in every request, and the lenient reader takes ten times as long.
+_QUOTED_FLAG = re.compile(rb'"(gdpr|coppa|dnt|lmt)": ?"([01])"')
 _REQUEST = msgspec.json.Decoder(BidRequest)
+_TRANSCODED = msgspec.msgpack.Decoder(BidRequest)
 _NATIVE = msgspec.json.Decoder(NativeRequest)
 
 
@@ -36,10 +43,30 @@ def decode_json(body: bytes) -> BidRequest:
 
 def decode_protobuf(body: bytes) -> BidRequest:
     """Raises MalformedRequest, and nothing else."""
+    if (packed := _transcoder()(body)) is not None:
+        try:
+            request = _TRANSCODED.decode(packed)
+        except (msgspec.DecodeError, UnicodeError):
+            pass
+        else:
+            return _finished(request)
     try:
         return from_message(openrtb_pb2.BidRequest.FromString(body))
     except DecodeError:
         raise MalformedRequest("the body is not a protobuf BidRequest") from None
+
+
+def compile_decoder() -> None:
+    """A server calls this before it takes its first request."""
+    _transcoder()(b"")
+
+
+@cache
+def _transcoder() -> Callable[[bytes], bytearray | None]:
+    # Not at the top, since commands that decode nothing would wait for numba.
+    from bidder.openrtb.transcode import as_msgpack
+
+    return as_msgpack
 
 
 def from_message(message: openrtb_pb2.BidRequest) -> BidRequest:
@@ -53,14 +80,15 @@ def from_message(message: openrtb_pb2.BidRequest) -> BidRequest:
 
 
 def native_request(native: Native) -> NativeRequest | None:
-    """The request inside a native object, which is only parsed when a native creative could bid."""
+    """The request inside a native object, which is parsed once, and only if a native creative could bid."""
     inner = native.request_native or native.request
     if not isinstance(inner, str):
         return inner
     try:
-        return _from_json(inner.encode(), _NATIVE, NativeRequest)
+        native.request = _from_json(inner.encode(), _NATIVE, NativeRequest)
     except MalformedRequest:
         return None
+    return native.request
 
 
 def _from_json(body: bytes, decoder: "msgspec.json.Decoder[PartT]", kind: type[PartT]) -> PartT:
@@ -68,7 +96,11 @@ def _from_json(body: bytes, decoder: "msgspec.json.Decoder[PartT]", kind: type[P
     try:
         return decoder.decode(body)
     except (msgspec.DecodeError, UnicodeError):
-        return lenient.read(lenient.parse_json(body), kind)
+        unquoted = _QUOTED_FLAG.sub(lambda found: b'"%s":%s' % found.groups(), body)
+    if len(unquoted) < len(body):
+        with suppress(msgspec.DecodeError, UnicodeError):
+            return decoder.decode(unquoted)
+    return lenient.read(lenient.parse_json(body), kind)
 
 
 def _finished(request: BidRequest) -> BidRequest:
@@ -87,12 +119,18 @@ def _finished(request: BidRequest) -> BidRequest:
 
 
 def _check_impressions(imps: tuple[Imp, ...]) -> None:
-    if sum(len(imp.pmp.deals) for imp in imps if imp.pmp) > MAX_DEALS:
-        raise MalformedRequest(f"the request has more than {MAX_DEALS:,} deals")
-    # A bid could not say which of two impressions with one id it is for.
-    counts = Counter(imp.id for imp in imps)
+    deals = 0
+    ids = {""}
     for imp in imps:
-        imp.unreadable |= not imp.id or counts[imp.id] > 1
+        deals += len(imp.pmp.deals) if imp.pmp else 0
+        ids.add(imp.id)
+    if deals > MAX_DEALS:
+        raise MalformedRequest(f"the request has more than {MAX_DEALS:,} deals")
+    if len(ids) <= len(imps):
+        # A bid could not say which of two impressions with one id it is for.
+        counts = Counter(imp.id for imp in imps)
+        for imp in imps:
+            imp.unreadable |= not imp.id or counts[imp.id] > 1
 
 
 def _locate(request: BidRequest) -> None:

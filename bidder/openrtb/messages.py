@@ -10,15 +10,15 @@ from bidder.generated import openrtb_pb2
 from bidder.openrtb.request import MAX_OBJECTS, BidRequest, MalformedRequest
 
 # For each field that is read: its JSON name, its shape, and the plan for a message inside it.
-_Plan = dict[FieldDescriptor, tuple[str, int, Any]]
-_VALUE, _OBJECT, _VALUES, _FLAG, _MORE, _OBJECTS = range(6)
+Plan = dict[FieldDescriptor, tuple[str, int, Any]]
+_VALUE, _OBJECT, _VALUES, _FLAG, _MORE, _OBJECTS, LIST_OF_ONE = range(7)
 
 
 def as_json(message: openrtb_pb2.BidRequest) -> dict[str, Any]:
-    return _fields(message, _PLAN, [MAX_OBJECTS])
+    return _fields(message, PLAN, [MAX_OBJECTS])
 
 
-def _fields(message: Message, plan: _Plan, objects_left: list[int]) -> dict[str, Any]:
+def _fields(message: Message, plan: Plan, objects_left: list[int]) -> dict[str, Any]:
     fields = {}
     for field, value in message.ListFields():
         if field in plan:
@@ -29,6 +29,8 @@ def _fields(message: Message, plan: _Plan, objects_left: list[int]) -> dict[str,
                 fields[name] = _fields(value, inner, objects_left)
             elif shape == _VALUES:
                 fields[name] = value[:]
+            elif shape == LIST_OF_ONE:
+                fields[name] = [value]
             elif shape == _FLAG:
                 fields[name] = int(value)
             elif shape == _MORE:
@@ -41,9 +43,9 @@ def _fields(message: Message, plan: _Plan, objects_left: list[int]) -> dict[str,
     return fields
 
 
-def _plan(message: Any, struct: inspect.StructType) -> _Plan:
+def _plan(message: Any, struct: inspect.StructType) -> Plan:
     read = {field.name: field.type for field in struct.fields}
-    plan: _Plan = {}
+    plan: Plan = {}
     for field in message.fields:
         # Google's extension holds what its JSON has under `ext`, and may come after the IAB's `ext`.
         name = "ext" if field.name == "google" else field.name
@@ -54,6 +56,8 @@ def _plan(message: Any, struct: inspect.StructType) -> _Plan:
             plan[field] = name, shape, _plan(field.message_type, _struct_in(read[name]))
         elif field.is_repeated:
             plan[field] = name, _VALUES, None
+        elif isinstance(read[name], inspect.VarTupleType):
+            plan[field] = name, LIST_OF_ONE, None
         else:
             plan[field] = name, _FLAG if field.type == field.TYPE_BOOL else _VALUE, None
     return plan
@@ -65,4 +69,4 @@ def _struct_in(kind: inspect.Type) -> inspect.StructType:
     return next(one for one in options if isinstance(one, inspect.StructType))
 
 
-_PLAN = _plan(openrtb_pb2.BidRequest.DESCRIPTOR, _struct_in(inspect.type_info(BidRequest)))
+PLAN = _plan(openrtb_pb2.BidRequest.DESCRIPTOR, _struct_in(inspect.type_info(BidRequest)))

@@ -38,6 +38,7 @@ class Rendition:
         self.queries = queries
         self.notice_urls = exchange.notice_urls(media)
         self.bill_on_win = exchange.bills_on(media) == "win"
+        self.win_seconds = exchange.win_notice(media)
         self.by_url = ad.vast is not None and exchange.vast == "url"
         """Whether the bid names its VAST by a URL, in place of holding it."""
         self._adds_bill = exchange.bills_on(media) == "markup" and "{bill_url}" not in creative.markup

@@ -68,7 +68,7 @@ class Currencies:
 
     def for_response(self, request: BidRequest) -> tuple[str, float] | None:
         """The currency to bid in, and its rate: our own if allowed, else the first that has a rate."""
-        if self._own in request.cur:
+        if self._own in (request.cur or ("USD",)):
             return self._own, 1.0
         for currency in request.cur or ("USD", request.imp[0].bidfloorcur):
             if rate := self.rate(currency):

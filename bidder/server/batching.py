@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 Job = TypeVar("Job")
 
 # Larger batches save no more time, and the first request in one waits for the last.
-MAX_BATCH = 32
+MAX_BATCH = 64
 
 
 class LoopBatcher(Generic[Job]):

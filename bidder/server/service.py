@@ -11,6 +11,7 @@ from bidder.log import LogWriter
 from bidder.matching import REASONS
 from bidder.model import Policy
 from bidder.money import Banker, open_store
+from bidder.openrtb.decode import compile_decoder
 from bidder.registry import ModelWatcher, RateWatchers, configured_policy
 from bidder.server.setup import Setup, public_url
 from bidder.server.shading import Shader
@@ -57,6 +58,7 @@ class Service:
             self._open_engine(setup, setup.signing_key, resources)
 
     def _open_engine(self, setup: Setup, key: bytes, resources: ExitStack) -> None:
+        compile_decoder()
         server = setup.config.server
         log = self._log = LogWriter(server.state_folder / "log", on_error=partial(report_fault, "log"))
         resources.callback(log.close)

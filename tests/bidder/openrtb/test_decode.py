@@ -6,7 +6,7 @@ import msgspec
 import pytest
 
 from bidder.generated import openrtb_pb2
-from bidder.openrtb import MalformedRequest, decode_json, decode_protobuf, features_of
+from bidder.openrtb import BidRequest, MalformedRequest, decode_json, decode_protobuf, features_of, lenient
 from tests.bidder.openrtb.bidding import as_message, banner_request, first_bid, golden_bidder
 
 CLEAN = {
@@ -239,3 +239,11 @@ def test_long_features_are_cut():
     request = banner_request({"tagid": long}, site={"domain": long, "publisher": {"id": long}}, device=device)
     assert max(map(len, features(request).values())) == 128
     assert first_bid(golden_bidder().json(request))["cid"] == "wine"
+
+
+@pytest.mark.parametrize("flag", ["0", "1", "2", "yes"])
+def test_quoted_flags_are_read_as_the_lenient_reader_reads_them(flag):
+    fields = {"regs": {"coppa": flag, "ext": {"gdpr": flag}}, "device": {"dnt": flag, "os": '"lmt":"1"'}}
+    body = json.dumps(banner_request(**fields)).encode()
+    request, expected = decode_json(body), lenient.read(lenient.parse_json(body), BidRequest)
+    assert (request.regs, request.device) == (expected.regs, expected.device)

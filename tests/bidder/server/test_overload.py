@@ -10,7 +10,7 @@ from tests.support import eventually
 
 
 def test_a_flood_is_shed_and_counted_and_its_connections_stay_open(tmp_path):
-    (tmp_path / "bidder.toml").write_text(settings())
+    (tmp_path / "bidder.toml").write_text(settings(exchange="[exchanges.google]\nprofile = 'google'"))
     body = json.dumps(banner_request(tmax=60_000))
     with RunningServer("--config", tmp_path / "bidder.toml") as server, ExitStack() as stack:
         links = [stack.enter_context(closing(http.client.HTTPConnection(server.http))) for _ in range(800)]
@@ -21,12 +21,22 @@ def test_a_flood_is_shed_and_counted_and_its_connections_stay_open(tmp_path):
                     response.read()
                     yield response.status
 
-        def flood():
+        def send_at_once(exchange, body):
             # A worker that is stopped finds all the requests waiting when it goes on.
             worker.suspend()
             for link in links:
-                link.request("POST", "/openrtb/demo", body)
+                link.request("POST", f"/openrtb/{exchange}", body)
             worker.resume()
+
+        def flood_google():
+            send_at_once("google", json.dumps(banner_request(tmax=60_000, floor=99)))
+            for link in links:
+                answer = json.load(link.getresponse())
+                assert (answer["id"], list(answer["ext"])) == ("r1", ["processing_time_ms"])
+            return server.metric("bidlift_no_bids_total", exchange="google", reason="overload")
+
+        def flood():
+            send_at_once("demo", body)
             answers.update(statuses(links))
             return answers[204]
 
@@ -42,6 +52,7 @@ def test_a_flood_is_shed_and_counted_and_its_connections_stay_open(tmp_path):
         for link in links[-20:]:
             link.request("POST", "/openrtb/demo", body)
             assert list(statuses([link])) == [200]
+        eventually(flood_google)
 
 
 def test_flushed_jobs_are_done_at_once_and_only_once():
