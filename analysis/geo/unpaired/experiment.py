@@ -111,7 +111,9 @@ def analyze_unpaired(
         None if costs is None else extra_spend(costs, window.measured.start, series, treated, groups, level)
     )
     checks, names = check_fit(series, treated, groups), [panel.geos[at] for at in sample.geos]
-    randomisation = None if selection is None else _randomisation_test(selection, sample, names)
+    # Limits that leave one group leave nothing to chance.
+    lottery = selection if selection is not None and len(selection.shortlist) > 1 else None
+    randomisation = None if lottery is None else _randomisation_test(lottery, sample, names)
     if planned_end is None and selection is not None:
         planned_end = _designed_end(selection, panel.calendar, window)
     controls = sorted(np.setdiff1d(np.arange(len(series)), treated), key=lambda at: -abs(effect.weights[at]))
@@ -138,7 +140,7 @@ def analyze_unpaired(
             *cautions.backtest_warnings(checks, panel.calendar),
             *cautions.spend_warnings(spend, experiment),
             *cautions.disagreements(effect, cross_checks),
-            *([cautions.NO_EXACT_TEST] if selection is not None and randomisation is None else []),
+            *([cautions.NO_EXACT_TEST] if lottery is not None and randomisation is None else []),
         ),
     )
 

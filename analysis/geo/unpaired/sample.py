@@ -59,9 +59,9 @@ def take_sample(panel: Panel, needed: Integers, others: Integers, test: slice) -
             )
     geos = geos[~is_idle & ~is_broken]
     periods = np.append(np.flatnonzero(is_kept), test.start + np.flatnonzero(panel.observed[test]))
-    series = Series(
-        panel.response[np.ix_(geos, periods)], int(is_kept.sum()), half_life(calendar.period_days)
-    )
+    # Yearly rows keep to no grid of days, so they are read as a daily panel that is mostly gaps.
+    spacing = calendar.period_days * int(np.median(np.diff(periods))) if len(periods) > 1 else 1
+    series = Series(panel.response[np.ix_(geos, periods)], int(is_kept.sum()), half_life(spacing))
     return Sample(series, geos, periods, (*warnings, *_dominant(panel, geos, series)))
 
 

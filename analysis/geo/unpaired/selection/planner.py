@@ -147,7 +147,13 @@ def _select(panel: Panel, settings: SelectionSettings) -> Selection:
         units=panel.units,
         columns={role: name for role, name in panel.findings.columns.items() if role != "spend"},
         faults=(*panel.findings.faults, *running_totals(panel, sample.geos)),
-        warnings=(*panel.findings.warnings, *warnings, *sample.warnings, *_lottery_warnings(best, settings)),
+        warnings=(
+            *panel.findings.warnings,
+            *warnings,
+            *sample.warnings,
+            *_lottery_warnings(best, settings),
+            *_saving_warnings(panel, sample.geos[treated], settings, needed),
+        ),
     )
 
 
@@ -208,7 +214,24 @@ def _earlier_fit(panel: Panel, sample: Sample, treated: Integers) -> EarlierFit:
     )
 
 
+def _saving_warnings(
+    panel: Panel, treated: Integers, settings: SelectionSettings, needed: float | None
+) -> list[str]:
+    """Going dark can withhold no more than the treated geos usually spend."""
+    if settings.kind != "go-dark" or panel.spend is None or (budget := settings.budget or needed) is None:
+        return []
+    usual = float(panel.spend[treated, -panel.calendar.periods_in(settings.test_days) :].sum())
+    if not 0 < usual < 0.95 * budget:
+        return []
+    return [
+        f"The figures assume that going dark withholds {panel.units.spend(budget)}, but these markets "
+        f"lately spent only {panel.units.spend(usual)} in that time, so the test can detect less."
+    ]
+
+
 def _lottery_warnings(best: Integers, settings: SelectionSettings) -> list[str]:
+    if len(best) == 1:
+        return ["The limits leave no lot to draw, so these markets count as hand-picked, with no exact test."]
     if len(best) * (1 - settings.confidence) < 1 - 1e-9:
         return [
             f"The lot was drawn from a shortlist of only {len(best)}, too few for the exact test to show "

@@ -28,7 +28,7 @@ def test_a_selection_feeds_the_analysis_which_adds_the_exact_test(tmp_path):
     assert (early.interim, early.planned_end) == (True, DAYS[83])
 
 
-def test_markets_swapped_after_the_draw_get_no_exact_test(tmp_path):
+def test_a_stored_selection_opens_and_gives_no_exact_test_to_other_markets(tmp_path):
     selection = Path(__file__).parents[3] / "fixtures" / "selection-v1"
     stored, rows = load_design(selection), pl.read_csv(selection / "assignment.csv")
     assert set(stored.treated) == set(rows.filter(assignment="treatment")["geo"])
@@ -75,3 +75,16 @@ def test_every_shortlisted_group_keeps_to_the_limits_and_the_seed_draws_the_lot(
 def test_limits_that_cannot_be_met_are_refused(options, words):
     with pytest.raises(InputError, match=words):
         select_markets(PAST, **{"markets": 3, "test_days": 14} | options)
+
+
+def test_markets_that_were_all_required_count_as_hand_picked():
+    selection = select_markets(PAST, markets=2, test_days=14, include=["g03", "g11"])
+    assert "hand-picked" in repr(selection)
+    assert analyze_panel(panel(), assignment=selection, **DATES).randomisation is None
+
+
+def test_going_dark_cannot_withhold_more_than_is_spent():
+    past = panel(usual=0.001, extra=0)
+    for budget, is_warned in ((1e6, True), (1, False)):
+        selection = select_markets(past, markets=2, test_days=14, kind="go-dark", budget=budget)
+        assert ("lately spent only" in repr(selection)) == is_warned
