@@ -19,6 +19,7 @@ COMMANDS = {
     "init": ("bidder.starter.cli:init", "Start here", "Write a first bidder.toml and a request to try."),
     "serve": ("bidder.cli:serve", "Bidding", "Answer bid and shading requests."),
     "check": ("bidder.dryrun.cli:check", "Bidding", "Show what serve would refuse or warn of."),
+    "explain": ("bidder.dryrun.cli:explain", "Bidding", "Show what a request would get, and why."),
     "status": ("bidder.money.cli:status", "Bidding", "Show spend, holds and pacing for each campaign."),
     "reconcile": ("bidder.money.reconcile_cli:reconcile", "Bidding", "Compare the books with the logs."),
     "export": ("bidder.export.cli:export", "Bidding", "Turn the bidder's logs into tables."),

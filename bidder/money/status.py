@@ -39,7 +39,10 @@ class Status:
 
 def read_status(config: Config, now: float) -> Status:
     """It changes no amount in the store, and needs no running server."""
-    books = read_books(config.server)
+    return status_of(config, read_books(config.server), now)
+
+
+def status_of(config: Config, books: Books, now: float) -> Status:
     warnings = store_warnings(config, books, now)
     day, (held, leased) = Day.at(now, config.server.zone), in_hand(books.leases, now)
     campaigns: dict[str, AccountStatus] = {}
