@@ -65,7 +65,11 @@ def _by_bid(notices: pl.DataFrame) -> pl.LazyFrame:
         "bid_id",
         "loss_code",
         "mediation_price",
-        cost=booked_cost(),
+        cost=pl.when(kind == "bill").then("cost"),
+        # As `booked_cost`, without a second grouping.
+        readable_cost=pl.when((kind == "bill") & pl.col("price").is_not_null()).then(
+            pl.col("cost").fill_null(0)
+        ),
         billed=kind == "bill",
         passed_exchange=passed,
         header_loss=kind == "header_loss",
@@ -81,7 +85,9 @@ def _by_bid(notices: pl.DataFrame) -> pl.LazyFrame:
         won_at=pl.when(passed).then(minimum),
     )
     grouped = marks.group_by("bid_id").agg(pl.exclude("bid_id", "won_at").max(), pl.col("won_at").min())
-    return grouped.with_columns(price=pl.coalesce("bill_price", "win_price"), heard=True)
+    return grouped.with_columns(
+        price=pl.coalesce("bill_price", "win_price"), cost=pl.coalesce("readable_cost", "cost"), heard=True
+    )
 
 
 def _won() -> pl.Expr:

@@ -1,12 +1,16 @@
 """Tables written for other programs and for spreadsheets."""
 
 import gzip
-import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import chain
 from pathlib import Path
+from queue import Full, Queue
 from typing import IO, cast
 
 import polars as pl
+from polars.io.plugins import register_io_source
 
 from bidlift.errors import InputError
 from bidlift.files import atomic_file
@@ -31,7 +35,7 @@ def write_table(frames: pl.DataFrame | Iterable[pl.DataFrame], path: Path | str)
         raise InputError(f"Cannot write {path}: end its name in .csv, .tsv, .csv.gz, .tsv.gz or .parquet.")
     with atomic_file(path) as scratch, scratch.open("wb") as file:
         if delimiter is None:
-            _write_parquet(frames, file, path.parent)
+            _write_parquet(frames, file)
         elif name.endswith(".gz"):
             # No name or time inside, so that the same table gives the same bytes.
             with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) as packed:
@@ -66,12 +70,35 @@ def _guarded(cells: pl.Series) -> pl.Series:
     )
 
 
-def _write_parquet(frames: Iterable[pl.DataFrame], file: IO[bytes], folder: Path) -> None:
-    # Polars cannot append to a Parquet file, so the frames wait on disk and are then streamed into one.
-    with tempfile.TemporaryDirectory(prefix=".", suffix=".tmp", dir=folder) as scratch:
-        parts: list[Path] = []
-        for frame in frames:
-            parts.append(Path(scratch).absolute() / str(len(parts)))
-            frame.write_parquet(parts[-1], compression="lz4", statistics=False)
-        whole = pl.scan_parquet(parts, glob=False, hive_partitioning=False) if parts else pl.LazyFrame()
-        whole.sink_parquet(file)
+def _write_parquet(frames: Iterable[pl.DataFrame], file: IO[bytes]) -> None:
+    """Polars cannot append to a Parquet file, so a second thread pulls the frames into one as they come."""
+    rest = iter(frames)
+    first = next(rest, pl.DataFrame())
+    handed: Queue[pl.DataFrame | None] = Queue(maxsize=1)
+
+    def pulled(*_: object) -> Iterator[pl.DataFrame]:
+        while (frame := handed.get()) is not None:
+            yield frame
+
+    def hand(frame: pl.DataFrame | None) -> None:
+        while not writing.done():
+            with suppress(Full):
+                handed.put(frame, timeout=0.05)
+                return
+        # The writer has failed. Its reader may still be waiting for a frame.
+        with suppress(Full):
+            handed.put_nowait(None)
+        writing.result()
+
+    if (second := next(rest, None)) is None:
+        first.lazy().sink_parquet(file)
+        return
+    source = register_io_source(pulled, schema=first.schema, validate_schema=True)
+    with ThreadPoolExecutor(1) as thread:
+        writing = thread.submit(source.sink_parquet, file)
+        try:
+            for frame in chain([first, second], rest):
+                hand(frame)
+        finally:
+            hand(None)
+        writing.result()
