@@ -27,11 +27,6 @@ def tables():
     return replace(paired, **{name: frame.filter(kept) for name, frame in parts.items()})
 
 
-@pytest.fixture(autouse=True)
-def skip_slow_cross_checks(monkeypatch):
-    monkeypatch.setattr("analysis.geo.unpaired.experiment._MOST_GEOS_TO_OPTIMISE", 0)
-
-
 def analysed(tables):
     return analyze_panel(**tables.keywords(), method="ridge")
 
