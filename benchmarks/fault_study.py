@@ -56,7 +56,7 @@ def mistakes(rng: np.random.Generator) -> Rows:
     outcomes = ["Clean answer", "Fault", "Refusal", "Other answer"]
     yield ["Avocado tables", *outcomes]
     tests = [
-        one for one in rolling("avocado_sales", rng, 10) if one.dates[-1] - one.dates[0] == timedelta(49)
+        one for one in rolling("avocado_sales", rng, 20) if one.dates[-1] - one.dates[0] == timedelta(49)
     ]
     answers = [bidlift.analyze_panel(**one.keywords()).estimate for one in tests]
     for name, change in (SHAPES | {name: change for name, (change, _) in MISTAKES.items()}).items():
