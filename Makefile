@@ -1,17 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+WEED ?= .venv/seaweedfs/bin/weed
 
-.PHONY: demo test faults interop lint examples proto install wheel-demo platforms test-oldest
+.PHONY: demo test faults archive interop lint examples proto install wheel-demo platforms test-oldest
 
 demo: $(INSTALLED)
 	$(BIN)/bidlift demo --out bidlift-demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/faults
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive
 
 faults: $(INSTALLED)
 	$(BIN)/pytest -n 2 tests/faults
+
+archive: $(INSTALLED) $(WEED)
+	BIDLIFT_TEST_WEED=$(WEED) $(BIN)/pytest tests/archive
+
+# An S3 server. Needs micromamba, unless WEED names a copy that is there already.
+$(WEED):
+	micromamba create --yes --quiet --prefix "$(CURDIR)/.venv/seaweedfs" --override-channels -c conda-forge seaweedfs=4.18
 
 # Needs Node.js, npm and Chromium.
 interop: $(INSTALLED)
@@ -38,7 +46,7 @@ platforms: $(INSTALLED)
 test-oldest:
 	$(PYTHON) -m venv .venv/oldest
 	.venv/oldest/bin/pip install --quiet -c constraints-oldest.txt -e '.[train,dev]'
-	.venv/oldest/bin/pytest -n 2 --dist loadfile --ignore tests/faults
+	.venv/oldest/bin/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive
 
 proto: $(INSTALLED)
 	$(BIN)/python proto/generate.py

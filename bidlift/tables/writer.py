@@ -1,6 +1,8 @@
 """Tables written for other programs and for spreadsheets."""
 
 import gzip
+import os
+import re
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -91,14 +93,24 @@ def _write_parquet(frames: Iterable[pl.DataFrame], file: IO[bytes]) -> None:
         writing.result()
 
     if (second := next(rest, None)) is None:
-        first.lazy().sink_parquet(file)
+        _sink(first.lazy(), file)
         return
     source = register_io_source(pulled, schema=first.schema, validate_schema=True)
     with ThreadPoolExecutor(1) as thread:
-        writing = thread.submit(source.sink_parquet, file)
+        writing = thread.submit(_sink, source, file)
         try:
             for frame in chain([first, second], rest):
                 hand(frame)
         finally:
             hand(None)
         writing.result()
+
+
+def _sink(table: pl.LazyFrame, file: IO[bytes]) -> None:
+    try:
+        table.sink_parquet(file)
+    except pl.exceptions.ComputeError as error:
+        # This is how polars reports a full disk.
+        if code := re.search(r"\(os error (\d+)\)", str(error)):
+            raise OSError(int(code[1]), os.strerror(int(code[1]))) from error
+        raise

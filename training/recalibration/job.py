@@ -34,7 +34,7 @@ def recalibrate_serving(
 
     Args:
         config: The bidder's settings, from `load_config`.
-        logs: Other nodes' log folders, to read with this node's.
+        logs: Other nodes' log folders or s3:// URLs, to read with this node's.
         since: The earliest bid to use, in Unix seconds. By default ``[retrain] recalibrate_minutes`` before
             the end.
         until: Use the bids before this time, in Unix seconds.
@@ -53,6 +53,8 @@ def recalibrate_serving(
         )
         since = (time.time() if until is None else until) - 60 * config.retrain.recalibrate_minutes
         since -= 0 if include_pending else longest_hold
+        # Nor until the other nodes have uploaded its notices.
+        since -= config.server.log_archive_seconds if config.server.log_archive else 0
     state = config.server.state_folder
     with recalibration_workspace(state) as folder, open_registry(config.server) as registry:
         gate = Gate(config, registry, "Recalibration")

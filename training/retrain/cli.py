@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bidder.config import load_config
-from bidder.export.cli import LogsFlag, PendingFlag, SinceFlag, UntilFlag
+from bidder.export.cli import ClusterFlag, JobsFlag, LogsFlag, PendingFlag, SinceFlag, UntilFlag
 from bidder.export.period import parse_period
 from bidlift.options import ConfigFlag, JsonFlag, ReportFlag, SeedFlag
 from bidlift.report import emit_result
@@ -19,6 +19,8 @@ def retrain(
     until: UntilFlag = None,
     include_pending: PendingFlag = False,
     logs: LogsFlag = None,
+    jobs: JobsFlag = None,
+    cluster: ClusterFlag = None,
     candidate: Annotated[
         Path | None, typer.Option(metavar="MODEL", help="Judge this model instead of training one.")
     ] = None,
@@ -43,5 +45,7 @@ def retrain(
         dry_run=dry_run,
         seed=seed,
         only=only,
+        jobs=jobs,
+        cluster=cluster,
     )
     emit_result(result, as_json=as_json, report=report)

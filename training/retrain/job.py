@@ -36,6 +36,8 @@ def retrain_model(
     dry_run: bool = False,
     seed: int = 0,
     only: str | None = None,
+    jobs: int | None = None,
+    cluster: str | None = None,
 ) -> Retrained:
     """Train on the bidder's recent logs, and publish only a better model, as ``bidlift retrain``.
 
@@ -44,7 +46,7 @@ def retrain_model(
 
     Args:
         config: The bidder's settings, from `load_config`.
-        logs: Other nodes' log folders, to read with this node's.
+        logs: Other nodes' log folders or s3:// URLs, to read with this node's.
         since: The earliest bid to use, in Unix seconds. By default ``[retrain] window_days`` before the end.
         until: Use the bids before this time, in Unix seconds.
         include_pending: Keep bids younger than their hold time, as they stand.
@@ -52,6 +54,8 @@ def retrain_model(
         dry_run: Train and compare, but never publish.
         seed: For everything random in the fit.
         only: "prices" or "rates", to leave the other kind of model alone.
+        jobs: Read the logs in this many processes.
+        cluster: Read them on the Dask scheduler at this address. The fit still runs here.
 
     >>> import bidlift
     >>> config = bidlift.load_config("examples/bidder.toml")
@@ -84,11 +88,14 @@ def retrain_model(
                 since=start(settings.window_days),
                 until=until,
                 include_pending=include_pending,
+                jobs=jobs,
+                cluster=cluster,
             )
             result = _retrain_prices(gate, window, given, folder, settings, dry_run, seed)
         if only == "prices" or candidate is not None or not goal_events(config):
             return result
-        source = PeriodLogs(config, logs, start(settings.rate_window_days or settings.window_days), until)
+        first = start(settings.rate_window_days or settings.window_days)
+        source = PeriodLogs(config, logs, first, until, jobs=jobs, cluster=cluster)
         rates = RateJob(config, folder, dry_run, seed).run(source)
         warnings = [*result.warnings, *source.warnings(), *(text for one in rates for text in one.warnings)]
         return replace(result, rates=rates, warnings=tuple(dict.fromkeys(warnings)))

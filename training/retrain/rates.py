@@ -98,7 +98,7 @@ class _Run:
 
     def _window(self, impressions: pl.LazyFrame, source: PeriodLogs) -> Window:
         # No event was heard after the bidder stopped, however long ago that was.
-        now = min(source.now, source.reader.latest())
+        now = min(source.complete_until, source.reader.latest())
         wait = self._wait(impressions, now)
         old = mature(impressions, now, deaf_periods(source), wait)
         counts = old.group_by("campaign").agg(pl.len(), pl.col(self._event).sum()).collect(engine="streaming")
