@@ -32,34 +32,35 @@ class GoalLook:
 
 def within(table: CampaignTable, start: date | None, through: date | None) -> CampaignTable:
     """The table with its period settled, and without the rows that are dated outside it."""
-    own = table.period or _dated_period(table)
-    first, last = start or (own and own.start), through or (own and own.through)
-    if first is None or last is None:
-        raise NoPeriodError(
-            "The table does not say what days it covers, so there is no telling which look this is. Give "
-            "them with --start DATE and --through DATE, or export the table by day."
-        )
-    if own is not None and (last > own.through if table.by_date else last != own.through):
-        if table.by_date is None:
-            raise InputError(
-                f"The table covers {own.start} to {own.through}, and has no dates to cut it by. Leave out "
-                f"--through, or export it with --until {last}."
-            )
-        last = own.through
-    if last < first:
-        raise InputError(f"The data end on {last}, before --start {first}. Check the dates.")
-    if own is not None and own.start > first + timedelta(1):
-        table.findings.warnings.append(f"The table begins on {own.start}, after --start {first}.")
-    if own is not None and own.start < first and table.by_date is None:
-        raise InputError(
-            f"The table begins on {own.start}, before --start {first}. Export it with --since {first}."
-        )
-    is_cut_short = own is not None and own.is_cut_short and last == own.through
-    table = replace(table, period=Period(first, last, is_cut_short))
+    period = _period(table, start, through)
+    if period.through < period.start:
+        raise InputError(f"The data end on {period.through}, before --start {period.start}. Check the dates.")
     if table.by_date is None:
-        return table
-    days = {goal: rows.filter(pl.col("date").is_between(first, last)) for goal, rows in table.by_date.items()}
-    return replace(table, by_date=days, goals={goal: _totals(rows, last) for goal, rows in days.items()})
+        return replace(table, period=period)
+    is_inside = pl.col("date").is_between(period.start, period.through)
+    days = {goal: rows.filter(is_inside) for goal, rows in table.by_date.items()}
+    goals = {goal: _totals(rows, period.through) for goal, rows in days.items()}
+    return replace(table, period=period, by_date=days, goals=goals)
+
+
+def _period(table: CampaignTable, start: date | None, through: date | None) -> Period:
+    if (own := table.period or _dated_period(table)) is None:
+        if start is None or through is None:
+            raise NoPeriodError(
+                "The table does not say what days it covers, so there is no telling which look this is. Give "
+                "them with --start DATE and --through DATE, or export the table by day."
+            )
+        return Period(start, through)
+    start = start or own.start
+    through = min(through or own.through, own.through)
+    if table.by_date is None and (own.start < start or through < own.through):
+        raise InputError(
+            f"The table covers {own.start} to {own.through}, and has no dates to cut it by. Leave out "
+            f"--start and --through, or export it with --since {start} and --until {through}."
+        )
+    if own.start > start + timedelta(1):
+        table.findings.warnings.append(f"The table begins on {own.start}, after --start {start}.")
+    return Period(start, through, own.is_cut_short and through == own.through)
 
 
 def look_at_goals(

@@ -71,7 +71,7 @@ def p_values(residuals: Floats, flips: Flags, trims: range) -> Floats:
         _count_extreme(row[order], order, flips, trims[0], trims[-1], scratch)
         for row, order in zip(residuals, orders, strict=True)
     ]
-    return np.array(hits) / len(flips)
+    return np.asarray(np.divide(hits, len(flips)))
 
 
 def draw_flips(pairs: int, count: int, rng: Seed) -> Flags:

@@ -147,6 +147,18 @@ def test_totals_that_end_on_no_look_give_no_verdict(days, has_fault):
     assert "cheaper" not in str(result)
 
 
+@pytest.mark.parametrize("write", [pl.DataFrame.write_csv, pl.DataFrame.write_excel])
+def test_a_table_that_states_its_period_is_held_to_it(tmp_path, write):
+    path = tmp_path / ("totals.csv" if write is pl.DataFrame.write_csv else "totals.xlsx")
+    stated = totals(campaigns_by_day(14)).with_columns(period_start=START, period_end=day(14))
+    for is_complete, number in ((False, 1), (True, 2)):
+        write(stated.with_columns(last_day_complete=is_complete), path)
+        look = analyze_campaigns(path, through=END, planned_end=END).looks["all"].look
+        assert (look.number, look.is_bounded) == (number, is_complete)
+    with pytest.raises(InputError, match="no dates to cut it by"):
+        analyze_campaigns(path, through=day(7), planned_end=END)
+
+
 @pytest.mark.parametrize(
     ("dates", "message"),
     [

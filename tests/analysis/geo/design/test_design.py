@@ -73,7 +73,12 @@ def test_awkward_names_go_from_design_to_analysis(tmp_path):
     ]
     assert found["candidates"] == [found["chosen"]]
     assert warned(found, "only 6 pairs")
-    assert sorted(path.name for path in out.iterdir()) == ["assignment.csv", "design.json", "report.html"]
+    assert sorted(path.name for path in out.iterdir()) == [
+        "assignment.csv",
+        "budgets.csv",
+        "design.json",
+        "report.html",
+    ]
     header, *lines = (out / "assignment.csv").read_text(encoding="utf-8").splitlines()
     assert header == "geo,pair,assignment"
     assert not any(line.lstrip('"')[0] in "=+-@" for line in lines)
