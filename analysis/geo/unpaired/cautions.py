@@ -20,6 +20,7 @@ NO_EXACT_TEST = (
 _ADVISED_EARLIER_PERIODS = 13
 _ADVISED_CONTROLS = 9
 _CHECK_LEVEL = 0.05
+_NOISY = 1.75
 
 
 def fit_faults(checks: FitChecks, calendar: Calendar) -> list[str]:
@@ -47,6 +48,17 @@ def backtest_warnings(checks: FitChecks, calendar: Calendar) -> list[str]:
         "straying from their controls, which may bias the result."
         for one in checks.backtests[:1]
         if one.p_value <= _CHECK_LEVEL and not checks.failed
+    ]
+
+
+def noise_warnings(checks: FitChecks) -> list[str]:
+    """The fit absorbs part of a noisy group's own noise, so its scale is understated beside the placebos'."""
+    if checks.failed or checks.misfit <= _NOISY * checks.usual_misfit or checks.usual_misfit < 1e-6:
+        return []
+    return [
+        f"The treated geos are {checks.misfit / checks.usual_misfit:.1f} times as noisy as the usual "
+        "placebo, as small markets often are. The interval may then be too narrow, so distrust a borderline "
+        "result."
     ]
 
 

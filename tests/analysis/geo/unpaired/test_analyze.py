@@ -99,6 +99,12 @@ def test_broken_sales_are_faults(where, factor, words):
     assert any(words in fault for fault in analysed(changed(panel(), where, factor)).faults)
 
 
+def test_treated_geos_that_are_noisier_than_the_placebos_get_a_warning():
+    result = analysed(changed(panel(), IS_TREATED & (pl.col("date").dt.day() % 2 == 0), 1.1))
+    assert any("times as noisy" in warning for warning in result.warnings)
+    assert not any("times as noisy" in warning for warning in analysed(panel()).warnings)
+
+
 def test_an_interval_that_the_placebos_cannot_bound_says_so_and_its_advice_works():
     small = panel(["g03"], geos=7)
     result = analysed(small, treated="g03")
