@@ -82,7 +82,15 @@ def encode_message(request: BidRequest, bids: Sequence[Bid]) -> openrtb_pb2.BidR
 
 
 def encode_protobuf(request: BidRequest, bids: Sequence[Bid]) -> bytes:
-    return encode_message(request, bids).SerializeToString()
+    return encode_message(request, bids).SerializeToString() if bids else encode_id_alone(request.id)
+
+
+def encode_id_alone(request_id: str) -> bytes:
+    """A protobuf response without a bid: the tag of field 1, the id's length and the id."""
+    text = request_id.encode()
+    if len(text) < 128:
+        return b"\n%c%b" % (len(text), text)
+    return openrtb_pb2.BidResponse(id=request_id).SerializeToString()
 
 
 def encode_no_bid(request: BidRequest, exchange: Exchange, seconds: float, *, protobuf: bool) -> bytes:

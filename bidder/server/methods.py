@@ -13,10 +13,10 @@ from bidder import metrics
 from bidder.config import Exchange
 from bidder.engine import Auction, Engine
 from bidder.generated import artf_pb2, bidder_pb2
-from bidder.openrtb import BidRequest, MalformedRequest, decode_protobuf
+from bidder.openrtb import MalformedRequest, decode_protobuf
 from bidder.openrtb.artf import shade_bids
 from bidder.openrtb.request_id import id_in_protobuf
-from bidder.openrtb.response import encode_protobuf
+from bidder.openrtb.response import encode_id_alone, encode_protobuf
 from bidder.server.access import PROXY_HEADERS, exchange_of, has_token, is_operator
 from bidder.server.batching import MAX_BATCH
 from bidder.server.calls import Answers, Call, RefusalError, busy
@@ -58,7 +58,7 @@ class Methods:
                     # The requests already taken must not wait for all the others to be shed.
                     if batch:
                         yield from self._decide(batch)
-                    yield call, encode_protobuf(BidRequest(id=id_in_protobuf(call.body)), ())
+                    yield call, encode_id_alone(id_in_protobuf(call.body))
                     continue
                 taken += 1
                 auction = admission.auction(decode_protobuf(call.body), name, exchange, call.arrival)

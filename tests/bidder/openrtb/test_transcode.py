@@ -10,6 +10,8 @@ from google.protobuf.message import DecodeError
 from bidder.generated import openrtb_pb2
 from bidder.openrtb import MalformedRequest, decode_protobuf, from_message
 from bidder.openrtb.messages import as_json
+from bidder.openrtb.request_id import id_in_json, id_in_protobuf
+from bidder.openrtb.response import encode_id_alone
 from bidder.openrtb.transcode import as_msgpack
 
 INTEGERS = [0, 1, 1, 2, 127, 128, 300, 65_536, -1, 2**31 - 1, -(2**31)]
@@ -119,3 +121,12 @@ ODD = {
 @pytest.mark.parametrize("name", ODD)
 def test_odd_encodings(name):
     assert_as_the_library_reads(sized(1, b"r") + IMP + ODD[name])
+
+
+def test_a_no_bid_and_an_id_read_alone_are_the_librarys():
+    rng = random.Random(2)
+    for length in range(257):
+        text = "".join(rng.choices(rng.choice(["ab", "aé☃"]), k=length))
+        assert encode_id_alone(text) == openrtb_pb2.BidResponse(id=text).SerializeToString()
+        assert id_in_protobuf(random_body(rng) + sized(1, text.encode())) == text
+    assert id_in_protobuf(b"\xff") == id_in_json(b"[" * 100_000) == id_in_json(b'{"id": "\xff"}') == ""
