@@ -9,6 +9,8 @@ from enum import Enum
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
+from msgspec.structs import replace
+
 from bidder import feedback, metrics
 from bidder.config import Config, Exchange
 from bidder.log import LogWriter, NoticeRecord
@@ -73,6 +75,8 @@ class Notices:
             return _receipt(kind if kind in KINDS else "unknown", Result.FORGED)
         if kind in ("click", "conversion"):
             self._log.add(_record(ticket, kind, now))
+            if kind == "click":
+                self._count_click(ticket, now)
             page = self._landing_pages.get((ticket.campaign, ticket.creative)) if kind == "click" else None
             return _receipt(kind, Result.TAKEN, page)
         if now - ticket.time > NOTICE_LIFETIME:
@@ -105,6 +109,12 @@ class Notices:
         """From now on, keep there the bills that the store cannot take, and book those that are there."""
         self._spool = spool
         spool.start(self._book_waiting)
+
+    def _count_click(self, ticket: Ticket, now: float) -> None:
+        """Nobody waits for the count. It is made only while the store could tell a repeat."""
+        if ticket.lease and now - ticket.time <= NOTICE_LIFETIME:
+            click = _settlement(ticket, "click", 0)
+            self._banker.settle(replace(click, bid_id=f"{ticket.bid_id} click", lease="", reserved=0))
 
     def _book_waiting(self, notices: Sequence[Waiting]) -> None:
         bookings = [self._banker.settle(notice.settlement) for notice in notices]

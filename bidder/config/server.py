@@ -48,8 +48,9 @@ class Server(Section, frozen=True, kw_only=True):
     tls_key: str | None = None
 
     def __post_init__(self) -> None:
-        for key in ("grpc", "http"):
-            split_address(getattr(self, key), key)
+        grpc, http = (split_address(getattr(self, key), key) for key in ("grpc", "http"))
+        if grpc == http and grpc[1]:
+            raise ValueError(f"grpc and http are both {self.http}; give each a port of its own")
         if (self.tls_certificate is None) != (self.tls_key is None):
             raise ValueError("TLS needs both a certificate and its key")
         if self.store is not None and urlsplit(self.store).scheme not in _STORE_SCHEMES:

@@ -11,6 +11,7 @@ from typing import Any
 from bidder.active_campaigns import ActiveCampaigns
 from bidder.config import Config, Server
 from bidder.dryrun.books import current_books, dry_banker
+from bidder.log.archive import Archive
 from bidder.money.advice import store_warnings
 from bidder.money.store.base import Books
 from bidder.registry import configured_policy, published_models
@@ -56,6 +57,9 @@ def _check_machine(server: Server, checked: Checked) -> None:
     checked.warnings += key_warnings(shared_store=bool(server.store))
     with checked.step():
         _check_ports(server, checked)
+    if server.log_archive:
+        with checked.step():
+            Archive(server.log_archive).check_settings()
 
 
 def _check_ports(server: Server, checked: Checked) -> None:

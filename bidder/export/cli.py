@@ -146,7 +146,7 @@ def spend(
     cluster: ClusterFlag = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Spend and rewards by day, campaign, arm and geo."""
+    """Spend, rewards, bids and wins by day, campaign, arm and geo."""
     _run(export_spend, config, out, since, until, logs, as_json, jobs=jobs, cluster=cluster)
 
 

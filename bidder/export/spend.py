@@ -1,4 +1,4 @@
-"""Spend and rewards by day, campaign, arm and geo. They come from notices alone, as the store's totals do."""
+"""Spend and rewards by day, campaign, arm and geo. Like the store's, they come from notices alone."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial, reduce
@@ -14,6 +14,8 @@ from bidlift.tables import write_table
 KEYS = ("date", "campaign", "experiment", "arm", "geo")
 AMOUNTS = ("spend", "impressions", "clicks", "conversions")
 
+_DELIVERY = (*AMOUNTS, "bids", "wins")
+_BIDS = {**dict.fromkeys(KEYS[1:], pl.String), "time": pl.Float64, "test": pl.Boolean}
 _EVENTS = {"impressions": "bill", "clicks": "click", "conversions": "conversion"}
 _NOTICES = {
     **dict.fromkeys(["bid_id", "kind", "campaign", "experiment", "arm", "geo"], pl.String),
@@ -34,7 +36,7 @@ def export_spend(
     jobs: int | None = None,
     cluster: str | None = None,
 ) -> Exported:
-    """Write spend and rewards by day, campaign, arm and experiment's geo, as ``bidlift export spend``.
+    """Write spend, rewards, bids and wins by day, campaign, arm and geo, as ``bidlift export spend``.
 
     Args:
         config: The bidder's settings, from `load_config`.
@@ -50,7 +52,13 @@ def export_spend(
     >>> exported = bidlift.export_spend(config, "spend.csv")
     """
     source = PeriodLogs(config, logs, since, until, jobs=jobs, cluster=cluster)
-    table = in_currency(summed(daily_totals(config, source, Path(out).parent), KEYS), "spend")
+    job = partial(_slice_delivery, config.server.timezone)
+    parts = source.map(job, Path(out).parent, _BIDS, _NOTICES)
+    table = reduce(lambda totals, part: summed(pl.concat([totals, part]), KEYS, _DELIVERY), parts)
+    bids = pl.col("bids")
+    # A crash can lose a bid's record, while its notices still come.
+    table = table.with_columns(win_rate=pl.when(bids > 0).then((pl.col("wins") / bids).clip(upper_bound=1)))
+    table = in_currency(table, "spend")
     write_table(table, out)
     return Exported(table.height, warnings=source.warnings(), out=Path(out))
 
@@ -85,8 +93,21 @@ def _slice_totals(
     return summed(events, keys)
 
 
-def summed(totals: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
-    return totals.group_by(keys).agg(pl.col(AMOUNTS).sum()).sort(keys)
+def _slice_delivery(timezone: str, bids: pl.DataFrame, notices: pl.DataFrame) -> pl.DataFrame:
+    """The slice's totals, with its bids and wins. As in the store, a bill is a win too."""
+    wins = notices.filter(pl.col("kind").is_in(["win", "bill"])).unique("bid_id")
+    counts = [
+        rows.filter(pl.col("test").is_null())
+        .group_by(_local_date(pl.col(clock), timezone).alias("date"), *KEYS[1:])
+        .agg(pl.len().cast(pl.Int64).alias(name))
+        for name, rows, clock in (("bids", bids, "time"), ("wins", wins, "bid_time"))
+    ]
+    totals = _slice_totals(list(KEYS), timezone, None, bids, notices)
+    return summed(pl.concat([totals, *counts], how="diagonal"), KEYS, _DELIVERY)
+
+
+def summed(totals: pl.DataFrame, keys: Sequence[str], amounts: Sequence[str] = AMOUNTS) -> pl.DataFrame:
+    return totals.group_by(keys).agg(pl.col(amounts).sum()).sort(keys)
 
 
 def in_currency(table: pl.DataFrame, *columns: str) -> pl.DataFrame:

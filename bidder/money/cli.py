@@ -2,27 +2,23 @@
 
 import time
 from dataclasses import asdict
-from functools import partial
-from typing import TYPE_CHECKING
 
 from bidder.config import load_config
+from bidder.money.plots import budget_plots, pacing_plots
 from bidder.money.status import AccountStatus, read_status
 from bidlift.options import ConfigFlag, JsonFlag, ReportFlag
-from bidlift.report import Page, Plot, Table, emit
+from bidlift.report import Page, Table, emit, percent
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_MOST_BARS = 20
 _NOTE = (
     "Held: by bids that await a notice. Leased: in workers' hands, not yet bid. Pace multiplies the value."
 )
 
 
 def status(config: ConfigFlag, as_json: JsonFlag = False, report: ReportFlag = None) -> None:
-    """Show spend, holds and pacing for each campaign."""
+    """Show each campaign's spend, bids, wins, clicks and pacing."""
     settings = load_config(config)
-    result = read_status(settings, time.time())
+    now = time.time()
+    result = read_status(settings, now)
     currency = settings.server.currency
     campaigns = result.campaigns
     accounts = [one for campaign in campaigns for one in (campaign, *campaign.copies)]
@@ -34,8 +30,13 @@ def status(config: ConfigFlag, as_json: JsonFlag = False, report: ReportFlag = N
     tables = [
         Table(
             f"Budgets, in {currency}",
-            ["Campaign", "Budget", "Spend", "Held", "Leased", "Impressions"],
+            ["Campaign", "Budget", "Spend", "Held", "Leased"],
             list(map(_budget_row, accounts)),
+        ),
+        Table(
+            "Delivery",
+            ["Campaign", "Bids", "Wins", "Win rate", "Impressions", "Clicks", "CPM", "CPC"],
+            list(map(_delivery_row, accounts)),
         ),
         Table(
             f"Pacing, today in {settings.server.timezone}",
@@ -44,7 +45,8 @@ def status(config: ConfigFlag, as_json: JsonFlag = False, report: ReportFlag = N
             _NOTE,
         ),
     ]
-    page = Page("Status", conclusion, result.warnings, _plots(campaigns), tables if accounts else [])
+    plots = [*budget_plots(campaigns), *pacing_plots(settings, result.books, accounts, now)]
+    page = Page("Status", conclusion, result.warnings, plots, tables if accounts else [])
     emit(
         page,
         {"currency": currency, "campaigns": list(map(asdict, campaigns))},
@@ -53,29 +55,13 @@ def status(config: ConfigFlag, as_json: JsonFlag = False, report: ReportFlag = N
     )
 
 
-def _plots(campaigns: list[AccountStatus]) -> list[Plot]:
-    funded = sorted((one for one in campaigns if one.budget), key=lambda one: -one.budget)
-    shown = funded[:_MOST_BARS]
-    caption = f"The {_MOST_BARS} largest budgets." if len(funded) > len(shown) else ""
-    return [Plot("Budgets used", partial(_draw, shown), caption, 1.2 + 0.25 * len(shown))] if shown else []
-
-
-def _draw(campaigns: list[AccountStatus], axes: "Axes") -> None:
-    rows = range(len(campaigns))
-    spent = [100 * one.spend / one.budget for one in campaigns]
-    axes.barh(rows, spent, label="Spend")
-    axes.barh(rows, [100 * one.held / one.budget for one in campaigns], left=spent, label="Held")
-    axes.set_yticks(
-        rows, [one.id if len(one.id) <= 24 else f"{one.id[:11]}…{one.id[-12:]}" for one in campaigns]
-    )
-    axes.invert_yaxis()
-    axes.set_xlim(0, max(100, *spent))
-    axes.set_xlabel("Percent of the budget")
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
-
-
 def _budget_row(one: AccountStatus) -> list[object]:
-    return [one.id, *map(money_text, (one.budget, one.spend, one.held, one.leased)), one.impressions]
+    return [one.id, *map(money_text, (one.budget, one.spend, one.held, one.leased))]
+
+
+def _delivery_row(one: AccountStatus) -> list[object]:
+    costs = [None if cost is None else money_text(cost) for cost in (one.cpm, one.cpc)]
+    return [one.id, one.bids, one.wins, percent(one.win_rate), one.impressions, one.clicks, *costs]
 
 
 def _pacing_row(one: AccountStatus) -> list[object]:

@@ -1,7 +1,7 @@
 """Where an account stands: its limits, the room left under them, and its pace."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from bidder.money.accounts import Account, Day
@@ -55,6 +55,17 @@ def limits_of(
             limits.append(Limit(account.key, totals.spent + _most_out(account, totals, control), None))
     room = min(limit.room(books.get(limit.account, NOTHING), day.number) for limit in limits)
     return AccountLimits(limits, room, control, plan)
+
+
+def pacing_line(
+    account: Account, books: Mapping[str, AccountTotals], day: Day, now: float, moments: Iterable[float]
+) -> list[float]:
+    """The day's spend at each moment, on the line that even pacing follows now."""
+    totals = books.get(account.key, NOTHING)
+    goals = _goals(account, budget_limits(account, books, day.number)[0], totals, day, now)
+    pacer = Pacer()
+    pacer.control(goals, totals.plan, now)
+    return [max(0, totals.days.get(day.number, 0) + pacer.due(goals, moment)) for moment in moments]
 
 
 def _part(account: Account, amount: int) -> int:

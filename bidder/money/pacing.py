@@ -94,6 +94,11 @@ class Pacer:
         new_plan = msgspec.json.encode(list(self._own.values())).decode() if stale else None
         return Control(*map(min, zip(Control(), *controls, strict=True))) if goals else Control(), new_plan
 
+    def due(self, goals: list[Goal], moment: float) -> float:
+        """After `control`: how much more the strictest line has spent by then. Negative if it is less."""
+        lines = ((goal.remaining, self._own[goal.terms]) for goal in goals)
+        return min((left - one.rate * max(0, one.finish - moment) for left, one in lines), default=0.0)
+
     def _schedule(self, goal: Goal, now: float) -> Schedule:
         known = [one for one in (self._shared.get(goal.terms), self._own.get(goal.terms)) if one]
         schedule = (

@@ -28,6 +28,13 @@ class AccountStatus:
     spend_today: float
     pacing: str
     pace: float
+    bids: int
+    wins: int
+    """Bids that have had a win notice or a bill."""
+    win_rate: float | None
+    clicks: int
+    cpm: float | None
+    cpc: float | None
     copies: list["AccountStatus"] = field(default_factory=list)
 
 
@@ -35,6 +42,7 @@ class AccountStatus:
 class Status:
     campaigns: list[AccountStatus]
     warnings: list[str]
+    books: Books
 
 
 def read_status(config: Config, now: float) -> Status:
@@ -61,7 +69,7 @@ def status_of(config: Config, books: Books, now: float) -> Status:
         for one in campaigns.values()
         if one.spend > one.budget
     ]
-    return Status(list(campaigns.values()), warnings)
+    return Status(list(campaigns.values()), warnings, books)
 
 
 def in_hand(leases: Iterable[Lease], now: float) -> tuple[Counter[str], Counter[str]]:
@@ -106,6 +114,13 @@ def _account_status(
         spend_today=today / NANOS,
         pacing="even" if account.even else "asap",
         pace=round(pace, 4),
+        bids=totals.bids,
+        wins=totals.wins,
+        # A win notice can overtake the worker's report of its bid.
+        win_rate=min(totals.wins / totals.bids, 1.0) if totals.bids else None,
+        clicks=totals.clicks,
+        cpm=1000 * totals.spent / totals.impressions / NANOS if totals.impressions else None,
+        cpc=totals.spent / totals.clicks / NANOS if totals.clicks else None,
     )
 
 

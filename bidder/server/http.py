@@ -157,7 +157,7 @@ class Application:
             proxied = any(name in headers for name in PROXY_HEADERS)
             if not is_operator(headers.get("authorization"), token, scope.client, proxied=proxied):
                 raise _RefusalError(401, "metrics need the server's admin_token", _BEARER)
-            text = await asyncio.to_thread(metrics.exposition)
+            text = await asyncio.to_thread(service.exposition)
             protocol.response_bytes(200, [("content-type", metrics.CONTENT_TYPE)], text)
         else:
             raise _RefusalError(404, "no such path")

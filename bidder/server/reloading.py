@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from bidder.config import Config
+from bidder.config.pauses import pauses_in, with_pauses
 from bidder.server.setup import Setup, read_setup, with_server
 from bidlift.errors import InputError, listing
 
@@ -62,6 +63,15 @@ class ConfigFile:
         return replace(
             running, config=with_server(new.config, **kept), markets=new.markets, serial=self._serial
         )
+
+    def salvage_pauses(self, running: Setup) -> Setup | None:
+        """The running setup with the pauses that a refused file adds, if it adds any."""
+        asked = pauses_in(self._path)
+        if not (new := [one.id for one in running.config.campaigns if one.id in asked and not one.paused]):
+            return None
+        logger.warning("Paused all the same, as the changed file asks: %s.", listing(new))
+        self._serial += 1
+        return replace(running, config=with_pauses(running.config, asked), serial=self._serial)
 
     def _watch(self, config: Config) -> None:
         self._watched = [self._path, *(Path(one.assignment) for one in config.experiments if one.assignment)]

@@ -124,6 +124,10 @@ class Service:
             (metrics.no_bids(exchange, reason) if reason else metrics.answered(exchange)).inc(count)
         metrics.bid_seconds.observe(time.monotonic() - auctions[0].arrival)
 
+    def exposition(self) -> bytes:
+        """The node's metrics, and the campaigns' books."""
+        return metrics.exposition() + (self._banker.gauges().encode() if self._banker else b"")
+
     def tidy(self) -> None:
         """Call about once a second."""
         if self.engine is not None and self._log is not None:

@@ -181,6 +181,8 @@ class _Supervisor:
 
     def _report_refusal(self, reason: str) -> None:
         logger.error("The changed configuration is not in use, and the old one stays. %s", reason)
+        if self._file is not None and (paused := self._file.salvage_pauses(self._accepted)):
+            self._accepted = self._offered = paused
         # Only workers count: this process may have loaded the metrics before their folder was set.
         if self._workers:
             with suppress(OSError):

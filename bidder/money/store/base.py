@@ -30,8 +30,9 @@ _WON = "won:"
 class Settlement(msgspec.Struct, frozen=True, kw_only=True, gc=False):
     """What a notice says of a bid."""
 
-    kind: Literal["bill", "loss", "win"]
+    kind: Literal["bill", "loss", "win", "click"]
     bid_id: str
+    """A click's is not its bid's own, since the store remembers one outcome for each id."""
     account: str
     lease: str
     reserved: int
@@ -64,6 +65,7 @@ class AccountTotals(msgspec.Struct, gc=False):
     bids: int = 0
     wins: int = 0
     """Bids that have had a win notice or a bill."""
+    clicks: int = 0
 
 
 class Limit(NamedTuple):

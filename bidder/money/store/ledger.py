@@ -76,6 +76,10 @@ class Ledger:
     def settle(self, one: Settlement, day: int, now: float) -> Settled:
         bid = (int(one.bid_time), one.bid_id)
         state, booked = self.outcomes.get(bid, (None, 0))
+        if one.kind == "click":
+            self._count(one.account, clicks=int(state is None))
+            self.outcomes[bid] = Outcome("won")
+            return Settled(state is None, 0)
         if state in ("billed", "guessed"):
             if one.kind != "bill":
                 return Settled(False, 0)
@@ -143,9 +147,10 @@ class Ledger:
     def _books(self, account: str) -> list[AccountTotals]:
         return [self.totals[key] for key in books_of(account)]
 
-    def _count(self, account: str, wins: int, impressions: int = 0) -> None:
+    def _count(self, account: str, wins: int = 0, impressions: int = 0, clicks: int = 0) -> None:
         for totals in self._books(account):
             totals.wins += wins
+            totals.clicks += clicks
             totals.impressions += impressions
 
     def _grant(self, worker: str, account: str, amount: int) -> None:

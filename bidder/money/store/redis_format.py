@@ -34,6 +34,7 @@ class _Row(msgspec.Struct, gc=False):
     plan: str
     bids: int = 0
     wins: int = 0
+    clicks: int = 0
 
 
 _row = msgspec.json.Decoder(_Row).decode
@@ -99,7 +100,15 @@ def totals(text: bytes) -> AccountTotals:
     row = _row(text)
     days = {day: int(spent) for day, spent in row.days.items()}
     return AccountTotals(
-        int(row.spent), row.impressions, int(row.out), int(row.released), days, row.plan, row.bids, row.wins
+        int(row.spent),
+        row.impressions,
+        int(row.out),
+        int(row.released),
+        days,
+        row.plan,
+        row.bids,
+        row.wins,
+        row.clicks,
     )
 
 

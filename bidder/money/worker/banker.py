@@ -82,6 +82,9 @@ class Banker:
     def local_budget(self, key: str) -> LocalBudget | None:
         return self._leaser.local_budgets.get(key)
 
+    def gauges(self) -> str:
+        return self._leaser.gauges(time.time())
+
     def settle(self, settlement: Settlement) -> Future[Settled]:
         """Resolves once the settlement is durable. After StoreUnavailable it is safe to offer it again."""
         return self._booker.submit(settlement, patient=self._shared and settlement.kind != "bill")

@@ -10,6 +10,7 @@ import msgspec
 
 from bidder.config import Config
 from bidder.money.accounts import Day, accounts_of, campaign_of, longest_hold
+from bidder.money.gauges import campaign_gauges
 from bidder.money.limits import left_of
 from bidder.money.store.base import SLOTS_A_HOLD, AccountTotals, Lapse, Renewal, Renewed, Store
 from bidder.money.worker.lease_sizing import LeaseSizer
@@ -129,6 +130,15 @@ class Leaser:
         """What it has not spent, of its budget or of today's."""
         sizer = self._sizers.get(campaign)
         return left_of(sizer.account, self._books, self._day.number) if sizer else 0
+
+    def gauges(self, now: float) -> str:
+        """For any thread. Nothing until the books have been read, since zeros would be wrong."""
+        books, local_budgets = self._books, self.local_budgets
+        if not self._version:
+            return ""
+        accounts = [self._sizers[key].account for key in local_budgets]
+        paces = {key: one.pace for key, one in local_budgets.items()}
+        return campaign_gauges(accounts, books, paces, Day.at(now, self.zone).number)
 
     def hurry(self) -> None:
         """Fetch the news now: money may have come back to an account that had none."""

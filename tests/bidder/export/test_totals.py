@@ -72,7 +72,9 @@ def test_campaign_totals_count_each_event_once_and_exactly(node, small_slices):
 
 def test_spend_beyond_64_bits_of_nano_units(node):
     write_log(node.log, *(billed(bid(number), 4 * 10**18) for number in range(3)))
-    assert node.export("spend").rows() == [(date(2026, 3, 2), "shoes", None, None, None, 12e9, 3, 0, 0)]
+    assert node.export("spend").rows() == [
+        (date(2026, 3, 2), "shoes", None, None, None, 12e9, 3, 0, 0, 3, 3, 1.0)
+    ]
 
 
 def test_a_bill_counts_at_once_and_on_its_bids_day_in_the_servers_zone(node):

@@ -42,6 +42,12 @@ def test_status_tells_spend_holds_and_unused_leases_apart(place):
         "daily_budget": None,
         "pacing": "asap",
         "pace": 1,
+        "bids": 10,
+        "wins": 1,
+        "win_rate": 0.1,
+        "clicks": 0,
+        "cpm": 3,
+        "cpc": None,
         "copies": [],
     }
     assert (hats["state"], hats["spend"]) == ("split", 0.004)

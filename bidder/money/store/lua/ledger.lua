@@ -190,7 +190,11 @@ end
 -- Gives 1 if the notice changed the books. If not, a bill gets the cost that stands, and the others 0.
 local function settle(notice, booked, state, days_kept, now)
   local outcomes, id, account = 'outcomes:' .. notice.window, notice.id, notice.account
-  if state == BILLED or state == GUESSED then
+  if notice.kind == 'click' then
+    if state then return 0 end
+    count(account, 'clicks', 1)
+    remember(outcomes, '', id, '0', WON)
+  elseif state == BILLED or state == GUESSED then
     if notice.kind ~= 'bill' then return 0 end
     if state == BILLED or notice.guessed then return booked end
     spend(account, minus(amount(notice.cost), amount(booked)), notice.day, days_kept)
