@@ -1,22 +1,26 @@
 """The cost of logging a bid, and the time and memory of `bidlift export` at two sizes.
 
 python -m benchmarks.export_speed [BIDS]    compares BIDS (default ten million) with a tenth of it
+python -m benchmarks.export_speed --jobs [--against CHECKOUT] [BIDS]
+                                            compares one process with two, on BIDS (default 1.5 million)
 """
 
+import argparse
+import hashlib
 import multiprocessing
 import os
 import random
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import msgspec
 
-from benchmarks.measure import BIDLIFT, best_seconds, run, table
+from benchmarks.measure import BIDLIFT, Run, best_seconds, run, table
 from bidder.log import BidRecord, NoticeRecord
 from bidder.log.writer import BLOCK_RECORDS
 from tests.bidder.log.records import DirectWriter
@@ -120,24 +124,56 @@ def logging_costs(folder: Path) -> Iterator[list[str]]:
     yield ["Longest hold of the interpreter lock (encoding a block)", f"{hold * 1e3:.2f} ms"]
 
 
-def exports(folder: Path, count: int) -> Iterator[list[str]]:
+def make_node(folder: Path, count: int) -> None:
     folder.mkdir()
     (folder / "bidder.toml").write_text("")
     write_logs(folder / "state" / "log", count)
+
+
+def export(folder: Path, kind: str, *flags: str, before: Sequence[object] = ()) -> tuple[Run, float]:
+    """The run, and its CPU seconds with those of its processes."""
+    used = sum(os.times()[2:4])
+    files = ["--config", folder / "bidder.toml", "--out", folder / "out.parquet"]
+    done = run([*before, *BIDLIFT, "export", kind, *files, *flags])
+    return done, sum(os.times()[2:4]) - used
+
+
+def ways(folder: Path, count: int, against: Path | None) -> Iterator[list[str]]:
+    """Without --jobs polars has a thread for each core, so one core shows what a second job adds."""
+    make_node(folder, count)
+    one_core = ["taskset", "--cpu-list", min(os.sched_getaffinity(0))]
+    other = [(f"From {against}", [], ["env", "--chdir", against, f"PYTHONPATH={against}"])] if against else []
+    own = [("No flag", [], []), ("No flag, on one core", [], one_core), ("--jobs 2", ["--jobs", "2"], [])]
+    first = None
+    for name, flags, before in [*other, *own]:
+        done, cpu = export(folder, "auctions", *flags, before=before)
+        first = first or (done.seconds, cpu)
+        digest = hashlib.sha256((folder / "out.parquet").read_bytes()).hexdigest()[:8]
+        speed = f"{first[0] / done.seconds:.2f}"
+        yield [name, f"{done.seconds:.1f}", speed, f"{cpu:.1f}", f"{cpu / first[1]:.0%}", digest]
+
+
+def exports(folder: Path, count: int) -> Iterator[list[str]]:
+    make_node(folder, count)
     sizes = [sum(path.stat().st_size for path in folder.rglob(f"{name}-*")) for name in ("bids", "notices")]
     for kind in ("auctions", "spend"):
-        before = sum(os.times()[2:4])
-        done = run(
-            [*BIDLIFT, "export", kind, "--config", folder / "bidder.toml", "--out", folder / "out.parquet"]
-        )
-        cpu = sum(os.times()[2:4]) - before
+        done, cpu = export(folder, kind)
         per_bid = " + ".join(f"{size / count:.0f}" for size in sizes)
         yield [kind, f"{count:,}", f"{done.seconds:.1f}", f"{cpu:.1f}", f"{done.peak_mb:,.0f}", per_bid]
 
 
 def main() -> None:
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000_000
+    parser = argparse.ArgumentParser()
+    parser.add_argument("bids", type=int, nargs="?")
+    parser.add_argument("--jobs", action="store_true")
+    parser.add_argument("--against", type=lambda text: Path(text).resolve())
+    options = parser.parse_args()
+    count = options.bids or (1_500_000 if options.jobs else 10_000_000)
     with tempfile.TemporaryDirectory() as scratch:
+        if options.jobs:
+            headings = ["export auctions", "Seconds", "Speed", "CPU seconds", "CPU", "Output's hash"]
+            table(headings, ways(Path(scratch, "node"), count, options.against))
+            return
         table(["Logging", "CPU time"], logging_costs(Path(scratch, "costs")))
         rows = (row for size in (count // 10, count) for row in exports(Path(scratch, str(size)), size))
         table(

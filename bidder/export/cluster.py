@@ -46,7 +46,7 @@ class Cluster(Runner):
     def reaches(self, file: LogFile) -> bool:
         return file.archive is not None
 
-    def shelf(self, *, briefly: bool) -> Shelf:
+    def shelf(self) -> Shelf:
         # As bytes, whose size Dask knows, so that it can move them to a worker's disk.
         return packed
 

@@ -22,7 +22,7 @@ from bidlift.errors import BidliftError, InputError
 
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
-Part = pl.DataFrame | bytes | Path
+Part = bytes | Path
 """Some records of a slice, on their way from one task to the next."""
 Shelf = Callable[[pl.DataFrame], Part]
 
@@ -53,9 +53,9 @@ class Runner:
         """Whether a task can read this file itself."""
         return True
 
-    def shelf(self, *, briefly: bool) -> Shelf:
+    def shelf(self) -> Shelf:
         """How a task keeps records for a later one."""
-        return _in_memory if briefly else partial(_on_disk, self._scratch)
+        return partial(_on_disk, self._scratch)
 
     def parts(self, task: Task[tuple[dict[int, Part], T]]) -> tuple[dict[int, Part], T]:
         """The result of a task that shelves, in the form in which a later task takes it."""
@@ -84,9 +84,6 @@ class _Processes(Runner):
         self.open_tasks[task.out] = task
         self._start(task)
         return task
-
-    def shelf(self, *, briefly: bool) -> Shelf:
-        return partial(_on_disk, self._scratch)
 
     def replace_pool(self) -> None:
         self._pool.shutdown()
@@ -172,13 +169,7 @@ def packed(frame: pl.DataFrame) -> bytes:
 
 
 def unshelve(part: Part) -> pl.DataFrame:
-    if isinstance(part, pl.DataFrame):
-        return part
     return pl.read_ipc_stream(part.read_bytes() if isinstance(part, Path) else part)
-
-
-def _in_memory(frame: pl.DataFrame) -> Part:
-    return frame
 
 
 def _on_disk(folder: Path, frame: pl.DataFrame) -> Part:

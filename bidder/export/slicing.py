@@ -4,11 +4,11 @@ A notice carries its bid's time, so it lands in its bid's slice, however late it
 took it. There are three kinds of task, each of which can be repeated and can run anywhere:
 
 1. index: from the block headers alone, cut files into runs of blocks and note the times that each spans;
-2. split: parse a batch of runs, and divide its records among the slices;
-3. join: put a slice together from its parts, and run the job on it.
+2. split: parse a batch of the runs that span several slices, and divide its records into a part for each;
+3. join: put a slice together from those parts and the runs that lie within it, and run the job on it.
 
 Batches are split oldest first, and a slice is joined as soon as no later batch can add to it. So only the
-records that came out of order wait for long.
+records that came out of order wait, on disk.
 """
 
 import io
@@ -30,7 +30,7 @@ Schema = Mapping[str, Any]
 T = TypeVar("T")
 
 SLICE_RECORDS = 200_000
-BATCH_RECORDS = 40_000
+BATCH_RECORDS = 10_000
 _RUNS_PER_SLICE = 100
 _INDEX_BYTES = 16 << 20
 _INDEX_FILES = 50
@@ -63,7 +63,12 @@ class Slicer:
         self._schemas: dict[Stream, Schema] = {"bids": bids, "notices": notices}
         runs = sorted(self._runs(), key=lambda run: (run.first, run.file.name, run.offset))
         self._edges = _edges(runs)
-        by_stream = ([run for run in runs if run.file.stream == stream] for stream in self._schemas)
+        self._within: defaultdict[tuple[int, str], list[_Run]] = defaultdict(list)
+        across: list[_Run] = []
+        for run in runs:
+            start, end = self._span(run.first, run.last)
+            (self._within[start, run.file.stream] if start == end else across).append(run)
+        by_stream = ([run for run in across if run.file.stream == stream] for stream in self._schemas)
         batches = (batch for same in by_stream for batch in _grouped(same, _records, BATCH_RECORDS))
         self._batches = sorted(batches, key=lambda batch: batch[0].first)
         of_bids = [run for run in runs if run.file.stream == "bids"]
@@ -74,11 +79,11 @@ class Slicer:
 
     def map(self, job: Callable[[pl.DataFrame, pl.DataFrame], T]) -> Iterator[T]:
         """The job's result for every slice, in order. There is always at least one slice."""
-        schemas = list(self._schemas.values())
-        tasks = ((parts, self._runner.submit(_join, job, schemas, parts)) for parts in self._slices())
+        tasks = ((parts, self._submit_join(job, index, parts)) for index, parts in enumerate(self._parts()))
         with progress("Reading the logs", len(self._edges) + 1) as advance:
             for parts, task in _ahead(tasks, self._runner.width):
-                result = task.result()
+                result, damaged = task.result()
+                self._reader.damaged |= damaged
                 self._runner.discard([part for stream in parts for part in stream])
                 yield result
                 advance(1)
@@ -95,7 +100,7 @@ class Slicer:
             self._reader.damaged |= damaged
             yield from runs
 
-    def _slices(self) -> Iterator[list[list[Part]]]:
+    def _parts(self) -> Iterator[list[list[Part]]]:
         """Each slice's parts, by stream."""
         waiting: defaultdict[tuple[int, str], list[Part]] = defaultdict(list)
 
@@ -105,7 +110,7 @@ class Slicer:
         done = 0
         tasks = ((batch[0], self._submit_split(batch)) for batch in self._batches)
         for oldest, task in _ahead(tasks, 2 * self._runner.width):
-            reached = int(_slice_of(np.array(oldest.first), self._edges))
+            reached, _ = self._span(oldest.first, oldest.last)
             yield from map(take, range(done, reached))
             done = reached
             parts, damaged = self._runner.parts(task)
@@ -115,15 +120,25 @@ class Slicer:
         yield from map(take, range(done, len(self._edges) + 1))
 
     def _submit_split(self, batch: list[_Run]) -> Task[tuple[dict[int, Part], set[str]]]:
-        stream = batch[0].file.stream
-        runs = [run if self._runner.reaches(run.file) else run._replace(content=run.read()) for run in batch]
+        schema = self._schemas["bids" if batch[0].file.stream == "bids" else "notices"]
         # Only the edges that cut this batch are sent: there may be a million.
-        span = np.array([batch[0].first, max(run.last for run in batch)])
-        start, end = map(int, _slice_of(span, self._edges))
-        schema = self._schemas["bids" if stream == "bids" else "notices"]
-        # Bids are logged in order, so their slices are joined soon. A notice may be weeks late.
-        shelf = self._runner.shelf(briefly=stream == "bids")
-        return self._runner.submit(_split, runs, schema, self._period, start, self._edges[start:end], shelf)
+        start, end = self._span(batch[0].first, max(run.last for run in batch))
+        edges = self._edges[start:end]
+        runs = self._portable(batch)
+        return self._runner.submit(_split, runs, schema, self._period, start, edges, self._runner.shelf())
+
+    def _submit_join(
+        self, job: Callable[..., T], index: int, parts: list[list[Part]]
+    ) -> Task[tuple[T, set[str]]]:
+        runs = [self._portable(self._within.pop((index, stream), [])) for stream in self._schemas]
+        return self._runner.submit(_join, job, list(self._schemas.values()), self._period, runs, parts)
+
+    def _portable(self, runs: list[_Run]) -> list[_Run]:
+        return [run if self._runner.reaches(run.file) else run._replace(content=run.read()) for run in runs]
+
+    def _span(self, first: float, last: float) -> tuple[int, int]:
+        start, end = _slice_of(np.array([first, last]), self._edges)
+        return int(start), int(end)
 
 
 def _index(files: Sequence[LogFile], since: float, until: float, most: int) -> tuple[list[_Run], set[str]]:
@@ -149,15 +164,18 @@ def _split(
     shelf: Shelf,
 ) -> tuple[dict[int, Part], set[str]]:
     damaged: set[str] = set()
-    clock = _CLOCKS[runs[0].file.stream]
-    frame = _parse(runs, schema, damaged)
-    if not (within := frame[clock].is_between(*period, closed="left")).all(ignore_nulls=False):
-        frame = frame.filter(within)
-    slices = first_slice + _slice_of(frame[clock].to_numpy(), edges)
-    if frame.height and slices.min() == slices.max():
-        return {int(slices[0]): shelf(frame)}, damaged
+    frame = _read(runs, schema, period, damaged)
+    slices = first_slice + _slice_of(frame[_CLOCKS[runs[0].file.stream]].to_numpy(), edges)
     parts = frame.with_columns(slice=pl.Series(slices)).partition_by("slice", as_dict=True, include_key=False)
     return {index: shelf(part) for (index,), part in parts.items()}, damaged
+
+
+def _read(
+    runs: Sequence[_Run], schema: Schema, period: tuple[float, float], damaged: set[str]
+) -> pl.DataFrame:
+    frame = _parse(runs, schema, damaged)
+    within = frame[_CLOCKS[runs[0].file.stream]].is_between(*period, closed="left")
+    return frame if within.all(ignore_nulls=False) else frame.filter(within)
 
 
 def _parse(runs: Sequence[_Run], schema: Schema, damaged: set[str]) -> pl.DataFrame:
@@ -173,12 +191,20 @@ def _parse(runs: Sequence[_Run], schema: Schema, damaged: set[str]) -> pl.DataFr
     return pl.read_ndjson(lines, schema=schema) if lines else pl.DataFrame(schema=schema)
 
 
-def _join(job: Callable[..., T], schemas: Sequence[Schema], parts: Sequence[Sequence[Part]]) -> T:
-    frames = (
-        pl.concat([pl.DataFrame(schema=schema), *map(unshelve, its_parts)], rechunk=True)
-        for schema, its_parts in zip(schemas, parts, strict=True)
-    )
-    return job(*frames)
+def _join(
+    job: Callable[..., T],
+    schemas: Sequence[Schema],
+    period: tuple[float, float],
+    runs: Sequence[Sequence[_Run]],
+    parts: Sequence[Sequence[Part]],
+) -> tuple[T, set[str]]:
+    damaged: set[str] = set()
+
+    def whole(schema: Schema, its_runs: Sequence[_Run], its_parts: Sequence[Part]) -> pl.DataFrame:
+        read = (_read(one, schema, period, damaged) for one in _grouped(its_runs, _records, BATCH_RECORDS))
+        return pl.concat([pl.DataFrame(schema=schema), *read, *map(unshelve, its_parts)], rechunk=True)
+
+    return job(*map(whole, schemas, runs, parts)), damaged
 
 
 def _edges(runs: Iterable[_Run]) -> np.ndarray:
