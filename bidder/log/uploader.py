@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bidder.log.archive import FORMAT_VERSION, NODE_FILE, Archive, NodeProgress, node_id
-from bidder.log.files import CHECK_SECONDS, NAME, hour_start, seal
+from bidder.log.files import CHECK_SECONDS, HOUR, NAME, hour_start, seal
 from bidlift.errors import BidliftError
 
 logger = logging.getLogger(__name__)
@@ -19,8 +19,8 @@ logger = logging.getLogger(__name__)
 _RETRY_SECONDS = 15
 _LAST_UPLOAD_SECONDS = 15
 _REPORT_SECONDS = 60
-# A folder's time of change may be this coarse.
-_TICK_SECONDS = 2
+# A file takes no record after its hour, so by then a folder in which no file was made is complete.
+_QUIET_SECONDS = 2 * HOUR
 
 
 class Uploader:
@@ -66,7 +66,7 @@ class Uploader:
                 sent = set((day / self._list_name).read_text(errors="replace").splitlines())
             sizes = {path: _size(path) for path in day.iterdir() if NAME.fullmatch(path.name)}
             waiting = [path for path, size in sizes.items() if size and f"{path.name} {size}" not in sent]
-            if not waiting and all(sizes.values()) and changed < time.time() - _TICK_SECONDS:
+            if not waiting and changed < time.time() - _QUIET_SECONDS:
                 self._finished[day] = changed
             # By hour, and in it the notices first: a bid without its notices would look lost.
             return sorted(waiting, key=lambda path: (_hour(path), path.name.startswith("bids")))
