@@ -1,6 +1,6 @@
 """What learned click rates are worth: on iPinYou's clicks, where there is nothing to learn, and in a market.
 
-Run as `python -m benchmarks.click_rates [replay] [gate] [market]`. All three take about four minutes.
+Run as `python -m benchmarks.click_rates [replay] [gate] [market]`.
 """
 
 import json
