@@ -2,14 +2,15 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 WEED ?= .venv/seaweedfs/bin/weed
+PROMETHEUS ?= .venv/prometheus/usr/bin
 
-.PHONY: demo test faults archive interop lint examples proto install wheel-demo platforms test-oldest
+.PHONY: demo test faults archive monitoring interop lint examples proto install wheel-demo platforms test-oldest
 
 demo: $(INSTALLED)
 	$(BIN)/bidlift demo --out bidlift-demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive --ignore tests/monitoring
 
 faults: $(INSTALLED)
 	$(BIN)/pytest -n 2 tests/faults
@@ -20,6 +21,13 @@ archive: $(INSTALLED) $(WEED)
 # An S3 server. Needs micromamba, unless WEED names a copy that is there already.
 $(WEED):
 	micromamba create --yes --quiet --prefix "$(CURDIR)/.venv/seaweedfs" --override-channels -c conda-forge seaweedfs=4.18
+
+monitoring: $(INSTALLED) $(PROMETHEUS)/promtool
+	PATH="$(abspath $(PROMETHEUS)):$$PATH" $(BIN)/pytest tests/monitoring
+
+# Needs apt's package lists, unless PROMETHEUS names a folder that has prometheus and promtool already.
+$(PROMETHEUS)/promtool:
+	tests/monitoring/fetch_prometheus.sh .venv/prometheus
 
 # Needs Node.js, npm and Chromium.
 interop: $(INSTALLED)
@@ -46,7 +54,7 @@ platforms: $(INSTALLED)
 test-oldest:
 	$(PYTHON) -m venv .venv/oldest
 	.venv/oldest/bin/pip install --quiet -c constraints-oldest.txt -e '.[train,dev]'
-	.venv/oldest/bin/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive
+	.venv/oldest/bin/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive --ignore tests/monitoring
 
 proto: $(INSTALLED)
 	$(BIN)/python proto/generate.py

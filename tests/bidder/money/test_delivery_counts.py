@@ -45,7 +45,7 @@ def test_each_bid_win_and_click_counts_once_everywhere(place, open_bidder, tmp_p
     def shown():
         return samples(bidder.service._banker.gauges())
 
-    eventually(lambda: {name: shown()[name, "shoes"] for name in expected} == expected)
+    eventually(lambda: {name: shown().get((name, "shoes")) for name in expected} == expected)
     assert (shown()["budget", "shoes"], shown()["daily_budget", "shoes"]) == (500, 50)
     status = bidder.status()
     assert {name: status[name] for name in expected} == expected
