@@ -34,16 +34,17 @@ PYTHON = {
 }
 # Each is run in a copy of examples/, with a model and a log of the first format.
 RUNS = [
-    "ab budget-shared.csv",
+    "ab budget-shared.csv --start 2026-03-02 --through 2026-03-15 --planned-end 2026-03-29",
     "ab budget-split.csv --design split",
     "evaluate model auctions-later.csv",
     "export auctions --config bidder.toml --out auctions.parquet",
     "geo analyze geo-sales.csv --spend geo-spend.csv --assignment geo-assignment.csv"
-    " --test-start 2026-03-02 --test-end 2026-03-29",
+    " --test-start 2026-03-02 --test-end 2026-03-29 --planned-end 2026-03-29",
     "geo analyze geo-sales.csv --spend geo-spend.csv --assignment geo-assignment.csv --method ridge"
     " --test-start 2026-03-02 --test-end 2026-03-29",
     "geo select geo-pretest.csv --markets 3 --test-days 28 --target-iroas 1 --out selection",
-    "geo design geo-pretest.csv --budget 60000 --test-days 28 --target-iroas 1 --simulations 50 --out design",
+    "geo design geo-pretest.csv --budget 60000 --test-days 28 --target-iroas 1 --simulations 50 --out design"
+    " --weekly-looks",
     "lift households.csv --outcome sales --treatment saw_ad --covariates age,region --method all",
     "lift holdout.csv --outcome sales --treatment assigned --randomised 0.7 --exposure saw_ad",
     "models list --config bidder.toml",
