@@ -209,7 +209,7 @@ class _Natives:
             one.event == IMPRESSION_EVENT and IMAGE_METHOD in one.methods for one in layout.eventtrackers
         )
         as_message = native.request_native is not None
-        return NativeFill(assets, version, wrapped, as_message, takes_event_tracker=events)
+        return NativeFill(tuple(assets), version, wrapped, as_message, takes_event_tracker=events)
 
     def _filling(self, slot: AssetSlot) -> tuple[AssetKind, int]:
         """The kind of asset that the slot takes, and the ads whose asset of that kind fits it."""

@@ -38,7 +38,7 @@ class Urls(NamedTuple):
 class NativeFill(NamedTuple):
     """How a native ad answers one request."""
 
-    assets: list[tuple[int, AssetKind]]
+    assets: tuple[tuple[int, AssetKind], ...]
     """The request's id for each asset that is sent."""
     version: str
     wrapped: bool
@@ -55,19 +55,19 @@ class _Gap(NamedTuple):
 
 
 class Template:
-    """Markup with gaps for a bid's URLs. ``plain`` is for text that is neither HTML nor XML."""
+    """Markup with gaps for a bid's URLs. ``escape`` is for text that is neither HTML nor XML."""
 
-    def __init__(self, markup: str, click_macro: str, *, plain: bool = False) -> None:
+    def __init__(self, markup: str, click_macro: str, escape: Callable[[str], str] | None = None) -> None:
         texts, holes = [""], []
-        for number, stretch in enumerate([markup] if plain else _VERBATIM.split(markup)):
+        for number, stretch in enumerate([markup] if escape else _VERBATIM.split(markup)):
             first, *rest = PLACEHOLDER.split(stretch)
             texts[-1] += first
             for name, text in zip(rest[::2], rest[1::2], strict=True):
-                escape: Callable[[str], str] = str if plain or number % 2 else html.escape
+                chosen: Callable[[str], str] = escape or (str if number % 2 else html.escape)
                 if name == "exchange_click" and click_macro:
                     texts[-1] += click_macro
-                    escape = partial(quote, safe="")
-                holes.append((_position(name), escape))
+                    chosen = partial(quote, safe="")
+                holes.append((_position(name), chosen))
                 texts.append(text)
         self._start = texts[0]
         self._gaps = [_Gap(*hole, text) for hole, text in zip(holes, texts[1:], strict=True)]
@@ -149,14 +149,18 @@ def _with_impression(xml: str) -> str:
     return f"{source[:at].decode()}<{tag}><![CDATA[{{bill_url}}]]></{tag}>{source[at:].decode()}"
 
 
-def native_markup(ad: NativeAd, urls: Urls, fill: NativeFill, *, wrapped: bool, add_bill: bool) -> str:
+def native_template(ad: NativeAd, fill: NativeFill, *, wrapped: bool, add_bill: bool) -> Template:
     by_kind = {asset.kind: asset for asset in ad.assets}
     assets = tuple(replace(by_kind[kind], id=number) for number, kind in fill.assets)
     answer = replace(ad, assets=assets, ver=fill.version)
     if add_bill and fill.takes_event_tracker:
-        tracker = EventTracker(IMPRESSION_EVENT, IMAGE_METHOD, urls.bill)
+        tracker = EventTracker(IMPRESSION_EVENT, IMAGE_METHOD, "{bill_url}")
         answer = replace(answer, eventtrackers=(*ad.eventtrackers, tracker))
     elif add_bill:
-        answer = replace(answer, imptrackers=(*ad.imptrackers, urls.bill))
+        answer = replace(answer, imptrackers=(*ad.imptrackers, "{bill_url}"))
     text = msgspec.json.encode({"native": answer} if wrapped else answer).decode()
-    return PLACEHOLDER.sub(lambda found: msgspec.json.encode(urls[_position(found[1])]).decode()[1:-1], text)
+    return Template(text, "", _inside_json)
+
+
+def _inside_json(text: str) -> str:
+    return msgspec.json.encode(text).decode()[1:-1]

@@ -8,13 +8,14 @@ import msgspec
 
 from bidder import names
 from bidder.config import Creative, CreativeAtExchange, Exchange
-from bidder.config.markup import banner_image, is_tag_url
+from bidder.config.markup import NativeAd, banner_image, is_tag_url
 from bidder.generated import openrtb_pb2
-from bidder.openrtb.ads import Ad, NativeFill, Template, Urls, native_markup
+from bidder.openrtb.ads import Ad, NativeFill, Template, Urls, native_template
 from bidder.openrtb.prices import Queries
 from bidder.openrtb.wire import MARKUP_TYPES, WireBid
 
 _MRAID = {3: "MRAID 1.0", 5: "MRAID 2.0", 6: "MRAID 3.0"}
+_MOST_LAYOUTS = 8
 _VAST_3 = (3, 6)
 _PRICE_MACRO = re.compile(r"\$\{AUCTION_PRICE[:}]")
 # The key of a creative that supplies a field of the bid, where their names differ.
@@ -42,7 +43,8 @@ class Rendition:
         self.by_url = ad.vast is not None and exchange.vast == "url"
         """Whether the bid names its VAST by a URL, in place of holding it."""
         self._adds_bill = exchange.bills_on(media) == "markup" and "{bill_url}" not in creative.markup
-        self._template = Template(self._text(), exchange.click_macro, plain=self.by_url)
+        self._template = Template(self._text(), exchange.click_macro, str if self.by_url else None)
+        self._native_templates: dict[NativeFill, Template] = {}
         self.fixed = _fixed_fields(ad, exchange, creative.exchanges.get(name, CreativeAtExchange()))
         """The fields that all its bids share."""
         self.faults = self._faults()
@@ -62,10 +64,18 @@ class Rendition:
         if not self.exchange.price_in_markup:
             urls = urls._replace(bill=urls.bill.partition("?")[0])
         if self.ad.native and fill:
-            form = self.exchange.native
-            wrapped = fill.wrapped if form == "as_requested" else form == "wrapped"
-            return native_markup(self.ad.native, urls, fill, wrapped=wrapped, add_bill=self._adds_bill)
+            template = self._native_templates.get(fill) or self._lay_out(self.ad.native, fill)
+            return template.fill(urls)
         return self._template.fill(urls)
+
+    def _lay_out(self, native: NativeAd, fill: NativeFill) -> Template:
+        if len(self._native_templates) >= _MOST_LAYOUTS:
+            self._native_templates.clear()
+        form = self.exchange.native
+        wrapped = fill.wrapped if form == "as_requested" else form == "wrapped"
+        template = native_template(native, fill, wrapped=wrapped, add_bill=self._adds_bill)
+        self._native_templates[fill] = template
+        return template
 
     def _text(self) -> str:
         creative = self.ad.creative

@@ -4,6 +4,7 @@ import pytest
 
 from bidder.config import load_config
 from bidder.matching import REASONS
+from bidder.matching.masks import Memo
 from bidder.openrtb import decode_json
 from tests.bidder.legality import violations
 from tests.bidder.openrtb.bidding import BANNER, Bidder, banner_request, campaign, config_of, first_bid
@@ -144,3 +145,10 @@ def test_the_example_request_gets_a_legal_bid_from_the_example_configuration():
     response = Bidder(load_config(ROOT / "examples" / "bidder.toml")).json(body)
     assert first_bid(response)["cid"] == "shoes"
     assert violations(body, response) == []
+
+
+def test_a_memo_stays_within_its_bound_and_right():
+    memo = Memo(lambda key: 1 << key, 10)
+    for key in [*range(100), *range(100)]:
+        assert memo[key] == 1 << key
+        assert len(memo) <= 10
