@@ -8,6 +8,8 @@ from typing import Generic, TypeVar
 
 Key = TypeVar("Key", bound=Hashable)
 
+_LONGEST_KEY = 300
+
 
 class Index(dict[Key, int]):
     """The ads that have each key."""
@@ -25,7 +27,7 @@ class Index(dict[Key, int]):
 
 
 class Memo(dict[Key, int]):
-    """The ads for each key met lately. Callers keep the keys short, and it starts over when it is full."""
+    """The ads for each key met lately. It keeps no long key, and starts over when it is full."""
 
     def __init__(self, work_out: Callable[[Key], int], most: int) -> None:
         self._work_out = work_out
@@ -34,7 +36,9 @@ class Memo(dict[Key, int]):
     def __missing__(self, key: Key) -> int:
         if len(self) >= self._most:
             self.clear()
-        self[key] = ads = self._work_out(key)
+        ads = self._work_out(key)
+        if len(repr(key)) <= _LONGEST_KEY:
+            self[key] = ads
         return ads
 
 

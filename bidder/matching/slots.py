@@ -6,7 +6,7 @@ from math import gcd
 
 from bidder import names
 from bidder.config.markup import AssetKind, banner_types, image_mime
-from bidder.matching.masks import Index, Needs, Scale
+from bidder.matching.masks import Index, Memo, Needs, Scale
 from bidder.openrtb.ads import IMAGE_METHOD, IMPRESSION_EVENT, Ad, NativeFill
 from bidder.openrtb.decode import native_request
 from bidder.openrtb.request import AssetSlot, Banner, ImageSlot, Imp, Media, Native, Player
@@ -76,6 +76,9 @@ class _Banners:
             self._by_type.add(banner_types(ad.creative.markup), bit)
             self._mimes.add(([names.mime(mime)] for mime in ad.creative.mimes), bit)
         self._widths, self._heights = Scale(widths), Scale(heights)
+        self._without_mimes = Memo[tuple[str, ...]](
+            lambda mimes: self._mimes.unmet(map(names.mime, mimes)), 1024
+        )
 
     def fitting(self, banner: Banner, fill: float) -> int:
         """With a ``fill`` under 1, smaller ads fit too, down to that share of the width and the height."""
@@ -95,7 +98,7 @@ class _Banners:
         if ads and banner.btype:
             ads &= ~self._by_type.any_of(banner.btype)
         if banner.mimes and ads & self._mimes.ads:
-            ads &= ~self._mimes.unmet(map(names.mime, banner.mimes))
+            ads &= ~self._without_mimes[banner.mimes]
         return ads
 
     def _inside(self, w: int, h: int, fill: float) -> int:

@@ -10,7 +10,7 @@ from bidder.matching.masks import Index, Memo
 from bidder.openrtb.features import domain_of
 from bidder.openrtb.request import BidRequest
 
-# For each setting. With 10,000 creatives, a full memo takes about 6 MB.
+# For each setting. With 10,000 creatives, a full memo takes under 8 MB.
 _MOST_REMEMBERED = 4096
 
 

@@ -4,14 +4,13 @@ import numpy as np
 
 from bidder.openrtb.request import MAX_DEPTH, MAX_OBJECTS, MalformedRequest
 
-_NOT_OPENING = bytes(set(range(256)) - set(b"[{"))
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 
 
 def check_shape(body: bytes) -> None:
-    # Most requests have too few brackets to pass either limit.
-    if len(body.translate(None, _NOT_OPENING)) <= MAX_DEPTH:
+    # Most requests have too few brackets to pass either limit. This counts them faster than `count` does.
+    if len(body) - len(body.replace(b"{", b"").replace(b"[", b"")) <= MAX_DEPTH:
         return
     structure = body.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
     brackets = b"".join(structure.replace(b'""', b"").split(b'"')[::2])
