@@ -1,6 +1,8 @@
 """Run the manual's shell and Python examples as written, each page in a folder of its own.
 
 python -m tests.manual.run_examples [PAGE.md ...]
+
+A TOML block is written to a file where the line before it ends in "Save this as `FILE`:" or "Add this to `FILE`:".
 """
 
 import os
@@ -20,14 +22,19 @@ from tests.support import ROOT, free_port
 # These show installation, benchmarks, or a deployment's own files.
 SKIPPED = ("README.md", "architecture.md", "benchmarks.md", "experiments.md", "operations.md")
 _STEP = re.compile(
-    r"^```(sh|python)\n(.*?)^```|^With `(bidlift serve .*?)` running", re.MULTILINE | re.DOTALL
+    r"^```(sh|python)\n(.*?)^```"
+    r"|^With `(bidlift serve .*?)` running"
+    r"|(?:Save this as|Add this to) `([^`]+)`:\n\n```toml\n(.*?)^```",
+    re.MULTILINE | re.DOTALL,
 )
 
 
 def steps(text):
     """Each is a shell command, in the page's order."""
-    for language, block, server in _STEP.findall(text):
-        if language == "python":
+    for language, block, server, file, settings in _STEP.findall(text):
+        if file:
+            yield f"echo {shlex.quote(settings)} >> {file}"
+        elif language == "python":
             yield shlex.join(["python", "-c", block])
         else:
             yield from (server or block).replace("\\\n", "").splitlines()
@@ -41,9 +48,11 @@ def run_page(page):
 
     with tempfile.TemporaryDirectory() as folder, chdir(folder), ExitStack() as servers:
         shutil.copytree(ROOT / "examples", "examples", ignore=shutil.ignore_patterns("state"))
-        (settings := Path("examples/bidder.toml")).write_text(moved(settings.read_text()))
         for step in steps(moved(page.read_text())):
             print(f"{page.name}: {step.splitlines()[0]}", flush=True)
+            for settings in Path().rglob("bidder.toml"):
+                if (text := settings.read_text()) != moved(text):
+                    settings.write_text(moved(text))
             if step.startswith("bidlift serve"):
                 addresses = ["--http", f"127.0.0.1{ports[':8080']}", "--grpc", f"127.0.0.1{ports[':50051']}"]
                 servers.enter_context(RunningServer(*step.rstrip(" &").split()[2:], *addresses))
