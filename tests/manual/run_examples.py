@@ -2,7 +2,7 @@
 
 python -m tests.manual.run_examples [PAGE.md ...]
 
-A TOML block is written to a file where the line before it ends in "Save this as `FILE`:" or "Add this to `FILE`:".
+A TOML block is appended to FILE if it follows the words "Save this as `FILE`:" or "Add this to `FILE`:".
 """
 
 import os
