@@ -30,8 +30,9 @@ class Cluster(Runner):
         if not address.rpartition(":")[2].isdigit():
             raise InputError(f"--cluster must be like tcp://HOST:8786, not {address!r}.")
         self.address = address
+        connect: Any = distributed.Client
         try:
-            self.client: Any = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            self.client = connect(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise BidliftError(f"No Dask scheduler answers at {address}: {error}.") from error
         try:

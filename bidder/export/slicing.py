@@ -210,12 +210,12 @@ def _join(
 def _edges(runs: Iterable[_Run]) -> np.ndarray:
     """The milliseconds at which slices meet."""
     slices = list(_grouped(sorted(runs, key=lambda run: run.last), _records, SLICE_RECORDS))
-    return np.unique([math.floor(one[-1].last * 1000) for one in slices[:-1]])
+    return np.array(sorted({math.floor(one[-1].last * 1000) for one in slices[:-1]}))
 
 
 def _slice_of(times: np.ndarray, edges: np.ndarray) -> np.ndarray:
     # Whole milliseconds, because that is all that a feedback token keeps of its bid's time.
-    return np.searchsorted(edges, np.rint(times * 1000), side="right")
+    return np.asarray(np.searchsorted(edges, np.rint(times * 1000), side="right"))
 
 
 def _records(item: Any) -> int:

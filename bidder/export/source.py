@@ -90,7 +90,7 @@ class PeriodLogs:
         """The logs hold every node's records up to this time. An archive trails the nodes that fill it."""
         folders = [self._own, *self._copies]
         # A file that is in both places is read where the work is done.
-        places = [*self._archives, *folders] if cluster else [*folders, *self._archives]
+        places: list[Path | Archive] = [*self._archives, *folders] if cluster else [*folders, *self._archives]
         self.reader = LogReader(places, self.since)
         self.gaps = list(self.reader.records(GapRecord, self.since))
         self.bid_times = (math.inf, -math.inf)
