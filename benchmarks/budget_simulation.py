@@ -56,5 +56,6 @@ def weekly_campaigns(rng: np.random.Generator, count: int, volumes: np.ndarray, 
     shape = len(volumes), count
     tilt = rng.normal(0, 0.08 + 0.2 * smallness if design == "shared" else 0.01, shape)
     spend = np.outer(volumes, budget) / (1 + np.exp([-tilt, tilt]))
-    cost = np.exp([0.3 * tilt + rng.normal(0, 0.02 + 0.06 * smallness, shape), np.zeros(shape)])
-    return np.concatenate([spend, spend / cost])
+    # Half to each arm. On one arm alone, the noise would make the arms truly differ once weeks are summed.
+    half_gap = (0.3 * tilt + rng.normal(0, 0.02 + 0.06 * smallness, shape)) / 2
+    return np.concatenate([spend, spend / np.exp([half_gap, -half_gap])])

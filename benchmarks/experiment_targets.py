@@ -12,13 +12,16 @@ import numpy as np
 import polars as pl
 
 from analysis.budget import shared_budget_test, split_budget_test
+from analysis.budget.campaigns import check_campaigns
 from analysis.budget.chasing import chasing_risk
+from analysis.budget.estimators import local_fit
 from analysis.geo import analyze_panel, design_experiment, trimmed_match
 from analysis.geo.design.power import Power
 from analysis.geo.design.pretest import split_panel
 from analysis.geo.design.simulation import detection_factor
 from analysis.geo.paired.signflip import draw_flips, p_values
 from analysis.geo.panels.experiment import read_history
+from analysis.interval import Interval
 from analysis.looks.schedule import Schedule
 from benchmarks.budget_simulation import simulate_campaigns, weekly_campaigns
 from benchmarks.geo_simulation import daily_panel, daily_pretest, injected
@@ -63,18 +66,27 @@ def geo_aa(volumes: np.ndarray, runs: int) -> AARuns:
     return AARuns(found.mean(), unprotected.mean(), float(np.median(widths)))
 
 
+def shared_interval(amounts: np.ndarray, level: float) -> Interval:
+    """That of `shared_budget_test`, without the time that its other bandwidths take."""
+    return local_fit(check_campaigns(*amounts, 0.5), 0.1, None, True, level).line.interval
+
+
+def split_interval(amounts: np.ndarray, level: float) -> Interval:
+    return split_budget_test(*amounts, confidence_level=level).interval
+
+
 def budget_aa(volumes: np.ndarray, runs: int, design: str) -> AARuns:
     rng = np.random.default_rng(0)
-    estimator, count = (shared_budget_test, 1_300) if design == "shared" else (split_budget_test, 200)
+    interval, count = (shared_interval, 1_300) if design == "shared" else (split_interval, 200)
     found, unprotected, widths = np.zeros(runs, bool), np.zeros(runs, bool), []
     for run in range(runs):
         totals = weekly_campaigns(rng, count, volumes, design).cumsum(axis=1)
         for week, level in enumerate(levels(0.95)):
-            once = estimator(*totals[:, week]).interval
+            once = interval(totals[:, week], 0.95)
             unprotected[run] |= not once.contains(0)
             # A look's interval is the wider, so it holds zero whenever this one does.
             if not once.contains(0) or week == WEEKS - 1:
-                look = estimator(*totals[:, week], confidence_level=level).interval
+                look = interval(totals[:, week], level)
                 found[run] |= not look.contains(0)
         widths.append(np.ptp(look) / np.ptp(once))
     return AARuns(found.mean(), unprotected.mean(), float(np.median(widths)))

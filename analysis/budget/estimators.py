@@ -127,11 +127,11 @@ def shared_budget_test(
             "such as 0.1."
         )
 
-    chosen = _local_fit(campaigns, width, suggested, propensity, confidence_level)
+    chosen = local_fit(campaigns, width, suggested, propensity, confidence_level)
     fits = [chosen]
     for other in {*_COMPARED_BANDWIDTHS, suggested or width} - {width}:
         with suppress(InputError):
-            fits.append(_local_fit(campaigns, other, suggested, propensity, confidence_level))
+            fits.append(local_fit(campaigns, other, suggested, propensity, confidence_level))
     return SharedBudgetResult(
         estimate=chosen.line.estimate,
         standard_error=chosen.line.standard_error,
@@ -212,7 +212,7 @@ def check_bandwidth(bandwidth: object) -> None:
         )
 
 
-def _local_fit(
+def local_fit(
     campaigns: Campaigns, width: float, suggested: float | None, propensity: bool, confidence_level: float
 ) -> LocalFit:
     inside = np.abs(campaigns.log_spend_ratio) <= width
