@@ -69,7 +69,7 @@ class ActiveCampaigns:
         zone = config.server.zone
         self._flights = np.array([one.period(zone) for one in config.campaigns]).reshape(-1, 2)
         self._periods = np.array([one.period(zone) for one in config.experiments]).reshape(-1, 2)
-        self._in_flight = np.zeros(len(self._ids))
+        self._in_flight: NDArray[np.floating] = np.zeros(len(self._ids))
         self._paced = Paced(self._in_flight, self._in_flight)
         self._generation: int | None = None
         self._next_change = -math.inf

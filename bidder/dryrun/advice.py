@@ -240,7 +240,8 @@ def _without_floors(part: StructT) -> StructT:
 
 
 def _sizes(banner: Banner) -> str:
-    sizes = [f"{one.w}x{one.h}" for one in (banner, *banner.format) if one.w and one.h]
+    pairs = [(banner.w, banner.h), *((one.w, one.h) for one in banner.format)]
+    sizes = [f"{width}x{height}" for width, height in pairs if width and height]
     return listing(dict.fromkeys(sizes)) or "other sizes"
 
 

@@ -18,7 +18,7 @@ from bidder.registry import configured_policy, published_models
 from bidder.server.ports import claim_port
 from bidder.server.setup import Setup, check_state_folder, check_tls, exposure_warnings, read_setup
 from bidder.tickets import key_warnings, stored_key
-from bidlift.errors import BidliftError
+from bidlift.errors import BidliftError, listing
 
 
 @dataclass
@@ -63,14 +63,17 @@ def _check_machine(server: Server, checked: Checked) -> None:
 
 
 def _check_ports(server: Server, checked: Checked) -> None:
+    in_use = []
     for flag, address in (("--grpc", server.grpc), ("--http", server.http)):
         try:
             claim_port(address, flag)[0].close()
         except BidliftError as error:
             if getattr(error.__cause__, "errno", None) != errno.EADDRINUSE:
                 raise
-            # Most checks are of a change to a server that is running.
-            checked.warnings.append(f"{address} is in use. Unless by this bidder, serve would not start.")
+            in_use.append(address)
+    # Most checks are of a change to a server that is running.
+    if in_use:
+        checked.warnings.append(f"In use already, by this bidder or in its way: {listing(in_use)}.")
 
 
 def _check_store(config: Config, checked: Checked) -> None:

@@ -57,7 +57,11 @@ def pacing_plots(config: Config, books: Books, statuses: Sequence[AccountStatus]
     def draw(index: int, axes: "Axes") -> None:
         account = paced[index]
         line = pacing_line(account, books.totals, day, now, moments.tolist())
-        axes.plot(moments, np.array(line) / NANOS, "--", color="C1", label="Pacing line")
+        amounts = np.array(line) / NANOS
+        # Faint behind the present, because an earlier line may have been less steep.
+        axes.plot(moments, amounts, "--", color="C1", alpha=0.3)
+        ahead = moments >= now - (moments[1] - moments[0])
+        axes.plot(moments[ahead], amounts[ahead], "--", color="C1", label="Pacing line")
         _draw_spend(axes, logged().get(account.key, {}), today[account.key], day, now)
         _label_day(axes, day, zone)
         axes.set_ylabel(config.server.currency)
@@ -92,7 +96,7 @@ def _draw_spend(axes: "Axes", bills: Bills, booked: float, day: Day, now: float)
 
 
 def _label_day(axes: "Axes", day: Day, zone: tzinfo) -> None:
-    ticks = np.arange(day.start, day.end + 1, 3 * 3600)
+    ticks = np.arange(day.start, day.end + 1, 4 * 3600)
     axes.set_xticks(ticks, [f"{datetime.fromtimestamp(tick, zone):%H:%M}" for tick in ticks])
     axes.set_xlim(day.start, day.end)
     axes.set_ylim(bottom=0)

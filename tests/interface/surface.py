@@ -36,7 +36,9 @@ PYTHON = {
 RUNS = [
     "ab budget-shared.csv --start 2026-03-02 --through 2026-03-15 --planned-end 2026-03-29",
     "ab budget-split.csv --design split",
+    "check --config bidder.toml --http 127.0.0.1:0 --grpc 127.0.0.1:0",
     "evaluate model auctions-later.csv",
+    "explain request.json --config bidder.toml",
     "export auctions --config bidder.toml --out auctions.parquet",
     "geo analyze geo-sales.csv --spend geo-spend.csv --assignment geo-assignment.csv"
     " --test-start 2026-03-02 --test-end 2026-03-29 --planned-end 2026-03-29",
@@ -45,6 +47,7 @@ RUNS = [
     "geo select geo-pretest.csv --markets 3 --test-days 28 --target-iroas 1 --out selection",
     "geo design geo-pretest.csv --budget 60000 --test-days 28 --target-iroas 1 --simulations 50 --out design"
     " --weekly-looks",
+    "init started",
     "lift households.csv --outcome sales --treatment saw_ad --covariates age,region --method all",
     "lift holdout.csv --outcome sales --treatment assigned --randomised 0.7 --exposure saw_ad",
     "models list --config bidder.toml",

@@ -91,7 +91,7 @@ def test_a_port_in_use_and_a_redis_that_is_away_are_warnings(tmp_path):
     with closing(socket.create_server(("127.0.0.1", 0))) as taken:
         outcome = bidlift("check", "--config", path, "--http", f"127.0.0.1:{taken.getsockname()[1]}")
     assert outcome.code == 0
-    assert "is in use" in outcome.err
+    assert "In use already" in outcome.err
     assert "Redis" in outcome.err
 
 
