@@ -263,7 +263,7 @@ def overload(bench: Bench) -> None:
         "Decided in time, a second",
         "Of the top (target: 0.5)",
     ]
-    headings += ["Late (under 0.1%)", "Errors", "Worker MB before, midway, after"]
+    headings += ["Late (under 0.1%)", "Refused", "Worker MB before, midway, after"]
     table(headings, (overloaded(bench, *load) for load in loads.items()))
 
 

@@ -31,13 +31,13 @@ class Call(msgspec.Struct, gc=False):
 
 
 class RefusalError(Exception):
-    """A status other than OK. Making one counts it."""
+    """A status other than OK. Making one counts the calls that get it."""
 
-    def __init__(self, code: grpc.StatusCode, message: str, reason: str = "") -> None:
+    def __init__(self, code: grpc.StatusCode, message: str, reason: str = "", calls: int = 1) -> None:
         self.code = code
         self.message = message
         if reason := reason or _REASONS.get(code, ""):
-            metrics.refused(reason).inc()
+            metrics.refused(reason).inc(calls)
 
 
 Answers = Iterable[tuple[Call, bytes | RefusalError]]
@@ -45,8 +45,8 @@ Method = Callable[[list[Call]], Answers]
 """Takes the calls that are waiting, and answers each once, in any order. It must not wait for anything."""
 
 
-def busy(message: str) -> RefusalError:
-    return RefusalError(grpc.StatusCode.RESOURCE_EXHAUSTED, message, "busy")
+def busy(message: str, calls: int = 1) -> RefusalError:
+    return RefusalError(grpc.StatusCode.RESOURCE_EXHAUSTED, message, "busy", calls)
 
 
 def no_message() -> RefusalError:

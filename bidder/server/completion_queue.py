@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
 
@@ -22,9 +23,26 @@ MAX_SLOW_CALLS = 1024
 """Those whose message is still on the way. One more ends the oldest, so they never keep a prompt call out."""
 # The core hands over a call only to a request for one, and keeps the others in a queue of its own.
 _OPEN_REQUESTS = 32
-# Calls are answered once the queue is empty, or once this many are ready.
-_LONGEST_TURN = 2048
+# Calls are answered once the queue is empty, or after this many events.
+_LONGEST_TURN = 16_384
+MAX_WAITING_CALLS = 512
+"""Of one method in one turn. The rest are refused unread, which costs a third less than any answer."""
+# For so long after a refusal only this many are read, so that turns stay short.
+_STRAIN_SECONDS = 0.5
+_READ_UNDER_STRAIN = 128
 _SENT = object()
+
+
+@dataclass(slots=True)
+class _Lane:
+    """One method's calls in this turn."""
+
+    path: str
+    method: Method
+    taken: int = 0
+    strained_until: float = 0.0
+    ready: list[Call] = field(default_factory=list)
+    surplus: list[Call] = field(default_factory=list)
 
 
 class QueuedMethods:
@@ -38,84 +56,90 @@ class QueuedMethods:
         self._server.register_completion_queue(self._queue)
         for path in methods:
             self._server.register_method(path)
-        self._methods = methods
-        self._ready: dict[str, list[Call]] = {path: [] for path in methods}
-        self._receiving: dict[Any, tuple[str, Call]] = {}
+        self._lanes = [_Lane(path, method) for path, method in methods.items()]
+        self._receiving: dict[Any, tuple[_Lane, Call]] = {}
         self._due = 0
         """The events that the queue still owes."""
         self._thread = threading.Thread(target=self._serve, name="bidlift-grpc", daemon=True)
 
     def start(self) -> None:
-        for path in self._methods:
+        for lane in self._lanes:
             for _ in range(_OPEN_REQUESTS):
-                self._request_call(path)
+                self._request_call(lane)
         self._thread.start()
 
     def _serve(self) -> None:
         seen_empty = time.monotonic()
         while self._due:
             seen_empty = self._collect(seen_empty)
-            for path, calls in self._ready.items():
-                if calls:
-                    self._ready[path] = []
-                    self._answer(self._methods[path], calls)
+            for lane in self._lanes:
+                if lane.ready:
+                    self._answer(lane.method, lane.ready)
+                    lane.ready = []
+                if lane.surplus:
+                    self._refuse(lane.surplus)
+                    lane.surplus = []
+                    lane.strained_until = seen_empty + _STRAIN_SECONDS
+                lane.taken = 0
 
     def _collect(self, seen_empty: float) -> float:
-        """Take events until some calls are ready and the queue is empty, and say when it last was.
+        """Wait for an event, take all until the queue is empty, and say when it last was.
 
         The core does not tell when a call came, so that time stands for the arrival of the next ones.
         """
         poll = self._queue.poll
-        ready = 0
-        while self._due and ready < _LONGEST_TURN:
+        for taken in range(_LONGEST_TURN):
             event = poll(0)
             if event.tag is None:
-                if ready:
+                if taken:
                     return time.monotonic()
                 event = poll()
                 seen_empty = time.monotonic()
             self._due -= 1
             tag = event.tag
-            if tag is _SENT:
-                continue
-            if type(tag) is not str:
-                ready += self._take_message(tag, event.batch_operations[0].message())
+            if type(tag) is not _Lane:
+                if tag is not _SENT:
+                    self._take_message(tag, event.batch_operations[0].message())
             elif event.success:
                 self._accept(tag, event, seen_empty)
-            # A server cannot stop while anything here refers to one of its calls.
-            tag = None
         return seen_empty
 
-    def _request_call(self, path: str) -> None:
+    def _request_call(self, lane: _Lane) -> None:
         try:
-            self._server.request_registered_call(self._queue, self._queue, path, path)
+            self._server.request_registered_call(self._queue, self._queue, lane.path, lane)
         except ValueError:  # The server is stopping.
             return
         self._due += 1
 
-    def _accept(self, path: str, event: Any, arrival: float) -> None:
+    def _accept(self, lane: _Lane, event: Any, arrival: float) -> None:
         link = event.call
-        self._request_call(path)
+        self._request_call(lane)
+        call = Call(event.invocation_metadata, event.call_details.deadline, arrival, b"", link)
+        if lane.taken >= (_READ_UNDER_STRAIN if arrival < lane.strained_until else MAX_WAITING_CALLS):
+            lane.surplus.append(call)
+            return
+        lane.taken += 1
         if len(self._receiving) >= MAX_SLOW_CALLS:
             _, oldest = self._receiving.pop(next(iter(self._receiving)))
             self._send(oldest, busy("The call's message took too long to arrive."))
-        self._receiving[link] = (
-            path,
-            Call(event.invocation_metadata, event.call_details.deadline, arrival, b"", link),
-        )
+        self._receiving[link] = lane, call
         if not link.start_server_batch((self._core.ReceiveMessageOperation(0),), link):
             self._due += 1
 
-    def _take_message(self, link: Any, body: bytes | None) -> bool:
+    def _take_message(self, link: Any, body: bytes | None) -> None:
         if (received := self._receiving.pop(link, None)) is None:
-            return False
-        path, call = received
+            return
+        lane, call = received
         if body is None:
             self._send(call, no_message())
-            return False
-        call.body = body
-        self._ready[path].append(call)
-        return True
+        else:
+            call.body = body
+            lane.ready.append(call)
+
+    def _refuse(self, calls: list[Call]) -> None:
+        refusal = busy("The worker is overloaded.", len(calls))
+        for call in calls:
+            self._send(call, refusal)
 
     def _answer(self, method: Method, calls: list[Call]) -> None:
         try:
@@ -156,13 +180,13 @@ def check() -> None:
     trial = QueuedMethods(server, {"/trial/Trial": lambda _: ()})
     server.start()
     try:
-        trial._request_call("/trial/Trial")
+        trial._request_call(trial._lanes[0])
         empty = trial._queue.poll(0)
     finally:
         server.stop(None)
     # Stopping fails the request, with the same kind of event as a call would bring.
     event = trial._queue.poll(time.time() + 10)
-    if empty.tag is not None or event.tag != "/trial/Trial" or event.success:
+    if empty.tag is not None or event.tag is not trial._lanes[0] or event.success:
         raise TypeError("the queue's events are not as expected")
     trial._operations(b"")
     for owner, name in (

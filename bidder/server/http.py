@@ -117,7 +117,11 @@ class Application:
         except MalformedRequest as error:
             raise _RefusalError(400, str(error)) from None
         auction = self._admission.auction(request, name, exchange, arrival)
-        await self._batcher.run((auction, exchange, binary_type, headers, answer))
+        call = (auction, exchange, binary_type, headers, answer)
+        if self.in_flight == 1 and not self._batcher.taken:
+            self._decide([call])  # No other request could join it in this turn.
+        else:
+            await self._batcher.run(call)
 
     def _decide(self, calls: list[tuple[Auction, Exchange, str | None, Any, Any]]) -> None:
         """Answer here, not in each request's task, whose next turn may be behind many other requests."""

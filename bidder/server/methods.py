@@ -19,7 +19,7 @@ from bidder.openrtb.request_id import id_in_protobuf
 from bidder.openrtb.response import encode_id_alone, encode_protobuf
 from bidder.server.access import PROXY_HEADERS, exchange_of, has_token, is_operator
 from bidder.server.batching import MAX_BATCH
-from bidder.server.calls import Answers, Call, RefusalError, busy
+from bidder.server.calls import Answers, Call, RefusalError
 from bidder.server.handlers import alone
 from bidder.server.overload import Admission
 from bidder.server.service import MAX_BODY_BYTES, Service
@@ -29,8 +29,6 @@ from bidlift.errors import InputError
 M = TypeVar("M", bound=Message)
 
 MAX_NOTICES = 10_000
-MAX_WAITING_CALLS = 1024
-"""Of `Shade`, and of `GetMutations`."""
 # A batch of Shade calls is closed at this many opportunities.
 _SHADE_BATCH = 256
 
@@ -78,9 +76,9 @@ class Methods:
     def shade(self, calls: list[Call]) -> Answers:
         batch: list[tuple[Call, ShadeJob]] = []
         rows = 0
-        for position, call in enumerate(calls):
+        for call in calls:
             try:
-                self._admit_to_shading(call, position)
+                self._admit_to_shading(call)
                 job = self._service.shader.read(call.body)
             except InputError as error:
                 yield call, RefusalError(StatusCode.INVALID_ARGUMENT, str(error))
@@ -97,14 +95,14 @@ class Methods:
             yield from _quote(batch)
 
     def shade_stream(self, bodies: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[bytes]:
-        self._admit_to_shading(Call(context.invocation_metadata(), 0, 0), 0)
+        self._admit_to_shading(Call(context.invocation_metadata(), 0, 0))
         for body in bodies:
             yield alone(self.shade, body, context)
 
     def get_mutations(self, calls: list[Call]) -> Answers:
-        for position, call in enumerate(calls):
+        for call in calls:
             try:
-                self._admit_to_shading(call, position)
+                self._admit_to_shading(call)
                 yield call, self._mutations(call.body)
             except MalformedRequest as error:
                 yield call, RefusalError(StatusCode.INVALID_ARGUMENT, str(error))
@@ -154,12 +152,10 @@ class Methods:
         metrics.opportunities("artf").inc(sum(len(seat.bid) for seat in request.bid_response.seatbid))
         return response.SerializeToString()
 
-    def _admit_to_shading(self, call: Call, position: int) -> None:
+    def _admit_to_shading(self, call: Call) -> None:
         token = self._service.config.server.shading_token
         if token is not None and not has_token(dict(call.metadata).get("authorization"), token):
             raise RefusalError(StatusCode.UNAUTHENTICATED, "Shading needs the server's shading_token.")
-        if position >= MAX_WAITING_CALLS:
-            raise busy(f"The worker has {MAX_WAITING_CALLS:,} calls waiting.")
 
     def _engine(self) -> Engine:
         if self._service.engine is None:

@@ -21,7 +21,7 @@ from bidder.generated.bidder_pb2_grpc import BidderStub
 from bidder.notices import Result
 from bidder.server import completion_queue, rpc
 from bidder.server.calls import Call
-from bidder.server.methods import MAX_WAITING_CALLS, Methods
+from bidder.server.methods import Methods
 from bidder.server.overload import ALWAYS_TAKEN, MOST_TAKEN
 from bidder.server.service import Service
 from bidder.server.setup import Setup, read_setup, with_server
@@ -227,7 +227,21 @@ def test_a_flood_of_bids_is_shed_with_no_bids_that_name_their_requests(service, 
     assert count("no_bids", exchange="demo", reason="overload") == before + 300 - taken
 
 
-def test_a_flood_of_shade_calls_is_refused(service):
-    calls = [Call(SHADER, 0, 0, SHADE.SerializeToString()) for _ in range(MAX_WAITING_CALLS + 5)]
-    refused = [answer for _, answer in Methods(service).shade(calls) if not isinstance(answer, bytes)]
-    assert [one.code.name for one in refused] == ["RESOURCE_EXHAUSTED"] * 5
+@pytest.mark.parametrize("serve", ["queue"], indirect=True)
+def test_calls_beyond_a_turns_room_are_refused_and_counted_until_the_flood_ends(serve, service, monkeypatch):
+    monkeypatch.setattr(completion_queue, "MAX_WAITING_CALLS", 8)
+    monkeypatch.setattr(completion_queue, "_READ_UNDER_STRAIN", 4)
+    entered, released, before = threading.Event(), threading.Event(), count("refused_requests", reason="busy")
+    monkeypatch.setattr(service, "decide", lambda _: (entered.set(), released.wait(60)))
+    with serve() as (_, channel):
+        stub = BidderStub(channel)
+        held = stub.Bid.future(request(), metadata=EXCHANGE)
+        assert entered.wait(60)
+        calls = [stub.Shade.future(SHADE, metadata=SHADER) for _ in range(60)]
+        # A stream is answered by another thread, and on one connection it arrives after them.
+        assert next(stub.ShadeStream(iter([SHADE]), metadata=SHADER)).quotes
+        released.set()
+        codes = [call.code().name for call in [held, *calls]]
+        assert set(codes) == {"OK", "RESOURCE_EXHAUSTED"}
+        assert count("refused_requests", reason="busy") == before + codes.count("RESOURCE_EXHAUSTED")
+        assert stub.Shade(SHADE, metadata=SHADER).quotes
