@@ -62,8 +62,13 @@ class Cluster(Runner):
     def wait_for_a_worker(self) -> None:
         try:
             self.client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError as error:
+            raise BidliftError(f"The cluster at {self.address} has no worker.") from error
         except OSError as error:
-            raise BidliftError(f"The cluster at {self.address} has no worker: {error}") from error
+            raise self.lost(error) from error
+
+    def lost(self, error: BaseException) -> BidliftError:
+        return BidliftError(f"The cluster at {self.address} was lost: {error}")
 
     def _check_workers(self) -> None:
         self.wait_for_a_worker()
@@ -101,7 +106,7 @@ class _ClusterTask(Generic[T]):
                     "One task has killed several of the cluster's workers. Give each 1 GB for each thread."
                 ) from error
             except (CancelledError, OSError) as error:
-                raise BidliftError(f"The cluster at {self._cluster.address} was lost: {error}") from error
+                raise self._cluster.lost(error) from error
             else:
                 return result
 
