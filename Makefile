@@ -3,14 +3,15 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 WEED ?= .venv/seaweedfs/bin/weed
 PROMETHEUS ?= .venv/prometheus/usr/bin
+CHECKERS := .venv/checkers
 
-.PHONY: demo test faults archive monitoring interop lint examples proto install wheel-demo platforms test-oldest
+.PHONY: demo test faults archive monitoring deploy interop lint examples proto install wheel-demo platforms test-oldest
 
 demo: $(INSTALLED)
 	$(BIN)/bidlift demo --out bidlift-demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive --ignore tests/monitoring
+	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive --ignore tests/monitoring --ignore tests/deploy
 
 faults: $(INSTALLED)
 	$(BIN)/pytest -n 2 tests/faults
@@ -28,6 +29,16 @@ monitoring: $(INSTALLED) $(PROMETHEUS)/promtool
 # Needs apt's package lists, unless PROMETHEUS names a folder that has prometheus and promtool already.
 $(PROMETHEUS)/promtool:
 	tests/monitoring/fetch_prometheus.sh .venv/prometheus
+
+deploy: $(INSTALLED) $(CHECKERS)/.installed
+	PATH="$(abspath $(CHECKERS))/conda/bin:$$PATH:$(abspath $(CHECKERS))/pip/bin" $(BIN)/pytest tests/deploy
+
+# Needs micromamba.
+$(CHECKERS)/.installed: tests/deploy/requirements.txt
+	micromamba create --yes --quiet --prefix "$(abspath $(CHECKERS))/conda" --override-channels -c conda-forge kubernetes-helm=4.2 docker-compose=5.5
+	$(PYTHON) -m venv $(CHECKERS)/pip
+	$(CHECKERS)/pip/bin/pip install --quiet -r $<
+	touch $@
 
 # Needs Node.js, npm and Chromium.
 interop: $(INSTALLED)
@@ -54,7 +65,7 @@ platforms: $(INSTALLED)
 test-oldest:
 	$(PYTHON) -m venv .venv/oldest
 	.venv/oldest/bin/pip install --quiet -c constraints-oldest.txt -e '.[train,dev]'
-	.venv/oldest/bin/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive --ignore tests/monitoring
+	.venv/oldest/bin/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive --ignore tests/monitoring --ignore tests/deploy
 
 proto: $(INSTALLED)
 	$(BIN)/python proto/generate.py

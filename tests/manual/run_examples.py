@@ -20,7 +20,7 @@ from tests.manual.pages import PAGES
 from tests.support import ROOT, free_port
 
 # These show installation, benchmarks, or a deployment's own files.
-SKIPPED = ("README.md", "architecture.md", "benchmarks.md", "experiments.md", "operations.md")
+SKIPPED = ("README.md", "architecture.md", "benchmarks.md", "deploying.md", "experiments.md", "operations.md")
 _STEP = re.compile(
     r"^```(sh|python)\n(.*?)^```"
     r"|^With `(bidlift serve .*?)` running"
