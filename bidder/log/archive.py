@@ -68,7 +68,7 @@ def is_url(place: Path | str) -> bool:
 def node_id(log_folder: Path) -> str | None:
     """The name under which this folder is archived, if it ever was."""
     try:
-        return (log_folder / NODE_FILE).read_text().strip() or None
+        return (log_folder / NODE_FILE).read_text(encoding="utf-8").strip() or None
     except OSError:
         return None
 
