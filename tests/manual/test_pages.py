@@ -33,7 +33,8 @@ def test_links_lead_somewhere(page):
 def test_examples_name_what_exists(page):
     text = page.read_text()
     for line in "".join(blocks(text, "sh")).replace("\\\n", "").splitlines():
-        if called := re.search(r"\bbidlift ([a-z].*)", line):
+        # Elsewhere in a line, the word names a user, a service or a release.
+        if called := re.search(r"(?:^|bin/|-m |exec bidder )bidlift ([a-z].*)", line):
             (known,) = (flags for words, flags in FLAGS.items() if f"{called[1]} ".startswith(f"{words} "))
             assert set(re.findall(r"--[\w-]+", called[1])) <= known, line
     for name in re.findall(r"python -m ([\w.]+)", text):
