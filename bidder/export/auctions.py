@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from bidder.config import Config
-from bidder.export.labels import NOTICES, label
+from bidder.export.labels import NOTICES, by_bid, label
 from bidder.export.source import Exported, PeriodLogs
 from bidder.openrtb.features import FEATURES
 from bidlift.tables import write_table
@@ -86,12 +86,13 @@ def _label_slice(
     """One slice's rows, its bids by fate, and what was odd in it."""
     # The features stay out of the join and the sort, which would each copy them.
     narrow = bids.select("time", "bid_id", "bid", "hold", "test", "auction", "bill_on_win", floor=_FLOOR)
-    labelled = label(narrow.with_row_index("row"), notices)
+    heard = by_bid(notices).with_row_index("heard_row")
+    labelled = label(narrow.with_row_index("row"), heard)
     labelled = labelled.with_columns(pending=pl.col("time") + pl.col("hold") + _GRACE_SECONDS > now)
     labelled = labelled.with_columns(fate=_fate(deaf, include_pending))
     kept = labelled.filter(pl.col("fate").is_in(OUTCOMES)).sort("time", "bid_id", maintain_order=True)
     table = _table(kept.hstack(bids.drop(narrow.columns)[kept["row"]]))
-    return table, dict(labelled["fate"].value_counts().iter_rows()), _oddities(kept, bids, notices, now)
+    return table, dict(labelled["fate"].value_counts().iter_rows()), _oddities(kept, labelled, heard, now)
 
 
 def _fate(deaf: list[tuple[float, float]], include_pending: bool) -> pl.Expr:
@@ -138,15 +139,15 @@ def _table(kept: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _oddities(kept: pl.DataFrame, bids: pl.DataFrame, notices: pl.DataFrame, now: float) -> dict[str, int]:
+def _oddities(kept: pl.DataFrame, labelled: pl.DataFrame, heard: pl.DataFrame, now: float) -> dict[str, int]:
     counted = kept.select(
         contradictions=(pl.col("reported").is_not_null() & pl.col("min_to_win").is_null()).sum(),
         heard=pl.col("heard").sum(),
     )
     # A bill can reach its file before the bid's record, which another worker still has in its queue.
-    noticed = notices.filter(pl.col("bid_time") + _GRACE_SECONDS < now).select("bid_id").unique()
-    orphans = noticed.join(bids.select("bid_id"), on="bid_id", how="anti")
-    return {**counted.row(0, named=True), "noticed": noticed.height, "orphans": orphans.height}
+    rows = pl.col("heard_row").filter(pl.col("bid_time") + _GRACE_SECONDS < now)
+    noticed, found = (frame.select(rows.n_unique()).item() for frame in (heard, labelled))
+    return {**counted.row(0, named=True), "noticed": noticed, "orphans": noticed - found}
 
 
 def _warnings(rows: int, counts: Counter[str], oddities: Counter[str]) -> Iterator[str]:

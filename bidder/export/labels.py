@@ -28,11 +28,14 @@ def booked_cost() -> pl.Expr:
     return pl.when(cost.is_not_null()).then(pl.coalesce(readable.max().over("bid_id"), cost))
 
 
-def label(bids: pl.DataFrame, notices: pl.DataFrame) -> pl.DataFrame:
-    """The bids with their outcomes. ``by_price`` is false for a loss that price did not decide."""
+def label(bids: pl.DataFrame, heard: pl.DataFrame) -> pl.DataFrame:
+    """The bids with their outcomes, from what `by_bid` made of their notices.
+
+    ``by_price`` is false for a loss that price did not decide.
+    """
     bid, lost_at = pl.col("bid"), pl.col("lost_at")
     flags = ["billed", "passed_exchange", "header_loss", "outbid", "lost_to_deal", "filtered", "own_code"]
-    frame = bids.lazy().join(_by_bid(notices), on="bid_id", how="left")
+    frame = bids.lazy().join(heard.lazy(), on="bid_id", how="left")
     frame = frame.with_columns(
         pl.col(*flags).fill_null(False),
         pl.col("clicks", "conversions", "cost").fill_null(0),
@@ -54,7 +57,7 @@ def label(bids: pl.DataFrame, notices: pl.DataFrame) -> pl.DataFrame:
     return frame.with_columns(won=_won(), min_to_win=_min_to_win()).collect()
 
 
-def _by_bid(notices: pl.DataFrame) -> pl.LazyFrame:
+def by_bid(notices: pl.DataFrame) -> pl.DataFrame:
     """One row for each bid. Every aggregate is blind to order and to repeats."""
     kind = pl.col("kind")
     code = pl.col("loss_code").fill_null(_OUTBID)
@@ -63,6 +66,7 @@ def _by_bid(notices: pl.DataFrame) -> pl.LazyFrame:
     passed = kind.is_in(["win", "bill", "header_loss"])
     marks = notices.lazy().select(
         "bid_id",
+        "bid_time",
         "loss_code",
         "mediation_price",
         cost=pl.when(kind == "bill").then("cost"),
@@ -87,7 +91,7 @@ def _by_bid(notices: pl.DataFrame) -> pl.LazyFrame:
     grouped = marks.group_by("bid_id").agg(pl.exclude("bid_id", "won_at").max(), pl.col("won_at").min())
     return grouped.with_columns(
         price=pl.coalesce("bill_price", "win_price"), cost=pl.coalesce("readable_cost", "cost"), heard=True
-    )
+    ).collect()
 
 
 def _won() -> pl.Expr:

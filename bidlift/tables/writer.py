@@ -21,6 +21,8 @@ from bidlift.tables import formulas
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 # Several times faster than gzip's usual level, for files about a fifth larger.
 _GZIP_LEVEL = 2
+# Parquet is then written in little over half the time of the usual level, and is about a tenth larger.
+_ZSTD_LEVEL = 2
 
 
 def write_table(frames: pl.DataFrame | Iterable[pl.DataFrame], path: Path | str) -> None:
@@ -108,7 +110,7 @@ def _write_parquet(frames: Iterable[pl.DataFrame], file: IO[bytes]) -> None:
 
 def _sink(table: pl.LazyFrame, file: IO[bytes]) -> None:
     try:
-        table.sink_parquet(file)
+        table.sink_parquet(file, compression_level=_ZSTD_LEVEL)
     except pl.exceptions.ComputeError as error:
         # This is how polars reports a full disk.
         if code := re.search(r"\(os error (\d+)\)", str(error)):
