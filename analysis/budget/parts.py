@@ -12,6 +12,8 @@ from bidlift.tables import ROW, Table
 from bidlift.tables.repeats import judge_repeats
 
 _ARMS = ("test", "control")
+# A count that is usually this large is not zero by chance.
+_NEVER_ZERO = 20
 
 
 def blanks_as_zero(rows: pl.DataFrame, key: Sequence[str], findings: Findings) -> pl.DataFrame:
@@ -81,13 +83,29 @@ def date_faults(days: pl.DataFrame) -> list[str]:
             "The amounts look like running totals: every campaign's spend rises from each date to the next. "
             "Keep only the last date's rows."
         )
-    totals = days.group_by("date").agg(pl.sum("spend_test", "spend_control")).sort("date")
+    totals = days.group_by("date").agg(pl.sum("^(spend|reward)_.*$")).sort("date")
     for arm in _ARMS:
         lost = totals.filter(pl.col(f"spend_{arm}") == 0, pl.sum_horizontal("^spend_.*$") > 0)["date"]
         if 0 < lost.len() < totals.height:
             faults.append(
                 f"The {arm} arm has no spend on {listing(lost)}, while the other has. Add its rows, or "
                 "remove those dates from both arms."
+            )
+    return faults + _lost_rewards(totals)
+
+
+def _lost_rewards(totals: pl.DataFrame) -> list[str]:
+    """Dates on which one arm's tracking failed: it has no reward, where the other's rate promises plenty."""
+    faults = []
+    for arm, other in (_ARMS, _ARMS[::-1]):
+        spends = pl.col(f"spend_{arm}"), pl.col(f"spend_{other}")
+        due = pl.col(f"reward_{other}") * pl.min_horizontal(spends[0] / spends[1], 1)
+        lost = totals.filter(pl.col(f"reward_{arm}") == 0, spends[0] > 0, due >= _NEVER_ZERO)["date"]
+        # Rewards that are values, not counts, can be large and still rare.
+        if 0 < lost.len() < totals.height and (totals[f"reward_{other}"] > 0).all():
+            faults.append(
+                f"The {arm} arm has spend but no reward on {listing(lost)}, while the other has both. Add "
+                "its rewards, or remove those dates from both arms."
             )
     return faults
 

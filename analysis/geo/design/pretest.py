@@ -12,7 +12,7 @@ from analysis.geo.design.stored import Settings
 from analysis.geo.limits import MAX_DESIGN_GEOS, MIN_PAIRS
 from analysis.geo.panels.experiment import geo_positions
 from analysis.geo.panels.panel import Panel
-from analysis.geo.panels.sales_checks import data_warnings, partial_end, running_totals
+from analysis.geo.panels.sales_checks import data_warnings, partial_end, summed_amounts
 from bidlift.errors import InputError, listing
 from bidlift.report import percent
 
@@ -75,7 +75,7 @@ def split_panel(panel: Panel, settings: Settings, evaluation_start: date | None)
         observed=panel.observed,
         block_size=_block_size(panel, settings),
         spend=spend,
-        faults=(*panel.findings.faults, *running_totals(panel, geos)),
+        faults=(*panel.findings.faults, *summed_amounts(panel, geos)),
         warnings=(
             *panel.findings.warnings,
             *data_warnings(panel, geos, slice(None)),

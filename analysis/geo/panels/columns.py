@@ -24,6 +24,8 @@ PAIR = Column(
     "pair", "text", ("pair_id",), required=False, allow_empty=True, kin=r"(?:geo )?pair(?: no| number| name)?"
 )
 
+WEEK_ENDING = re.compile(r"(?:week|wk) ?end(?:s|ed|ing)?(?: date)?|w / e")
+
 NO_GEO = "(blank)"
 _PLACEHOLDER = re.compile(
     r"[(\[<]?(?:not (?:set|specified|provided|available)|un(?:specified|defined|assigned|mapped)|others?|none"

@@ -19,6 +19,7 @@ from analysis.geo.panels.sources import Sources
 from analysis.geo.panels.spend import SpendTable, read_spend, with_spend
 from analysis.geo.panels.spend_checks import SpendChecks
 from analysis.geo.panels.spend_table_checks import check_dates, check_names
+from analysis.geo.panels.units import scale_faults
 from analysis.geo.panels.window import Window, find_window, reached
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.options import split_names
@@ -137,7 +138,11 @@ def _read(
         with_labels=with_labels,
         week_ending=week_ending,
     )
-    return sales, sources, read_spend(origins, sources, sales)
+    tables, columns = read_spend(origins, sources, sales), sources.findings.columns
+    if "spend" in columns:
+        names = [table.rows.shape.columns()["spend"] for table in tables] or [columns["spend"]]
+        sources.findings.faults += scale_faults(columns["response"], names)
+    return sales, sources, tables
 
 
 def _treated_among_all(panel: Panel, names: Sequence[str]) -> Assignment:

@@ -9,7 +9,7 @@ import polars as pl
 from analysis.findings import Findings
 from analysis.geo.arrays import Days, Flags, Floats, Integers
 from analysis.geo.limits import MAX_CELLS
-from analysis.geo.panels.columns import NO_GEO, PAIR, RESPONSE, SPEND, is_placeholder
+from analysis.geo.panels.columns import NO_GEO, PAIR, RESPONSE, SPEND, WEEK_ENDING, is_placeholder
 from analysis.geo.panels.periods import (
     ONE_DAY,
     Calendar,
@@ -25,6 +25,7 @@ from analysis.geo.panels.units import Units, units_of
 from bidlift.arms import ASSIGNMENT
 from bidlift.errors import InputError, listing, suggestion
 from bidlift.tables import Column, Origin, Table
+from bidlift.tables.names import words
 
 # What gives away the tables of `export geos` and `export spend`.
 _BIDDER_TABLES = (
@@ -42,6 +43,8 @@ class Panel:
     calendar: Calendar
     response: Floats
     present: Flags
+    parts: Floats | None
+    """How many rows, such as one for each channel, make up each response. None if none were summed."""
     spend: Floats | None
     spend_given: Flags | None
     """Where a cell gave the spend, if only as 0. None for totals, which are spread evenly over the dates."""
@@ -99,7 +102,8 @@ def read_panel(
         rows.shape.columns() | {role: name for role, name in labels.items() if name}, "response"
     )
     _require_geos(rows)
-    return _lay_out(rows, week_ending, sources.findings)
+    says_so = WEEK_ENDING.fullmatch(words(rows.shape.columns().get("date", ""))) is not None
+    return _lay_out(rows, week_ending or says_so, sources.findings)
 
 
 def _label_columns(table: Table) -> list[Column]:
@@ -169,7 +173,7 @@ def _lay_out(rows: Rows, week_ending: bool, findings: Findings) -> Panel:
     keep = ~stray[which] & ~copies
     cells = cells[keep]
 
-    def total(values: Floats | Flags) -> Floats:
+    def total(values: Floats | Flags | Integers) -> Floats:
         return np.asarray(np.bincount(cells, values[keep], shape[0] * shape[1]).reshape(shape), np.float64)
 
     off_grid = days[~stray & (on_grid != days)]
@@ -181,6 +185,7 @@ def _lay_out(rows: Rows, week_ending: bool, findings: Findings) -> Panel:
         calendar=calendar,
         response=total(rows.amounts["response"]),
         present=total(rows.filled["response"]) > 0,
+        parts=None if rows.parts is None else total(rows.parts),
         spend=total(rows.amounts["spend"]) if has_spend else None,
         spend_given=total(rows.filled["spend"]) > 0 if has_spend else None,
         labels=rows.labels,

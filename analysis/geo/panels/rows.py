@@ -41,6 +41,8 @@ class Rows:
     amounts: dict[str, Floats]
     filled: dict[str, Flags]
     """Where an amount was given. The others hold zero."""
+    parts: Integers | None
+    """How many of the file's rows with a response were summed into each. None if none were."""
     bad: BadCells
     labels: pl.DataFrame | None
     """The first row of each distinct geo, pair and assignment, if those were read."""
@@ -63,13 +65,14 @@ def read_rows(shape: Shape, labels: Sequence[Column] = ()) -> Rows:
     amounts = {role: _zeroed(frame[role]) for role in shape.amounts}
     filled = {role: frame[role].is_not_nan().fill_null(False).to_numpy() for role in shape.amounts}
     if len(starts) == len(geo):
-        return Rows(shape, geos, geo, day, frame[ROW].to_numpy(), amounts, filled, bad, distinct)
+        return Rows(shape, geos, geo, day, frame[ROW].to_numpy(), amounts, filled, None, bad, distinct)
     repeated = frame.with_columns(**amounts).filter(~is_first | np.append(~is_first[1:], False))
     _check_parts(shape, geos, repeated, labels)
+    parts = np.add.reduceat(amounts["response"] != 0, starts) if "response" in amounts else None
     amounts = {role: np.add.reduceat(values, starts) for role, values in amounts.items()}
     filled = {role: np.logical_or.reduceat(given, starts) for role, given in filled.items()}
     numbers = frame[ROW].to_numpy()[starts]
-    return Rows(shape, geos, geo[starts], day[starts], numbers, amounts, filled, bad, distinct)
+    return Rows(shape, geos, geo[starts], day[starts], numbers, amounts, filled, parts, bad, distinct)
 
 
 def check_size(path: Origin | str, rows: int, geos: int) -> None:

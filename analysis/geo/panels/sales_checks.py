@@ -15,6 +15,8 @@ _IF_LOST = "If they are lost, exclude these geos in the assignment, with any geo
 # A last period is partial if it is this far under those before it, and also this many of its usual swings.
 _LEAST_DROP = 0.1
 _UNUSUAL_SWINGS = 2.75
+# No season lifts every date this far above every date before it.
+_OTHER_UNIT = 10
 
 
 def data_warnings(panel: Panel, geos: Integers, periods: slice) -> list[str]:
@@ -60,9 +62,11 @@ def require_both_arms(panel: Panel, arms: tuple[Integers, Integers], window: Win
 def sales_faults(panel: Panel, arms: tuple[Integers, Integers], window: Window) -> list[str]:
     geos = np.concatenate(arms)
     return [
-        *running_totals(panel, geos),
+        *summed_amounts(panel, geos),
         *(_empty_arm(panel, arms, window) or _empty_geos(panel, geos)),
         *_holes(panel, geos, window),
+        *_lost_parts(panel, geos, window),
+        *_changed_unit(panel, arms[1], window),
         *partial_end(
             panel, arms, window.measured, "--cooldown-end" if window.measured != window.test else "--test-end"
         ),
@@ -71,7 +75,25 @@ def sales_faults(panel: Panel, arms: tuple[Integers, Integers], window: Window) 
     ]
 
 
-def running_totals(panel: Panel, geos: Integers) -> list[str]:
+def summed_amounts(panel: Panel, geos: Integers) -> list[str]:
+    """Sums, over dates or over geos, that stand where a single amount should."""
+    return [*_running_totals(panel, geos), *_total_as_geo(panel, geos)]
+
+
+def _total_as_geo(panel: Panel, geos: Integers) -> list[str]:
+    """A total may go by any name, such as the country's."""
+    whole = geos[np.argmax(panel.response[geos].sum(axis=1))]
+    own = panel.response[whole]
+    rest = panel.response.sum(axis=0) - own
+    if len(panel.geos) < 4 or np.count_nonzero(own) < 3 or not np.allclose(own, rest, rtol=1e-3):
+        return []
+    return [
+        f"{panel.geos[whole]!r} in {panel.path} is the total of the other geos, not a market. Remove it "
+        "from the table, or exclude it."
+    ]
+
+
+def _running_totals(panel: Panel, geos: Integers) -> list[str]:
     """They may start again with each month or year, so those steps are not looked at."""
     calendar, observed = panel.calendar, panel.observed
     months = calendar.dates[observed].astype("datetime64[Y]" if calendar.unit == "month" else "datetime64[M]")
@@ -171,6 +193,43 @@ def _holes(panel: Panel, geos: Integers, window: Window) -> list[str]:
         f"The sales of {listing(map(repr, sorted(lost, key=lambda name: -lost[name])))} stop early or have a "
         f"gap in the test: {listing(panel.calendar.runs(when))}. Add them, under the same name. {_IF_LOST}"
     ]
+
+
+def _lost_parts(panel: Panel, geos: Integers, window: Window) -> list[str]:
+    """Geos that always had as many rows, such as one for each channel, have fewer, and less response."""
+    earlier = np.flatnonzero(panel.observed[: window.measured.start])[-14:]
+    if panel.parts is None or earlier.size < 3:
+        return []
+    parts, totals = panel.parts[geos], panel.response[geos].sum(axis=0)
+    usual = parts[:, earlier].min(axis=1, keepdims=True)
+    is_steady = (parts[:, earlier] == usual).all(axis=1, keepdims=True)
+    is_short = (is_steady & (parts > 0) & (parts < usual)).mean(axis=0) >= 0.5
+    lost = np.zeros_like(is_short)
+    lost[window.measured] = is_short[window.measured]
+    # Shops close for a holiday or two while the web sells on.
+    if lost.sum() * panel.calendar.period_days < 4 or totals[lost].mean() > 0.9 * totals[earlier].mean():
+        return []
+    return [
+        f"Part of the sales, such as one channel, is missing from {panel.path} for "
+        f"{listing(panel.calendar.runs(lost))}: the geos have fewer rows with sales there than before the "
+        "test. Add those sales, or keep only the parts that cover every date."
+    ]
+
+
+def _changed_unit(panel: Panel, control: Integers, window: Window) -> list[str]:
+    """Two exports joined, one of them in cents or thousands: the controls step to a level and stay there."""
+    totals = panel.response[control, : window.measured.stop].sum(axis=0)
+    filled = np.flatnonzero(totals > 0)
+    for at in range(max(3, int(np.searchsorted(filled, window.measured.start))), len(filled) - 1):
+        before, after = totals[filled[:at]], totals[filled[at:]]
+        if after.min() > _OTHER_UNIT * before.max() or before.min() > _OTHER_UNIT * after.max():
+            low, high = sorted((np.median(before), np.median(after)))
+            return [
+                f"The response in {panel.path} changes about {high / low:,.0f}-fold on "
+                f"{panel.calendar.dates[filled[at]]}, in the control geos too, as if its unit or currency "
+                "changed. Give every date in one unit."
+            ]
+    return []
 
 
 def _second_spellings(panel: Panel, geos: Integers, window: Window) -> list[str]:

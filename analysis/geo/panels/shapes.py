@@ -8,7 +8,7 @@ from typing import Literal, NoReturn
 
 import polars as pl
 
-from analysis.geo.panels.columns import DATE, END_DATE, NO_GEO, RESPONSE, SPEND
+from analysis.geo.panels.columns import DATE, END_DATE, NO_GEO, RESPONSE, SPEND, WEEK_ENDING
 from bidlift.arms import GEO
 from bidlift.errors import InputError
 from bidlift.tables import ROW, Column, Table, numerals, open_table
@@ -94,12 +94,19 @@ def find_shape(table: Table, amount: Column, beside: Sequence[Column] = ()) -> S
     elif amount is SPEND and (totals := _totals(table)):
         return totals
     present = [amount, *(column for column in beside if _has(table, column))]
-    return Shape(table, "long", [DATE, _GEO], {column.role: _parts(table, column) for column in present})
+    amounts = {column.role: _parts(table, column) for column in present}
+    return Shape(table, "long", [_date(table), _GEO], amounts)
 
 
 def sheet_fit(table: Table, amount: Column) -> int:
     """2 for a sheet with a column for the amount, 1 for a wide one, which could hold any, and else 0."""
     return 2 if _has(table, amount) else int(find_shape(table, amount).is_wide)
+
+
+def _date(table: Table) -> Column:
+    """A week's last day stands in only where no column gives its first."""
+    ends = [name for name in table.names if WEEK_ENDING.fullmatch(words(name))]
+    return replace(DATE, name=ends[0]) if ends and table.find(DATE) is None else DATE
 
 
 def _has(table: Table, column: Column) -> bool:

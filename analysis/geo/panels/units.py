@@ -1,6 +1,7 @@
 """What a table says that its amounts are, so that a page can use its reader's own words."""
 
 import re
+from collections.abc import Sequence
 
 import msgspec
 
@@ -8,6 +9,12 @@ from bidlift.report import money, number
 from bidlift.tables.names import without_currency, words
 
 _COUNTS = re.compile(r"\b(?:conversions|orders|units|installs|visits|sessions|users|leads|sign ?ups|count)\b")
+_SCALES = {
+    "micros": r"micros?\b|micro ?(?:currency|dollars?)",
+    "cents": r"\b(?:cents|pence)\b",
+    "thousands": r"\bthousands?\b|(?<![\d,.])000s?\b|[$€£]k\b|\bk[$€£]|\(k\)",
+    "millions": r"\bmillions?\b|[$€£]mm?\b",
+}
 
 
 class Units(msgspec.Struct, frozen=True):
@@ -50,3 +57,21 @@ def units_of(column: str | None, currency: str | None, spend_currency: str | Non
     # A column that gives the currency of a whole table is not about its counts.
     is_count = _COUNTS.search(words(column)) is not None
     return Units(without_currency(column).replace("_", " "), None if is_count else currency, spend_currency)
+
+
+def scale_faults(response: str, spends: Sequence[str]) -> list[str]:
+    """Columns whose names give different scales, such as "cost_micros" beside "Sales"."""
+    scales = {name: _scale(name) for name in (response, *spends)}
+    if len(set(scales.values())) == 1:
+        return []
+    return [
+        f"{name!r} is in {scale}, by its name, and the other amounts are not. Convert it to whole units, and "
+        "take the scale out of its name."
+        for name, scale in scales.items()
+        if scale
+    ]
+
+
+def _scale(name: str) -> str | None:
+    plain = name.casefold().replace("_", " ")
+    return next((scale for scale, pattern in _SCALES.items() if re.search(pattern, plain)), None)

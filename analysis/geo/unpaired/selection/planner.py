@@ -11,7 +11,7 @@ from analysis.geo import limits
 from analysis.geo.arrays import Floats, Integers, Seed, fixed_seed
 from analysis.geo.panels.experiment import geo_positions, read_history
 from analysis.geo.panels.panel import Panel
-from analysis.geo.panels.sales_checks import partial_end, running_totals
+from analysis.geo.panels.sales_checks import partial_end, summed_amounts
 from analysis.geo.unpaired.methods import fit_groups
 from analysis.geo.unpaired.sample import Sample, take_sample
 from analysis.geo.unpaired.selection.allowed import allowed_groups
@@ -146,7 +146,7 @@ def _select(panel: Panel, settings: SelectionSettings) -> Selection:
         history=_earlier_fit(panel, sample, treated),
         units=panel.units,
         columns={role: name for role, name in panel.findings.columns.items() if role != "spend"},
-        faults=(*panel.findings.faults, *running_totals(panel, sample.geos)),
+        faults=(*panel.findings.faults, *summed_amounts(panel, sample.geos)),
         warnings=(
             *panel.findings.warnings,
             *warnings,
