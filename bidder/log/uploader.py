@@ -63,7 +63,7 @@ class Uploader:
                 return []
             sent = set()
             with suppress(FileNotFoundError):
-                sent = set((day / self._list_name).read_text(errors="replace").splitlines())
+                sent = set((day / self._list_name).read_text(encoding="utf-8", errors="replace").splitlines())
             sizes = {path: _size(path) for path in day.iterdir() if NAME.fullmatch(path.name)}
             waiting = [path for path, size in sizes.items() if size and f"{path.name} {size}" not in sent]
             if not waiting and changed < time.time() - _QUIET_SECONDS:
@@ -75,7 +75,7 @@ class Uploader:
     def _send(self, path: Path) -> None:
         if size := _size(path):
             self._archive.write(f"{path.parent.name}/{path.name}", path)
-            with (path.parent / self._list_name).open("a") as sent:
+            with (path.parent / self._list_name).open("a", encoding="utf-8") as sent:
                 # The line break comes first, so that half a line from a crash spoils no other.
                 sent.write(f"\n{path.name} {size}")
 
@@ -94,7 +94,7 @@ class Uploader:
         """Kept with the logs, because a container's name changes while its volume stays."""
         if (name := node_id(self._folder)) is None:
             name = secrets.token_hex(6)
-            (self._folder / NODE_FILE).write_text(name)
+            (self._folder / NODE_FILE).write_text(name, encoding="utf-8")
         return name
 
 
