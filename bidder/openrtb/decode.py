@@ -29,7 +29,7 @@ from bidder.openrtb.request import (
 PartT = TypeVar("PartT", bound=Part)
 
 _LONGEST_PLACE = 32
-# Some exchanges quote these flags in every request, and the lenient reader takes ten times as long.
+# Some exchanges quote these flags in every request, and the lenient reader is slow.
 _QUOTED_FLAG = re.compile(rb'"(gdpr|coppa|dnt|lmt)": ?"([01])"')
 _REQUEST = msgspec.json.Decoder(BidRequest)
 _TRANSCODED = msgspec.msgpack.Decoder(BidRequest)

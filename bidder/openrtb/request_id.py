@@ -1,4 +1,4 @@
-"""A request's id alone, for a no-bid that must name it. Reading no more takes a fifth of the time."""
+"""A request's id alone, for a no-bid that must name it."""
 
 import msgspec
 from google.protobuf.message import DecodeError
