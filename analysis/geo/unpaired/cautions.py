@@ -20,7 +20,7 @@ NO_EXACT_TEST = (
 _ADVISED_EARLIER_PERIODS = 13
 _ADVISED_CONTROLS = 9
 _CHECK_LEVEL = 0.05
-_NOISY = 1.75
+_TURBULENT = 2.0
 
 
 def fit_faults(checks: FitChecks, calendar: Calendar) -> list[str]:
@@ -51,14 +51,14 @@ def backtest_warnings(checks: FitChecks, calendar: Calendar) -> list[str]:
     ]
 
 
-def noise_warnings(checks: FitChecks) -> list[str]:
-    """The fit absorbs part of a noisy group's own noise, so its scale is understated beside the placebos'."""
-    if checks.failed or checks.misfit <= _NOISY * checks.usual_misfit or checks.usual_misfit < 1e-6:
-        return []
+def turbulence_warnings(checks: FitChecks) -> list[str]:
+    """No plan can foresee dates on which all geos stray further, so the analysis names the cause."""
     return [
-        f"The treated geos are {checks.misfit / checks.usual_misfit:.1f} times as noisy as the usual "
-        "placebo, as small markets often are. The interval may then be too narrow, so distrust a borderline "
-        "result."
+        f"The control geos strayed {checks.margin / one.margin:.1f} times as far from each other in the test "
+        "as just before it. The interval is wider to match, so the test detects less than a plan made on "
+        "the earlier dates would promise. Look for a holiday, another campaign or a change in the data."
+        for one in checks.backtests[:1]
+        if checks.margin > _TURBULENT * one.margin > 1e-6
     ]
 
 

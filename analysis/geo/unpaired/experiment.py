@@ -138,7 +138,7 @@ def analyze_unpaired(
             *sample.warnings,
             *cautions.size_warnings(effect, len(treated), len(controls), panel.calendar),
             *cautions.backtest_warnings(checks, panel.calendar),
-            *cautions.noise_warnings(checks),
+            *cautions.turbulence_warnings(checks),
             *cautions.spend_warnings(spend, experiment),
             *cautions.disagreements(effect, cross_checks),
             *([cautions.NO_EXACT_TEST] if lottery is not None and randomisation is None else []),

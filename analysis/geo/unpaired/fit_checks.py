@@ -38,6 +38,8 @@ class FitChecks:
     """The median placebo's."""
     worst_misfit: float
     """That of the worst placebo in twenty."""
+    margin: float
+    """The test's own half-width, to set beside the backtests'."""
     backtests: tuple[Backtest, ...]
     """Longest first."""
 
@@ -63,7 +65,7 @@ def check_fit(series: Series, treated: Integers, groups: Integers) -> FitChecks:
         for trial in trials
         if trial.response[treated, : trial.earlier].sum() > 0
     )
-    return FitChecks(effect.misfit, usual, worst, tuple(backtests))
+    return FitChecks(effect.misfit, usual, worst, _backtest(effect).margin, tuple(backtests))
 
 
 def _backtest(effect: GeoEffect) -> Backtest:

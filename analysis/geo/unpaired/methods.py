@@ -38,7 +38,7 @@ def fit_groups(series: Series, groups: Integers, method: Method) -> Fits:
     contrasts, baselines = _METHODS[method](series, groups)
     paths = contrasts @ series.index
     gaps = paths - (paths[:, : series.earlier] * baselines).sum(axis=1, keepdims=True)
-    return Fits(contrasts, gaps, series.scales(contrasts))
+    return Fits(contrasts, gaps, series.scales(groups, series.losses(contrasts)))
 
 
 def ridge_multipliers(series: Series, groups: Integers) -> Floats:

@@ -49,9 +49,20 @@ class Series:
         return np.asarray(news - news.mean(axis=1, keepdims=True))
 
     @cached_property
+    def variances(self) -> Floats:
+        """Of each geo's innovations, about the mean of all geos. No fitted weights can flatter these."""
+        return np.asarray((self.innovations - self.innovations.mean(axis=0)).var(axis=1))
+
+    @cached_property
+    def noise(self) -> Floats:
+        """Each geo's variance, moved halfway to what is usual for its size: it may have been calm by luck."""
+        logs, sizes = np.log(self.variances.clip(min=_LEAST_PENALTY)), np.log(self.means)
+        line = np.column_stack([np.ones(len(self)), sizes - sizes.mean()])
+        return np.asarray(np.exp((logs + line @ np.linalg.lstsq(line, logs, rcond=1e-9)[0]) / 2))
+
+    @cached_property
     def penalty(self) -> float:
-        own = self.innovations - self.innovations.mean(axis=0)
-        return max(_SHRINKAGE * float(np.median(own.var(axis=1))), _LEAST_PENALTY)
+        return max(_SHRINKAGE * float(np.median(self.variances)), _LEAST_PENALTY)
 
     @cached_property
     def precision(self) -> Floats:
@@ -61,13 +72,20 @@ class Series:
         sums = inverse.sum(axis=1)
         return np.asarray(inverse - np.outer(sums, sums) / sums.sum())
 
-    def scales(self, contrasts: Floats) -> Floats:
-        """The usual size of the innovations of each row's mix of geos.
-
-        The penalty keeps a mix that fits the earlier periods by luck from passing for a precise one.
-        """
+    def losses(self, contrasts: Floats) -> Floats:
+        """The mean square of the innovations of each row's mix of geos, plus the penalty on every weight."""
         fitted = np.mean((contrasts @ self.innovations) ** 2, axis=1)
-        return np.asarray(np.sqrt(fitted + self.penalty * (contrasts**2).sum(axis=1)))
+        return np.asarray(fitted + self.penalty * (contrasts**2).sum(axis=1))
+
+    def scales(self, groups: Integers, losses: Floats) -> Floats:
+        """How far each group usually strays from its mix of controls, in periods that did not fit the mix.
+
+        The penalty on a group's own shares lends it the median geo's noise, which is too little for a noisy
+        group and too much for a quiet one. Here each member's own noise takes its place.
+        """
+        squares = self.shares(groups) ** 2
+        rest = np.maximum(losses - self.penalty * squares.sum(axis=1), 0)
+        return np.asarray(np.sqrt(rest + _SHRINKAGE * (squares * self.noise[groups]).sum(axis=1)))
 
     def shares(self, groups: Integers) -> Floats:
         """Each member's share of its group's earlier response. ``groups`` has a row for each group."""

@@ -40,13 +40,14 @@ class Rehearsals:
 
 
 def shortlist(past: Series, groups: Integers, test_periods: int) -> Integers:
-    """The best tenth of ``groups``, best first, by their scale times their error in backtests on ``past``."""
+    """The best tenth of ``groups``, best first, by their loss times their squared error in backtests."""
     periods = past.earlier
     last = periods - test_periods
     starts = np.unique(np.linspace(min(periods // 3, last), last, _BACKTESTS).round().astype(int))
     moves = np.column_stack([_moves(past, start, test_periods) for start in starts])
-    gaps, scales = _gaps(past, groups, moves)
-    scores = scales * np.sqrt(np.mean(gaps**2, axis=1))
+    gaps, losses = _gaps(past, groups, moves)
+    # Not by the interval's scale: groups whose scale is small by luck would win, and be covered less.
+    scores = losses * np.mean(gaps**2, axis=1)
     return np.asarray(groups[np.argsort(scores, kind="stable")[: math.ceil(_BEST_SHARE * len(groups))]])
 
 
@@ -57,10 +58,12 @@ def rehearse(
 
     A group's own backtests would promise under half its true error, because they are what chose it.
     """
-    starts = [past.earlier - back * test_periods for back in range(1, _REHEARSALS + 1)]
+    last = past.earlier - test_periods
     # An earlier window has less history than the real test will have, so it may not reach too far back.
-    least = max(past.earlier * 0.75, test_periods + LEAST_RANKING_PERIODS)
-    starts = [starts[0], *(start for start in starts[1:] if start >= least)]
+    least = max(past.earlier * 2 // 3, test_periods + LEAST_RANKING_PERIODS)
+    # Windows overlap where they must: one alone may fall in a calm part of the month or the year.
+    first = min(last, max(least, past.earlier - _REHEARSALS * test_periods))
+    starts = np.unique(np.linspace(first, last, _REHEARSALS).round().astype(int))[::-1].tolist()
     errors, margins = [], []
     for start in starts:
         trial = past.rehearsal(start, test_periods)
@@ -86,8 +89,8 @@ def randomisation_p_value(series: Series, shortlisted: Integers, drawn: int) -> 
 
 def mean_gaps(series: Series, groups: Integers) -> tuple[Floats, Floats]:
     """Each group's mean gap over the test by the ridge method, and its scale."""
-    gaps, scales = _gaps(series, groups, _moves(series, series.earlier, series.test_periods)[:, None])
-    return gaps[:, 0], scales
+    gaps, losses = _gaps(series, groups, _moves(series, series.earlier, series.test_periods)[:, None])
+    return gaps[:, 0], series.scales(groups, losses)
 
 
 def _multiplier(trial: Series, best: Integers, confidence_level: float, rng: np.random.Generator) -> float:
@@ -108,7 +111,7 @@ def _moves(series: Series, start: int, periods: int) -> Floats:
 
 
 def _gaps(series: Series, groups: Integers, moves: Floats) -> tuple[Floats, Floats]:
-    """The ridge method for thousands of groups: it needs only each group's own rows of the precision."""
+    """The ridge method's gaps and losses for thousands of groups, from their own rows of the precision."""
     multipliers = ridge_multipliers(series, groups)
     gaps = np.einsum("gk,gkw->gw", multipliers, (series.precision @ moves)[groups])
-    return gaps, np.sqrt((multipliers * series.shares(groups)).sum(axis=1))
+    return gaps, (multipliers * series.shares(groups)).sum(axis=1)

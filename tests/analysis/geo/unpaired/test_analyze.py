@@ -99,10 +99,15 @@ def test_broken_sales_are_faults(where, factor, words):
     assert any(words in fault for fault in analysed(changed(panel(), where, factor)).faults)
 
 
-def test_treated_geos_that_are_noisier_than_the_placebos_get_a_warning():
-    result = analysed(changed(panel(), IS_TREATED & (pl.col("date").dt.day() % 2 == 0), 1.1))
-    assert any("times as noisy" in warning for warning in result.warnings)
-    assert not any("times as noisy" in warning for warning in analysed(panel()).warnings)
+def test_dates_on_which_all_geos_stray_further_widen_the_interval_and_are_named():
+    some = pl.col("geo").str.slice(1).cast(int) % 2 == 0
+    calm, rough = analysed(panel()), analysed(changed(panel(), some & (pl.col("date") >= DAYS[70]), 1.2))
+    assert any("times as far from each other" in warning for warning in rough.warnings)
+    assert not any("times as far from each other" in warning for warning in calm.warnings)
+    widths = [
+        one.incremental_response.interval.high - one.incremental_response.estimate for one in (calm, rough)
+    ]
+    assert widths[1] > 2 * widths[0]
 
 
 def test_an_interval_that_the_placebos_cannot_bound_says_so_and_its_advice_works():

@@ -96,6 +96,21 @@ def test_intervals_cover_no_effect_as_often_as_they_say(method):
     assert all(run.interval.contains(0) == (run.p_value > 0.2) for run in runs)
 
 
+@pytest.mark.parametrize("treated", [[0, 1, 2], [27, 28, 29]], ids=["quiet", "noisy"])
+def test_large_quiet_markets_and_small_noisy_ones_are_covered_alike(treated):
+    rng, noise = np.random.default_rng(0), np.geomspace(0.01, 0.1, 30)[:, None]
+    panels = (Series((1 + noise * rng.normal(size=(30, 26))) / noise**2, 24, 3) for _ in range(200))
+    covered = [effect(one, treated, "ridge", 0.8, 99).interval.contains(0) for one in panels]
+    assert 0.72 <= np.mean(covered) <= 0.92
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_geo_that_never_varies_leaves_the_interval_finite(method):
+    sales = market_sales(20, 40)
+    sales[4] = 100
+    assert np.isfinite(effect(Series(sales, 33, 3), [1], method).placebos).all()
+
+
 @pytest.mark.parametrize(("level", "fewest"), [(0.8, 4), (0.9, 9), (0.95, 19), (0.99, 99)])
 def test_too_few_placebos_bound_nothing(level, fewest):
     errors = -np.arange(1.0, fewest + 1)

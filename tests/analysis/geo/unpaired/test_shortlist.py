@@ -31,6 +31,14 @@ def test_the_shortlist_delivers_the_error_that_was_promised_and_beats_the_rest()
     assert np.mean(delivered) < 0.9 * np.mean(unranked)
 
 
+def test_a_calm_last_window_does_not_make_the_promise_alone():
+    sales, rng = market_sales(25, 60), np.random.default_rng(0)
+    sales[:, 40:46] *= rng.normal(1, 0.15, (25, 1))
+    rough = rehearse(Series(sales, 60, 21), PAIRS, 14, 0.9, rng)
+    assert rough.starts == (46, 44, 42, 40)
+    assert rough.rmse > 1.25 * np.sqrt(np.mean(rough.errors[0] ** 2))
+
+
 def test_without_an_effect_every_p_value_is_as_likely_as_any_other():
     series = Series(market_sales(25, 40), 34, 3)
     found = sorted(randomisation_p_value(series, PAIRS[:30], drawn) for drawn in range(30))
