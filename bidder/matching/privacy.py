@@ -3,14 +3,22 @@
 from collections.abc import Sequence
 from typing import Any
 
+from msgspec import Struct
+
 from bidder import names
 from bidder.config import Config, Privacy
 from bidder.matching.masks import Index
 from bidder.openrtb.ads import Ad
 from bidder.openrtb.request import BidRequest, DsaRequest
 from bidder.privacy import dsa, macros
-from bidder.privacy.signals import consents, signals_of
+from bidder.privacy.signals import Signals, consents, signals_of
 from bidder.privacy.tcf import Purpose
+
+
+class _Reading(Struct):
+    request: BidRequest
+    signals: Signals
+    refused: int | None = None
 
 
 class PrivacyIndex:
@@ -19,6 +27,7 @@ class PrivacyIndex:
         """The ads that declare vendors or tracks. No string is read unless one of them could bid."""
         self.macros = [macros.macros_in(f"{ad.creative.markup} {ad.creative.vast_url}") for ad in ads]
         self._gdpr_countries = frozenset(map(names.country, config.privacy.gdpr_countries))
+        self._latest: _Reading | None = None
         self._by_vendor = Index[int]()
         self._without_vendors = 0
         self._by_notice = Index[bool | None]()
@@ -39,7 +48,20 @@ class PrivacyIndex:
 
     def refused(self, request: BidRequest) -> int:
         """The ads that may not track this user."""
-        strings = consents(signals_of(request, self._gdpr_countries))
+        reading = self._reading(request)
+        if reading.refused is None:
+            reading.refused = self._refused_by(reading.signals)
+        return reading.refused
+
+    def _reading(self, request: BidRequest) -> _Reading:
+        """The latest is kept, since a request comes again for each of its bids and runners-up."""
+        reading = self._latest
+        if reading is None or reading.request is not request:
+            reading = self._latest = _Reading(request, signals_of(request, self._gdpr_countries))
+        return reading
+
+    def _refused_by(self, signals: Signals) -> int:
+        strings = consents(signals)
         if strings is None:
             return self.tracking
         # A TC string gives consent to the vendors that it names, so none to a tracker without an id.
@@ -61,7 +83,7 @@ class PrivacyIndex:
         return None
 
     def macro_values(self, request: BidRequest, position: int) -> list[tuple[str, str]]:
-        signals = signals_of(request, self._gdpr_countries)
+        signals = self._reading(request).signals
         return [(macro, macros.value_of(macro, signals)) for macro in self.macros[position]]
 
     def _able_to_answer(self, terms: DsaRequest) -> int:

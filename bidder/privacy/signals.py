@@ -7,7 +7,7 @@ from msgspec import Struct
 
 from bidder.openrtb.request import BidRequest, Device, Regulations, User
 from bidder.privacy import gpp
-from bidder.privacy.bits import UnreadableStringError
+from bidder.privacy.bits import MAX_LENGTH, UnreadableStringError
 from bidder.privacy.tcf import TcString, read_tc_string
 
 _ATTS_AUTHORISED = 3
@@ -52,6 +52,9 @@ def signals_of(request: BidRequest, gdpr_countries: Container[str | None]) -> Si
 def consents(signals: Signals) -> list[TcString] | None:
     """None where nobody may track. Otherwise a vendor needs the leave of each string: none outside GDPR."""
     if signals.limited or (signals.gdpr and not signals.tc_strings):
+        return None
+    # A request has room for four strings, and should cost no more to read than one.
+    if signals.gdpr and sum(map(len, signals.tc_strings)) > MAX_LENGTH:
         return None
     try:
         if _opted_out(signals):

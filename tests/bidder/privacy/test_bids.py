@@ -7,7 +7,9 @@ import msgspec
 import pytest
 
 from bidder.config import Config
+from bidder.money.worker.local_budget import LocalBudget
 from bidder.privacy import signals
+from tests.bidder import running
 from tests.bidder.openrtb.bidding import (
     BANNER,
     Bidder,
@@ -366,3 +368,21 @@ def test_mistakes_in_macros_draw_warnings():
 def test_settings_that_are_refused(settings, privacy, cause):
     with pytest.raises(msgspec.ValidationError, match=cause):
         bidder_of(settings, **privacy)
+
+
+def test_strings_that_are_too_long_together_are_not_read(monkeypatch):
+    first, second = (tc_string(vendors=(755, last), disclosed=(755,)) for last in (30_000, 30_001))
+    assert bids(TAG_ONLY, **gdpr(first)) == "tag"
+    monkeypatch.setattr(signals, "read_tc_string", None)
+    assert bids(TAG_ONLY, regs={"gdpr": 1}, user={"consent": first, "ext": {"consent": second}}) == "privacy"
+
+
+def test_a_string_is_not_read_again_for_a_runner_up(monkeypatch, open_bidder):
+    read = []
+    reader = signals.read_tc_string
+    monkeypatch.setattr(signals, "read_tc_string", lambda text: read.append(text) or reader(text))
+    tags = (running.campaign(name) + "\nvendors = [755]\n" for name in ("a", "b"))
+    bidder = open_bidder("[exchanges.demo]\n" + "".join(tags))
+    monkeypatch.setattr(LocalBudget, "reserve", lambda *_: None)
+    assert bidder.auction(running.banner_request() | gdpr(RANGES)).reason in ("budget", "store")
+    assert read == [RANGES]
