@@ -156,14 +156,19 @@ class Notices:
         return self._settle(kind, _settlement(ticket, "bill", cost, guessed=price is None), record)
 
     def _win(self, kind: str, exchange: str, won: Settlement, now: float) -> Receipt | Future[Receipt]:
-        if won.lease:
-            campaign = campaign_of(won.account)
-            self._banker.unbilled.win(exchange, campaign, won.reserved, hold_end(won.lease), now)
-            if won_hold(won.lease):
-                return self._settle(kind, won, None)
-            # Where a win does not lengthen the hold it is only counted, and nobody need wait for that.
-            self._banker.settle(won)
-        return _receipt(kind, Result.TAKEN)
+        if not won.lease:
+            return _receipt(kind, Result.TAKEN)
+
+        def tally(booking: Future[Settled]) -> None:
+            # Only the store can tell a repeat, or a win that comes after its own bill.
+            if booking.exception() is not None or booking.result().first:
+                campaign = campaign_of(won.account)
+                self._banker.unbilled.win(exchange, campaign, won.reserved, hold_end(won.lease), now)
+
+        booking = self._banker.settle(won)
+        booking.add_done_callback(tally)
+        # Where a win does not lengthen the hold it is only counted, and nobody need wait for that.
+        return self._follow(kind, won, None, booking) if won_hold(won.lease) else _receipt(kind, Result.TAKEN)
 
     def _loss(
         self, ticket: Ticket, exchange: Exchange, code: int | None, fields: dict[str, Any], now: float
@@ -179,29 +184,36 @@ class Notices:
         return self._settle("loss", _settlement(ticket, "loss", 0), None)
 
     def _settle(self, kind: str, settlement: Settlement, record: NoticeRecord | None) -> Future[Receipt]:
+        return self._follow(kind, settlement, record, self._banker.settle(settlement))
+
+    def _follow(
+        self, kind: str, settlement: Settlement, record: NoticeRecord | None, booking: Future[Settled]
+    ) -> Future[Receipt]:
         """A bill comes with its record, which is logged once its cost is known."""
         receipt: Future[Receipt] = Future()
         # A caller that hangs up must not cancel the booking's last steps.
         receipt.set_running_or_notify_cancel()
+        flight = None
+        # A loss that is forgotten only leaves its hold to expire.
+        if settlement.kind != "loss" and self._spool is not None:
+            flight = self._spool.watch(Waiting(settlement, record), booking)
 
         def answer(result: Result) -> None:
             receipt.set_result(_receipt(kind, result))
 
         def finish(settled: Future[Settled]) -> None:
             if settled.exception() is not None:
-                # A loss that is forgotten only leaves its hold to expire.
-                if settlement.kind == "loss" or self._spool is None:
+                if flight is None:
                     answer(Result.RETRY)
                 else:
-                    kept = self._spool.keep(Waiting(settlement, record))
-                    kept.add_done_callback(lambda _: answer(Result.RETRY))
+                    flight.keep().add_done_callback(lambda _: answer(Result.RETRY))
             elif record is not None:
                 record.cost = settled.result().cost
                 self._log.add_urgently(record, lambda: answer(Result.TAKEN))
             else:
                 answer(Result.TAKEN)
 
-        self._banker.settle(settlement).add_done_callback(finish)
+        booking.add_done_callback(finish)
         return receipt
 
 

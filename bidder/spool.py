@@ -22,7 +22,7 @@ import msgspec
 
 from bidder import metrics
 from bidder.log import NoticeRecord
-from bidder.money import Settlement
+from bidder.money import Settled, Settlement
 from bidder.money.waiting import SUFFIX, waiting_files, waiting_folder
 from bidder.money.worker.booking import GroupCommit
 from bidder.stores import StoreUnavailable
@@ -30,6 +30,8 @@ from bidder.stores import StoreUnavailable
 logger = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 0.5
+# A booking that takes this long may be hanging, and the worker may be killed before it times out.
+_SLOW_SECONDS = 0.5
 _BATCH = 500
 _MOST_IN_MEMORY = 100_000
 
@@ -49,6 +51,23 @@ _decode = msgspec.json.Decoder(Waiting).decode
 _encode = msgspec.json.Encoder().encode_lines
 
 
+class InFlight:
+    """A notice on its way to the store."""
+
+    def __init__(self, spool: "Spool", notice: Waiting, booking: Future[Settled]) -> None:
+        self.booking = booking
+        self.slow_from = time.monotonic() + _SLOW_SECONDS
+        self._spool = spool
+        self._notice = notice
+        self._kept: Future[None] | None = None
+
+    def keep(self) -> Future[None]:
+        """As `Spool.keep`, unless it is kept already."""
+        if self._kept is None:
+            self._kept = self._spool.keep(self._notice)
+        return self._kept
+
+
 class Spool:
     def __init__(self, state: Path) -> None:
         self.writable = True
@@ -63,11 +82,22 @@ class Spool:
         self._progress: dict[Path, int] = {}
         self._writer = GroupCommit(self._write, "spool")
         self._closing = threading.Event()
-        self._retrier: threading.Thread | None = None
+        self._in_flight: deque[InFlight] = deque()
+        self._threads: list[threading.Thread] = []
 
     def start(self, book: Book) -> None:
-        self._retrier = threading.Thread(target=self._keep_retrying, args=[book], name="retrier", daemon=True)
-        self._retrier.start()
+        self._threads = [
+            threading.Thread(target=self._keep_retrying, args=[book], name="retrier", daemon=True),
+            threading.Thread(target=self._keep_slow_ones, name="spool-watch", daemon=True),
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def watch(self, notice: Waiting, booking: Future[Settled]) -> InFlight:
+        """Keep the notice if its booking is slow."""
+        flight = InFlight(self, notice, booking)
+        self._in_flight.append(flight)
+        return flight
 
     def keep(self, notice: Waiting) -> Future[None]:
         """Resolves once the notice is synced to disk or, if the disk refuses, is kept in memory."""
@@ -88,8 +118,8 @@ class Spool:
 
     def close(self) -> None:
         self._closing.set()
-        if self._retrier is not None:
-            self._retrier.join()
+        for thread in self._threads:
+            thread.join()
         self._writer.close()
         self._write(self._take_unwritten())
         if self._unwritten:
@@ -132,6 +162,13 @@ class Spool:
     def _take_unwritten(self) -> list[Waiting]:
         with self._lock:
             return [self._unwritten.popleft() for _ in range(len(self._unwritten))]
+
+    def _keep_slow_ones(self) -> None:
+        flights = self._in_flight
+        while not self._closing.wait(_SLOW_SECONDS / 4):
+            while flights and (flights[0].booking.done() or flights[0].slow_from <= time.monotonic()):
+                if not (flight := flights.popleft()).booking.done():
+                    flight.keep()
 
     def _keep_retrying(self, book: Book) -> None:
         while not self._closing.is_set():

@@ -76,6 +76,8 @@ class UnbilledGuard:
 
     def win(self, exchange: str, campaign: str, amount: int, hold_ends: float, now: float) -> None:
         with self._lock:
+            if now < self._billed.get(exchange, 0):
+                return  # A bill came while the win was being booked.
             tally = self._own.get(exchange)
             if tally is None:
                 tally = self._own[exchange] = Tally(self._billing.get(exchange, ""), now, hold_ends)

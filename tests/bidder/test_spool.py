@@ -1,14 +1,17 @@
 """Notices on disk, waiting for the store."""
 
 import shutil
+import sqlite3
+import time
 from contextlib import closing
+from urllib.parse import urlsplit
 
 from bidder.log import NoticeRecord
 from bidder.money import Settlement
 from bidder.money.waiting import waiting_files
 from bidder.spool import Spool, Waiting
 from bidder.stores import StoreUnavailable
-from tests.bidder.running import settings
+from tests.bidder.running import banner_request, filled, settings
 from tests.support import ROOT, eventually
 
 
@@ -84,3 +87,17 @@ def test_the_first_format_is_booked_and_logged(open_bidder, tmp_path):
     eventually(lambda: not waiting_files(tmp_path / "state"))
     assert (bidder.status()["spend"], bidder.status()["impressions"]) == (0.0043, 2)
     assert [record.cost for record in bidder.records(NoticeRecord)] == [1_500_000, 2_800_000]
+
+
+def test_a_bill_is_on_disk_while_the_store_still_hangs(open_bidder, tmp_path):
+    bidder = open_bidder(settings())
+    url = urlsplit(filled(bidder.bid(banner_request())["burl"], price=1))
+    state = tmp_path / "state"
+    with closing(sqlite3.connect(state / "money.sqlite", timeout=60)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        receipt = bidder.service.engine.notices.take(url.path, url.query, time.time())
+        eventually(lambda: any(waiting_files(state).values()))
+        assert not receipt.done()
+    receipt.result(60)
+    eventually(lambda: not waiting_files(state))
+    assert (bidder.status()["spend"], bidder.status()["impressions"]) == (0.001, 1)

@@ -1,11 +1,15 @@
 """The guard against wins without bills, in two workers that share notes."""
 
+import json
+
 import msgspec
 import pytest
 
 from bidder.config import Exchange
+from bidder.money.store import read_books
 from bidder.money.unbilled import UnbilledGuard, unbilled_warnings
 from tests.bidder.money.rig import BID, UNIT, configuration
+from tests.bidder.running import banner_request, filled, settings
 
 HOLD = 60
 
@@ -92,3 +96,16 @@ def test_changing_how_it_bills_resumes_the_bidding():
     workers.configure(msgspec.structs.replace(workers.config, exchanges={"demo": Exchange(bill_on="win")}))
     workers.wait(1)
     assert (workers.barred(), workers.warnings()) == (False, [])
+
+
+def test_a_win_counts_once_however_often_it_comes_and_not_after_its_bill(open_bidder):
+    bidder = open_bidder(settings())
+    billed, won, last = (bidder.bid(banner_request()) for _ in range(3))
+    bidder.notify(filled(billed["burl"], price=1))
+    for bid in [billed, won, won, won]:
+        bidder.notify(filled(bid["nurl"], price=1))
+    # Notices are booked in order, so its answer comes after the wins'.
+    bidder.notify(filled(last["lurl"], loss=102))
+    bidder.resources.close()
+    notes = read_books(bidder.service.config.server).notes
+    assert [json.loads(text)["wins"] for name, text in notes.items() if name.startswith("unbilled")] == [1]
