@@ -63,13 +63,15 @@ def reconcile_books(
     # The logs are listed first. A bill is booked before it is logged, so sound books never trail them.
     source = PeriodLogs(config, logs, None, None)
     before = books = read_books(config.server)
+    short = books.bills_short
     if not (apply or accept_loss):
         logged = _logged(config, source, None)
     else:
         with closing(open_store(config.server)) as store:
             logged = _logged(config, source, store if apply else None)
             books = store.read()
-            if accept_loss or (books.went_back and not books.bills_short):
+            short = _still_short(books, logged)
+            if accept_loss or (books.went_back and not short):
                 open_bids = _open_bids(config, logs, source.now) if apply and books.went_back else {}
                 _resume(config, store, books, open_bids, source.now)
                 books = store.read()
@@ -77,9 +79,15 @@ def reconcile_books(
         campaigns=_compare(config, books, logged),
         halted=books.went_back,
         resumed=before.went_back and not books.went_back,
-        bills_short=books.bills_short,
+        bills_short=short if books.went_back else 0,
         warnings=source.warnings(),
     )
+
+
+def _still_short(books: Books, logged: Mapping[str, AccountTotals]) -> int:
+    """Bills that came after the loss may be repeats of lost ones, but only whole logs can vouch for that."""
+    whole = all(one.impressions <= logged.get(key, NOTHING).impressions for key, one in books.totals.items())
+    return books.bills_short if whole else books.bills_doubtful
 
 
 def _logged(config: Config, source: PeriodLogs, store: Store | None) -> dict[str, AccountTotals]:

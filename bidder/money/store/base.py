@@ -154,6 +154,8 @@ class Books(NamedTuple):
     """After going back: how many bills they lack of the most that a node had seen in them."""
     notes: Mapping[str, str] = {}
     warnings: Sequence[str] = ()
+    bills_doubtful: int = 0
+    """As `bills_short`, but without the bills that have come since."""
 
 
 class Store(Protocol):

@@ -42,10 +42,17 @@ class Standing(msgspec.Struct):
     went_back: bool = False
     expected: int = 0
     """After going back: the most bills that any writer had seen."""
+    later: int = 0
+    """After going back: the bills that notices have added since."""
 
     @property
     def bills_short(self) -> int:
         return max(0, self.expected - self.bills)
+
+    @property
+    def bills_doubtful(self) -> int:
+        """What would be short without the later bills, which are new unless an exchange repeats itself."""
+        return max(0, self.expected - self.bills + self.later)
 
     def mark(self, witness: str) -> Mark:
         return Mark(self.accepted, self.entries, self.by.get(witness, 0), self.bills)
@@ -54,16 +61,19 @@ class Standing(msgspec.Struct):
         now = self.mark(witness)
         if seen.accepted >= now.accepted and (seen.entries > now.entries or seen.own > now.own):
             self.went_back = True
-            self.expected = max(self.expected, seen.bills)
+            # A count that the store has reached may itself include later bills.
+            if seen.bills > now.bills:
+                self.expected = max(self.expected, seen.bills)
 
-    def enter(self, witness: str, bills: int) -> None:
+    def enter(self, witness: str, bills: int, *, by_notice: bool = False) -> None:
         self.entries = self.by[witness] = self.entries + 1
         self.bills += bills
+        self.later += bills if by_notice and self.went_back else 0
 
     def accept(self, now: float) -> None:
         self.accepted = max(int(now * 1000), self.accepted + 1)
         self.went_back = False
-        self.expected = 0
+        self.expected = self.later = 0
 
 
 class _Record(msgspec.Struct, tag=1, tag_field="format"):

@@ -173,7 +173,9 @@ class RedisStore:
             totals |= books.totals
             leases += books.leases
         went_back = any(standing.went_back for standing in standings)
-        return Books(totals, leases, went_back, sum(one.bills_short for one in standings), self.notes())
+        short = sum(one.bills_short for one in standings)
+        doubtful = sum(one.bills_doubtful for one in standings)
+        return Books(totals, leases, went_back, short, self.notes(), bills_doubtful=doubtful)
 
     def risks(self) -> list[str]:
         facts = self._client.facts(self._prefixes)
@@ -247,6 +249,8 @@ class RedisStore:
             "forget_at": {window: int(window) + stored.WINDOW_SECONDS + BILL_MEMORY for window in windows},
             "least_memory": BILL_MEMORY - NOTICE_LIFETIME,
             "days_kept": DAYS_KEPT,
+            # Bills from the logs name no lease.
+            "by_notice": any(one.lease for one, _ in settlements),
         }
         keys = ["expires", *(f"outcomes:{window}" for window in windows), *stored.worker_keys(*workers)]
         digests = (hashlib.sha1(one.bid_id.encode(), usedforsecurity=False) for one, _ in settlements)

@@ -120,7 +120,8 @@ def least_totals(one: AccountTotals) -> dict[str, Any]:
 def standing(settings: dict[str, bytes]) -> Standing:
     # Some versions of Redis write a script's round numbers with an exponent.
     numbers = {
-        name: int(float(settings.get(name, 0))) for name in ("accepted", "entries", "bills", "expected")
+        name: int(float(settings.get(name, 0)))
+        for name in ("accepted", "entries", "bills", "expected", "later")
     }
     by = {name[3:]: int(float(value)) for name, value in settings.items() if name.startswith("by ")}
     return Standing(by=by, went_back="went_back" in settings, **numbers)

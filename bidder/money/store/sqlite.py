@@ -90,7 +90,9 @@ class SqliteStore:
                 )
                 self._forget_bills(now)
             if any(state in ("billed", "guessed") for *_, state in changed):
-                standing.enter(self._witness.name, ledger.new_bills)
+                # Bills from the logs name no lease.
+                by_notice = any(one.lease for one, _ in settlements)
+                standing.enter(self._witness.name, ledger.new_bills, by_notice=by_notice)
         return results
 
     def restore(self, totals: Mapping[str, AccountTotals]) -> None:
@@ -125,7 +127,11 @@ class SqliteStore:
                 books = books._replace(notes=self.notes())
         for name, (mark,) in marks.items():
             standing.check(name, mark)
-        return books._replace(went_back=standing.went_back, bills_short=standing.bills_short)
+        return books._replace(
+            went_back=standing.went_back,
+            bills_short=standing.bills_short,
+            bills_doubtful=standing.bills_doubtful,
+        )
 
     def risks(self) -> list[str]:
         return []

@@ -3,6 +3,8 @@
 import time
 from contextlib import closing
 
+import redis
+
 from bidder.config import load_config
 from bidder.log import LogWriter, NoticeRecord
 from tests.bidder.money.rig import Fleet, bill
@@ -55,6 +57,27 @@ def test_missing_logs_never_lower_the_books(place):
     fleet.settle(bill(fleet.bid()))
     assert compared(path, "--apply") == {"shoes": (0.004, 0, 1)}
     assert "that these logs lack" in bidlift("reconcile", "--config", path).err
+
+
+def test_bills_that_came_after_a_loss_do_not_stand_in_for_the_lost_ones(place):
+    path = configured(place.folder, campaign(), url=place.url)
+    fleet = Fleet(store := place.open(), load_config(path), now=time.time() - 5)
+    bills = [bill(fleet.bid(), 10**6) for _ in range(4)]
+    fleet.settle(*bills[:2])
+    store.close()
+    if place.url:
+        with redis.Redis.from_url(place.url) as server:
+            server.flushall()
+    else:
+        for file in place.folder.glob("money.sqlite*"):
+            file.unlink()
+    place.open().settle([(one, 0) for one in bills[2:]], time.time())
+    records = [{"bid_id": one.bid_id, "bid_time": one.bid_time, "cost": one.cost} for one in bills]
+    log(place.folder, *records[::2])
+    log(place.folder / "other", *records[1::2])
+    outcome = bidlift("reconcile", "--config", path, "--apply")
+    assert (outcome.code, "1 lost bills" in outcome.err) == (1, True)
+    assert compared(path, "--apply", "--logs", place.folder / "other" / "log") == {"shoes": (0.004, 0.004, 4)}
 
 
 def test_a_look_creates_nothing_and_mistakes_are_named(tmp_path):

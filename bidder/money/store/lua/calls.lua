@@ -10,7 +10,7 @@ end
 local function check(witness, accepted, entries, own, bills)
   if accepted >= setting('accepted') and (entries > setting('entries') or own > setting('by ' .. witness)) then
     put('settings', 'went_back', '1')
-    put('settings', 'expected', math.max(setting('expected'), bills))
+    if bills > setting('bills') then put('settings', 'expected', math.max(setting('expected'), bills)) end
   end
 end
 
@@ -72,6 +72,9 @@ function calls.settle()
     if not state and notice.old then booked, state = old_bill(unpack(notice.old)) end
     results[i] = settle(notice, booked, state, request.days_kept, now)
   end
+  if get('settings', 'went_back') and request.by_notice then
+    put('settings', 'later', setting('later') + new_bills)
+  end
   for window, time in pairs(request.forget_at) do
     if new[window] and changed['outcomes:' .. window] then
       queue('EXPIRE', 'outcomes:' .. window, math.ceil(math.max(time - now, request.least_memory)))
@@ -89,6 +92,7 @@ function calls.accept()
   put('settings', 'accepted', math.max(math.floor(now * 1000), setting('accepted') + 1))
   put('settings', 'went_back', false)
   put('settings', 'expected', false)
+  put('settings', 'later', false)
   return 1
 end
 
