@@ -1,10 +1,17 @@
 """The date and the spend, under the names that shops and ad platforms give them."""
 
+import re
+from collections.abc import Mapping
+
 from bidlift.tables import Column
+from bidlift.tables.names import words
 
 # Ratios, and costs that are not those of ads.
 NO_OTHER_FIGURE = (
     r"(?!.*(?:[/%]|\b(?:per|avg|average|rate|share|cpc|cpm|cpa|goods|cogs|tax|taxes|shipping)\b))"
+)
+_RATIO = re.compile(
+    r"cost (?:/|per) (?!day|week|month).+|(?:avg |average )?(?:e?cp[acm]|ctr|cvr|roas)|conv\w* rate"
 )
 
 DATE = Column(
@@ -29,3 +36,13 @@ SPEND = Column(
     if_several=" Name each of several to add them up.",
     lenient=True,
 )
+
+
+def ratio_faults(columns: Mapping[str, str]) -> list[str]:
+    """A platform's report has ratios, such as "Cost / conv.", beside the amounts that they are made of."""
+    return [
+        f"{name!r} is a ratio, by its name, and ratios do not add up. Name the amount itself with "
+        f"--column {role}=NAME."
+        for role, name in columns.items()
+        if role.startswith(("spend", "reward", "response")) and _RATIO.fullmatch(words(name))
+    ]

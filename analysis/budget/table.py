@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 
+from analysis.amounts import ratio_faults
 from analysis.budget.arms import Level, name_arms
 from analysis.budget.campaigns import AMOUNTS
 from analysis.budget.columns import CAMPAIGN, COMMON, DESIGN, GOAL, LONG, PERIOD, ROLES, WIDE, reward_name
@@ -81,8 +82,10 @@ def read_campaigns(
     )
     complete = _complete(path, blanks_as_zero(_with_goals(rows), key, findings), missing, findings)
     complete = check_parts(table, complete, key, dict(findings.columns), findings)
+    _require_shared_names(path, complete)
     campaigns = by_arm(complete, key[:2])
     days = by_arm(complete, [*key[:2], "date"]) if "date" in complete else None
+    findings.faults += ratio_faults(findings.columns)
     findings.faults += [] if days is None else date_faults(days)
     findings.warnings += _several_goals(campaigns)
     findings.add_table(table)
@@ -122,6 +125,19 @@ def _refuse_bad_cells(table: Table, rows: pl.DataFrame, columns: tuple[Column, .
     """Only now, because the rows of other experiments and arms may hold anything."""
     for row in rows.filter(pl.any_horizontal(pl.col(pl.Float64).is_nan()))[ROW].head(1):
         table.refuse(columns, row)
+
+
+def _require_shared_names(path: Origin, rows: pl.DataFrame) -> None:
+    """Platforms give a trial campaign a name of its own, such as "Shoes - trial"."""
+    if (
+        "arm" in rows
+        and rows["arm"].n_unique() > 1
+        and rows.n_unique(["campaign", "arm"]) == rows.n_unique("campaign")
+    ):
+        raise InputError(
+            f"{path} has no campaign with a row in both arms, so no costs can be compared. Give the two arms "
+            "of each campaign the same name, or name a column that they share with --column campaign=NAME."
+        )
 
 
 def _with_goals(rows: pl.DataFrame) -> pl.DataFrame:

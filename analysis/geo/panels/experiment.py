@@ -7,6 +7,7 @@ from typing import get_args
 
 import numpy as np
 
+from analysis.amounts import ratio_faults
 from analysis.dates import as_date
 from analysis.geo.arrays import Integers
 from analysis.geo.design.stored import Kind
@@ -139,6 +140,7 @@ def _read(
         week_ending=week_ending,
     )
     tables, columns = read_spend(origins, sources, sales), sources.findings.columns
+    sources.findings.faults += ratio_faults(columns)
     if "spend" in columns:
         names = [table.rows.shape.columns()["spend"] for table in tables] or [columns["spend"]]
         sources.findings.faults += scale_faults(columns["response"], names)
