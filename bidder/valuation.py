@@ -148,13 +148,17 @@ def _most_valuable(
     conversion_variance: float,
 ) -> tuple[int, float, float]:
     """The campaign, its value and its rate; of equals, the first. A negative variance means no exploring."""
-    best, best_value, best_rate, last = 0, 0.0, 0.0, -1
+    best = 0
+    best_value = 0.0
+    best_rate = 0.0
+    last = -1
     for byte in range(len(ads)):
         for bit in range(8 if ads[byte] else 0):
             if not ads[byte] >> bit & 1 or owners[8 * byte + bit] == last:
                 continue
             last = owners[8 * byte + bit]
-            value, rate = ceilings[last], 0.0
+            value = ceilings[last]
+            rate = 0.0
             if value > best_value and worths[last] > 0:
                 converts = terms[last, _EVENT] == 1
                 log_odds = terms[last, _LOG_ODDS] + (conversion_shift if converts else click_shift)
@@ -165,7 +169,9 @@ def _most_valuable(
                 rate = 1 / (1 + math.exp(-min(log_odds, terms[last, _HIGHEST])))
                 value = min(value, worths[last] * rate)
             if value > best_value:
-                best, best_value, best_rate = last, value, rate
+                best = last
+                best_value = value
+                best_rate = rate
     return best, best_value, best_rate
 
 

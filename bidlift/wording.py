@@ -79,7 +79,8 @@ def names_keywords(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def _as_keyword(found: re.Match[str], parameters: Mapping[str, inspect.Parameter]) -> str:
-    flag, value = (found["flag"] or "").replace("-", "_"), found["value"]
+    flag = (found["flag"] or "").replace("-", "_")
+    value = found["value"]
     rest = "" if value is None else f" {value}"
     if flag == "column" and "reading" in parameters:
         role, is_pair, column = (value or "").partition("=")

@@ -75,7 +75,8 @@ def train_model(
     if family != "auto" and family not in FAMILIES:
         raise InputError(f"There is no family {family!r}. Choose from {listing(['auto', *FAMILIES])}.")
     check_destination(Path(out))
-    source, rng = Logs(logs, reading), np.random.default_rng(seed)
+    source = Logs(logs, reading)
+    rng = np.random.default_rng(seed)
     found = profile_logs(source, features, rng)
     if found.rows < MIN_ROWS:
         raise InputError(f"{source.name} has {found.rows} usable rows. Training needs at least {MIN_ROWS}.")
@@ -121,7 +122,8 @@ def _data(spool: Spool, found: LogProfile, signals: Signals, ranks: ProcessGroup
     inputs = found.inputs
     if not (with_value := value_matters(sample)):
         inputs = msgspec.structs.replace(inputs, value_range=(1.0, 1.0))
-    scale, settings = price_scale(sample, signals), hyperparameters_for(spool.early_rows, ranks.count)
+    scale = price_scale(sample, signals)
+    settings = hyperparameters_for(spool.early_rows, ranks.count)
     encoding = TargetEncoding(inputs.sizes, sample, scale, spool.split)
     encoding.add(part for rows in spool.early(rng) for part in parts(rows))
     encoding.add(parts(spool.late))

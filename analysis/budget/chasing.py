@@ -34,7 +34,8 @@ class Chasing:
 
 def chasing_risk(result: SharedBudgetResult) -> Chasing:
     campaigns = result.campaigns
-    z, level = campaigns.log_spend_ratio, result.confidence_level
+    z = campaigns.log_spend_ratio
+    level = result.confidence_level
     imbalance = float(np.average(z, weights=campaigns.spend))
     varies = np.ptp(z) > 1e-9
     slope = fit_intercept(campaigns.log_cost_ratio, campaigns.spend, level, z).slope if varies else math.nan

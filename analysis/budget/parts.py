@@ -18,7 +18,8 @@ _NEVER_ZERO = 20
 
 def blanks_as_zero(rows: pl.DataFrame, key: Sequence[str], findings: Findings) -> pl.DataFrame:
     """In a report by day or by ad, a platform leaves empty what did not happen."""
-    filled, suffixes = rows, [""] if "arm" in key else [f"_{arm}" for arm in _ARMS]
+    filled = rows
+    suffixes = [""] if "arm" in key else [f"_{arm}" for arm in _ARMS]
     for spend, reward in ((pl.col(f"spend{one}"), pl.col(f"reward{one}")) for one in suffixes):
         if rows.select((spend.is_null() | reward.is_null()).any()).item():
             has_parts = pl.len().over(key) > 1

@@ -35,7 +35,8 @@ def draw_campaigns(result: BudgetResult, axes: Axes) -> None:
     shown = np.zeros(len(campaigns), dtype=bool)
     shown[np.argsort(campaigns.spend)[-MOST_POINTS:]] = True
     z, y = campaigns.log_spend_ratio, campaigns.log_cost_ratio
-    better, worse = campaigns.better(), campaigns.worse()
+    better = campaigns.better()
+    worse = campaigns.worse()
     for chosen, label, colour, marker in (
         (better, "test better", "C2", "o"),
         (worse, "test worse", "C1", "s"),

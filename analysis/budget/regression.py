@@ -32,7 +32,10 @@ def fit_intercept(y: Floats, weights: Floats, confidence_level: float, z: Floats
     quantile has 1 / sum(l^2) - 1 degrees of freedom, because a few large campaigns carry most weight.
     """
     shares = weights / weights.sum()
-    loadings, leverage, residuals, slope = shares, shares, y - shares @ y, 0.0
+    loadings = shares
+    leverage = shares
+    residuals = y - shares @ y
+    slope = 0.0
     if z is not None:
         centred = z - shares @ z
         slope_loadings = shares * centred / (shares @ centred**2)

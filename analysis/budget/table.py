@@ -63,7 +63,8 @@ def read_campaigns(
     control: Level | None = None,
     with_period: bool = False,
 ) -> CampaignTable:
-    table, findings = open_table(path, reading, roles=ROLES), Findings()
+    table = open_table(path, reading, roles=ROLES)
+    findings = Findings()
     layout = _layout(table)
     table.require_different(layout)
     columns = (*COMMON, *layout, *(PERIOD if with_period else ()))
@@ -173,7 +174,8 @@ def _layout(table: Table) -> tuple[Column, ...]:
 
 
 def _read(table: Table, columns: tuple[Column, ...]) -> pl.DataFrame:
-    batches, count = [], 0
+    batches = []
+    count = 0
     for batch in table.batches(columns):
         batches.append(batch)
         count += batch.height

@@ -153,8 +153,11 @@ class _Analysis:
         options: MatchingOptions,
         level: float,
     ) -> None:
-        self._study, self._estimand, self._method = study, estimand, method
-        self._options, self._level = options, level
+        self._study = study
+        self._estimand = estimand
+        self._method = method
+        self._options = options
+        self._level = level
         self._randomised = study.question.randomised is not None
         self._faults = list(study.faults)
         self._warnings: list[str] = []

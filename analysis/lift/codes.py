@@ -16,7 +16,8 @@ class CodeWatch:
     def __init__(self, label: str) -> None:
         self._label = label
         self._counts: dict[float, int] = {}
-        self._low, self._high = math.inf, -math.inf
+        self._low = math.inf
+        self._high = -math.inf
 
     def see(self, values: NDArray[np.float64], low: float, high: float) -> None:
         """``low`` and ``high`` are the ends of ``values``."""

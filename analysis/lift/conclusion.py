@@ -92,7 +92,8 @@ def _additions(result: LiftResult) -> Iterator[str]:
 
 
 def _whom(result: LiftResult) -> str:
-    unit, treated = result.measure.unit, result.estimand == "att"
+    unit = result.measure.unit
+    treated = result.estimand == "att"
     if result.measure.is_rate:
         everyone = f"all {unit}s" if unit else "everyone"
         return f"among {f'treated {unit}s' if unit else 'the treated'}" if treated else f"over {everyone}"

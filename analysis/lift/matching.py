@@ -73,7 +73,8 @@ class Matching:
 
     def by_cells(self) -> Effect:
         ratio = self.options.ratio or 1
-        cells, rng = self._cells(ratio), np.random.default_rng(self.options.rng)
+        cells = self._cells(ratio)
+        rng = np.random.default_rng(self.options.rng)
         weights, unmatched = self._weights(
             cells, ratio, lambda arm: _drawn_uses(cells, arm, ratio, rng) / ratio
         )
@@ -118,7 +119,8 @@ class Matching:
 
     def _weights(self, cells: Cells, ratio: int, uses: Callable[[int], Floats]) -> tuple[list[Floats], int]:
         """``uses(arm)`` is the weight that the arm's matched rows give to each row of the other arm."""
-        weights, unmatched = [np.zeros(size) for size in self.sample.size], 0
+        weights = [np.zeros(size) for size in self.sample.size]
+        unmatched = 0
         for arm in target_arms(self.estimand):
             matched = cells.matched(arm, ratio)
             if matched.sum() < FEWEST_ROWS:
@@ -156,11 +158,13 @@ def nearest_uses(seekers: Floats, pool: Floats, ratio: int) -> Floats:
 
 def _drawn_uses(cells: Cells, arm: int, ratio: int, rng: np.random.Generator) -> Floats:
     """Give each matched row ``ratio`` distinct rows of its cell: a run in a shuffled ring of them."""
-    pool, sizes = cells.of_row[1 - arm], cells.sizes[1 - arm]
+    pool = cells.of_row[1 - arm]
+    sizes = cells.sizes[1 - arm]
     shuffled = rng.permutation(len(pool))
     by_cell = shuffled[np.argsort(pool[shuffled], kind="stable")]
     cell = cells.of_row[arm][cells.matched(arm, ratio)]
-    first, offset = (np.cumsum(sizes) - sizes)[cell], rng.integers(sizes[cell])
+    first = (np.cumsum(sizes) - sizes)[cell]
+    offset = rng.integers(sizes[cell])
     uses = np.zeros(len(pool))
     for step in range(ratio):
         uses += np.bincount(by_cell[first + (offset + step) % sizes[cell]], minlength=len(pool))

@@ -27,7 +27,8 @@ class Histogram:
 
     def __init__(self) -> None:
         self.counts = np.zeros(len(LOG_ODDS_EDGES) - 1, dtype=np.int64)
-        self.low, self.high = math.inf, -math.inf
+        self.low = math.inf
+        self.high = -math.inf
 
     def add(self, log_odds: Floats, counts: Floats | None = None) -> None:
         bins = np.clip((log_odds + _REACH) * _BINS_PER_UNIT, 0, len(self.counts) - 1).astype(np.intp)

@@ -117,7 +117,9 @@ def _tables(result: LiftResult) -> Iterator[Table]:
 
 
 def _lift_table(result: LiftResult) -> Table:
-    effect, count, unit = result.effect, result.target_rows, result.measure.unit
+    effect = result.effect
+    count = result.target_rows
+    unit = result.measure.unit
 
     def row(label: str, estimate: float, interval: Interval, error: float | None, times: int) -> list[object]:
         span = interval_text(interval.low * times, interval.high * times)
@@ -210,7 +212,8 @@ def _split_table(result: LiftResult, split: Split) -> Table:
 def _arms_table(result: LiftResult) -> Table:
     rows: list[list[object]] = []
     for arm in reversed(ARMS):
-        overlap, weighted = result.overlap[arm], result.effect.arms[arm]
+        overlap = result.overlap[arm]
+        weighted = result.effect.arms[arm]
         rows.append(
             [
                 f"{ARM_NAMES[arm]} ({result.levels[arm]})",

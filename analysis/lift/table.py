@@ -99,7 +99,8 @@ class _Reader:
     """The one pass over the rows, and what it noticed."""
 
     def __init__(self, source: Table, question: Question, files: ExitStack) -> None:
-        self._source, self._question = source, question
+        self._source = source
+        self._question = question
         columns, numeric = _choose_kinds(source, question)
         treatment = named_column("treatment", question.treatment)
         levels = (batch["treatment"] for batch in source.batches([treatment]))

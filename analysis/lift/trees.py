@@ -77,7 +77,10 @@ class Trees:
         estimand: Estimand,
         rng: np.random.Generator,
     ) -> None:
-        self._sample, self._terms, self._covariates, self._rng = sample, terms, covariates, rng
+        self._sample = sample
+        self._terms = terms
+        self._covariates = covariates
+        self._rng = rng
         self._estimand = estimand
         self._arm = np.repeat(ARMS, sample.size)
         self._outcome = self._for_all_rows(unit(OUTCOME, sample.width))
@@ -94,7 +97,8 @@ class Trees:
 
     def effect(self, method: Method, confidence_level: float) -> Effect:
         means, influence = zip(*map(self._mean, ARMS), strict=True)
-        influences, start = Influences(self._sample), 0
+        influences = Influences(self._sample)
+        start = 0
         for arm in ARMS:
             for block, counts in self._sample.weighted_blocks(arm):
                 rows = slice(start, start + len(counts))
@@ -104,7 +108,8 @@ class Trees:
 
     def _mean(self, arm: int) -> tuple[float, Floats]:
         """The target rows' mean outcome in this arm, and each row's influence on it."""
-        target, own = np.isin(self._arm, target_arms(self._estimand)), self._arm == arm
+        target = np.isin(self._arm, target_arms(self._estimand))
+        own = self._arm == arm
         predictions = self._predictions[arm]
         predicted = predictions[target].mean()
         shares = self._weights[arm] / self.arms[arm].total

@@ -131,7 +131,8 @@ class CopyWatch:
         rows = pl.concat(self._kept)
         if rows["key"].n_unique() == rows.height:
             return []
-        share, values = rows["treated"].mean(), rows.drop("key", "treated").columns
+        share = rows["treated"].mean()
+        values = rows.drop("key", "treated").columns
         # Customers who never buy are alike in everything, and may all be left untargeted.
         rows = rows.filter(pl.col("outcome") != pl.col("outcome").mode().min())
         groups = rows.group_by(values).agg(size=pl.len(), treated=pl.col("treated").sum())

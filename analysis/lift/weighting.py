@@ -64,7 +64,10 @@ class Weighting:
         self, sample: Sample, terms: Terms, propensity: Propensity, estimand: Estimand, *, cautious: bool
     ) -> None:
         self._cautious = cautious
-        self._sample, self._terms, self._propensity, self._estimand = sample, terms, propensity, estimand
+        self._sample = sample
+        self._terms = terms
+        self._propensity = propensity
+        self._estimand = estimand
         self._targets = target_arms(estimand)
         # The ATT needs no model of the treated: their mean outcome is seen.
         self._covariances = {
@@ -89,7 +92,9 @@ class Weighting:
         return np.asarray(unit(OUTCOME, self._sample.width) - self._models.get(arm, 0.0))
 
     def _gather(self, arm: int) -> tuple[Weighted, _Sums]:
-        sums, squares, largest = np.zeros((4, self._sample.width)), 0.0, 0.0
+        sums = np.zeros((4, self._sample.width))
+        squares = 0.0
+        largest = 0.0
         residual = self._residual(arm)
         for block, counts in self._sample.weighted_blocks(arm):
             log_odds = self._propensity.model @ block
@@ -103,14 +108,18 @@ class Weighting:
 
     def _normalised(self, arm: int) -> _Mean:
         """The weighted mean, with weights that sum to one."""
-        width, weighted, sums = self._sample.width, self.arms[arm], self._sums[arm]
+        width = self._sample.width
+        weighted = self.arms[arm]
+        sums = self._sums[arm]
         value = float(weighted.means[OUTCOME])
         pull = self._propensity.covariance @ (sums.outcome - value * sums.one) / weighted.total
         return _Mean(value, unit(OUTCOME, width), value, 1 / weighted.total, np.zeros(width), None, pull)
 
     def _augmented(self, arm: int) -> _Mean:
         """The outcome model's mean prediction for the target rows, plus the arm's weighted residuals."""
-        model, residual, weighted = self._models[arm], self._residual(arm), self.arms[arm]
+        model = self._models[arm]
+        residual = self._residual(arm)
+        weighted = self.arms[arm]
         target = np.sum([self._terms.grams[one][CONSTANT] for one in self._targets], axis=0)
         count = float(target[CONSTANT])
         total = weighted.total if self._cautious else count

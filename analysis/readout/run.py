@@ -54,7 +54,8 @@ class Readout(Result):
 
 
 def run_readout(path: Path, seed: int = 0) -> Readout:
-    settings, today = load_toml(path, Settings), date.today()
+    settings = load_toml(path, Settings)
+    today = date.today()
     experiments = []
     with progress("Experiments", len(settings.experiments)) as advance:
         for entry in settings.experiments:
@@ -72,7 +73,9 @@ def _run(entry: Entry, folder: Path, today: date) -> Experiment:
             finding = analyze(entry, folder)
     except Exception as error:
         # Even a fault of bidlift's own must not cost the team the other results.
-        verdict, page, data = "failed", Page(entry.name, _reason(error, entry)), None
+        verdict = "failed"
+        page = Page(entry.name, _reason(error, entry))
+        data = None
         exit_code = error.exit_code if isinstance(error, BidliftError) else 1
     else:
         page, data = finding.page, finding.data
@@ -137,7 +140,8 @@ def _as_keys(message: str, entry: Entry) -> str:
     types = {field.name: field.type for field in structs.fields(entry)}
 
     def key(found: re.Match[str]) -> str:
-        name, word = (found["flag"] or "").replace("-", "_"), found["value"]
+        name = (found["flag"] or "").replace("-", "_")
+        word = found["value"]
         rest = "" if word is None else f" {word}"
         if name == "column" and "=" in rest:
             role, _, column = word.partition("=")

@@ -116,7 +116,8 @@ def advice_for(reason: str, case: Case) -> str:
 
 
 def _targeting(case: Case) -> str:
-    request, targeting = case.request, case.campaign.targeting
+    request = case.request
+    targeting = case.campaign.targeting
     device = request.device
     facts = {
         "countries": request.country,

@@ -48,7 +48,8 @@ def write_impressions(source: PeriodLogs, out: Path) -> tuple[int, int]:
 
 def _billed(notices: pl.DataFrame) -> pl.DataFrame:
     """The bids that were billed and shown. A bill on the win notice may be followed by a header loss."""
-    kind, delay = pl.col("kind"), (pl.col("time") - pl.col("bid_time")).clip(lower_bound=0)
+    kind = pl.col("kind")
+    delay = (pl.col("time") - pl.col("bid_time")).clip(lower_bound=0)
     marks = notices.select(
         "bid_id",
         billed=kind == "bill",

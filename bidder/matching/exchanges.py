@@ -24,7 +24,8 @@ class ExchangeIndex:
     def __init__(self, name: str, config: Config, ads: Sequence[Ad]) -> None:
         self.name = name
         self.settings = exchange = config.exchanges[name]
-        queries, https = queries_of(exchange), serves_https(config)
+        queries = queries_of(exchange)
+        https = serves_https(config)
         self.renditions = [Rendition(ad, name, exchange, queries) for ad in ads]
         self.accepted = 0
         """The ads that have all that the exchange requires."""
@@ -36,7 +37,8 @@ class ExchangeIndex:
         self._by_crid = Index[str]()
         self._ours = [str(one) for one in exchange.billing_ids]
         for position, rendition in enumerate(self.renditions):
-            bit, creative = 1 << position, rendition.ad.creative
+            bit = 1 << position
+            creative = rendition.ad.creative
             if 0 < exchange.max_response_bytes < _response_size(rendition, name, config):
                 rendition.faults.append(f"do not fit a response of {exchange.max_response_bytes:,} bytes")
             if not rendition.faults:

@@ -197,7 +197,8 @@ class Matcher:
         return self._best_of_fitting(call, imp, ads)
 
     def _best_of_fitting(self, call: _Call, imp: Imp, ads: int) -> _Offer | str:
-        ext, exchange = imp.ext, call.exchange
+        ext = imp.ext
+        exchange = call.exchange
         if not (ads := ads & exchange.accepted):
             return "requirements"
         if ext and (ext.excluded_creatives or ext.unreadable):
@@ -224,7 +225,8 @@ class Matcher:
         return self._best_of_auctions(call, imp, ads)
 
     def _best_of_auctions(self, call: _Call, imp: Imp, ads: int) -> _Offer | str:
-        pmp, exchange = imp.pmp, call.exchange
+        pmp = imp.pmp
+        exchange = call.exchange
         account = exchange.billing_id(imp.ext) if imp.ext and imp.ext.billing_id else ""
         best: _Offer | str = "no_deal"
         if not (pmp and pmp.private_auction):

@@ -35,7 +35,8 @@ class RateModel:
 
     def shift(self, features: Mapping[str, str]) -> float:
         """What these features add to a campaign's log odds, before `RateInputs.highest_shift` limits it."""
-        get, terms = features.get, self._terms
+        get = features.get
+        terms = self._terms
         total: float = 0.0
         for name, book in self.encoder.books:
             total += terms[book[get(name)]]

@@ -33,7 +33,8 @@ _KEYS = {
 
 class Rendition:
     def __init__(self, ad: Ad, name: str, exchange: Exchange, queries: Queries) -> None:
-        creative, media = ad.creative, ad.creative.format
+        creative = ad.creative
+        media = ad.creative.format
         self.ad = ad
         self.exchange = exchange
         self.queries = queries
@@ -84,7 +85,9 @@ class Rendition:
         return self.ad.billed_markup if self.ad.vast or self._adds_bill else creative.markup
 
     def _faults(self) -> list[str]:
-        exchange, creative, text = self.exchange, self.ad.creative, self._text()
+        exchange = self.exchange
+        creative = self.ad.creative
+        text = self._text()
         faults = [f"lack {_KEYS.get(field, field)}" for field in self._missing_fields()]
         if self.by_url and not text:
             faults.append("lack vast_url")

@@ -145,7 +145,8 @@ def _wire(bid: Bid, request: BidRequest) -> WireBid:
     if match.creative.other_categories:
         taxonomy = request.cattax or 1
         if categories := match.creative.taxonomies.get(taxonomy):
-            wire.cat, wire.cattax = categories, taxonomy
+            wire.cat = categories
+            wire.cattax = taxonomy
     ext: dict[str, Any] = {"dsa": match.dsa} if match.dsa else {}
     markup = rendition.markup(urls, match.fill)
     for macro, value in match.consent_macros:

@@ -94,7 +94,8 @@ def money(value: float, currency: str | None) -> str:
     """An amount in the currency that its table named, if any: "-$4.20" or "1,250 EUR"."""
     if currency is None:
         return number(value)
-    sign, size = "-" if value < 0 else "", abs(value)
+    sign = "-" if value < 0 else ""
+    size = abs(value)
     figure = f"{size:.2f}" if 0.1 <= size < 100 else number(size, 3)
     return f"{sign}{figure} {currency}" if currency[-1].isalpha() else f"{sign}{currency}{figure}"
 

@@ -114,7 +114,8 @@ def _resolve(path: str, error: str, document: dict[str, Any], kind: type) -> Pla
 def _faulty_key(table: dict[str, Any], error: str, document: dict[str, Any], kind: type) -> str:
     """msgspec does not say which entry of a free-form table failed, so the table is halved to find it."""
     entries = list(table.items())
-    sound, faulty = 0, len(entries)
+    sound = 0
+    faulty = len(entries)
     while faulty - sound > 1:
         middle = (sound + faulty) // 2
         table.clear()

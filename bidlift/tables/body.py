@@ -30,7 +30,9 @@ class Body:
         read: Callable[[], Iterator[pl.DataFrame]],
         warn: Callable[[str], None],
     ) -> None:
-        self._path, self._read, self._warn = path, read, warn
+        self._path = path
+        self._read = read
+        self._warn = warn
         self._header = {str(at): name.strip() for at, name in enumerate(header) if name and name.strip()}
         self._totals: TotalsRowJudge | None = None
         self._told: set[str] = set()

@@ -34,7 +34,8 @@ class DateColumn:
     """Gives the day as it is written, or with ``with_time`` the moment in UTC."""
 
     def __init__(self, context: Context, *, with_time: bool) -> None:
-        self._context, self._with_time = context, with_time
+        self._context = context
+        self._with_time = with_time
         self._order = context.options.date_order
         self._scale: Scale | None = None
         self._warned_of_zone = False

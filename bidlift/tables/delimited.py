@@ -35,7 +35,8 @@ csv.field_size_limit(max(csv.field_size_limit(), limits.ROW_BYTES))
 
 class Delimited:
     def __init__(self, path: Path, options: ReadOptions, warn: Callable[[str], None]) -> None:
-        self._path, self._warn = path, warn
+        self._path = path
+        self._warn = warn
         self._file = TextFile(path, options.encoding, warn)
         head = self._head()
         hint = _EXCEL_HINT.match(head)
@@ -48,7 +49,8 @@ class Delimited:
         require_few_columns(path, max(map(len, rows), default=0))
         header = find_header(path, rows, warn)
         self.names = header.names
-        self._header_row, self._header_lines = header.row, records[header.row - 1][1]
+        self._header_row = header.row
+        self._header_lines = records[header.row - 1][1]
         self._width, self._lengths = _row_lengths(rows[header.row - 1], rows[header.row :])
         self._schema = {str(position): pl.String for position in range(self._width)}
         self._positions = header.positions
@@ -83,7 +85,9 @@ class Delimited:
 
     def _frames(self) -> Iterator[pl.DataFrame]:
         """Every row below the header, blank ones aside."""
-        row, skip, rest = self._header_row, self._header_lines, b""
+        row = self._header_row
+        skip = self._header_lines
+        rest = b""
         for block in self._file.blocks():
             if skip:
                 *skipped, block = block.split(b"\n", skip)
@@ -124,7 +128,9 @@ class Delimited:
         """The rows, the number of the last, and the start of any row that goes on in the next block."""
         lines = io.StringIO(block.decode(), newline="\n").readlines()
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
-        rows, done, ragged = [], 0, 0
+        rows = []
+        done = 0
+        ragged = 0
         while done < len(lines):
             try:
                 cells = next(reader)

@@ -51,7 +51,8 @@ class Frame:
     delimiter = None
 
     def __init__(self, origin: InMemory, warn: Callable[[str], None]) -> None:
-        self._origin, self._warn = origin, warn
+        self._origin = origin
+        self._warn = warn
         given = _columns(origin)
         require_few_columns(origin, len(given))
         named = [(_name(label), values) for label, values in given]
@@ -105,7 +106,8 @@ def _columns(origin: InMemory) -> list[tuple[object, object]]:
 def _pandas_columns(frame: Any) -> list[tuple[object, object]]:
     """The index comes first, where it holds more than row numbers."""
     columns = [(label, frame.iloc[:, at]) for at, label in enumerate(frame.columns)]
-    taken, levels = {_name(label).casefold() for label, _ in columns}, []
+    taken = {_name(label).casefold() for label, _ in columns}
+    levels = []
     for at, label in enumerate(frame.index.names):
         values = frame.index.get_level_values(at)
         if label is None and values.dtype.kind in "iu":

@@ -43,8 +43,11 @@ class Names:
         warn: Callable[[str], None],
         notes: Sequence[str],
     ) -> None:
-        self._path, self._names, self._warn = path, names, warn
-        self._chosen, self._notes = chosen, notes
+        self._path = path
+        self._names = names
+        self._warn = warn
+        self._chosen = chosen
+        self._notes = notes
         self._folded = [fold(name) for name in names]
         self._unitless = [fold(without_currency(name)) for name in names]
         self._bare = [fold(_BRACKET_SUFFIX.sub("", name[:200])) for name in names]
@@ -59,7 +62,8 @@ class Names:
                 raise InputError(f"--column names two columns for {column.role!r}. Keep one.")
             return chosen[0]
         taken = self._taken()
-        own, known = {fold(column.role)}, set(map(fold, (column.role, *column.synonyms)))
+        own = {fold(column.role)}
+        known = set(map(fold, (column.role, *column.synonyms)))
         ranks = (
             _matches(own, self._folded),
             _matches(own, self._unitless),
@@ -95,7 +99,8 @@ class Names:
         others = [quoted(self._names[at]) for at in self.rivals(column) if at != index]
         if not others or column.name is not None or self.chosen(column):
             return
-        name, advice = quoted(self._names[index]), f"--column {column.role}=NAME"
+        name = quoted(self._names[index])
+        advice = f"--column {column.role}=NAME"
         if self._words[index] in column.doubtful:
             raise InputError(
                 f"{self._path} has several columns that could be {column.role!r}: "
@@ -109,7 +114,8 @@ class Names:
     def missing(self, column: Column) -> InputError:
         if column.name is not None:
             return self._no_such(column.name)
-        known, taken = (column.role, *column.synonyms), self._taken()
+        known = (column.role, *column.synonyms)
+        taken = self._taken()
         free = [name for at, name in enumerate(self._names) if at not in taken]
         likely = (f" Did you mean {quoted(self._names[at])}?" for at in self.rivals(column))
         nearest = next(likely, "") or next(filter(None, (suggestion(name, free) for name in known)), "")

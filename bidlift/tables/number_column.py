@@ -97,7 +97,8 @@ class NumberColumn:
         self, example: str, signs: set[str], *, grouped: bool, maybe_grouped: bool
     ) -> DecimalMark:
         """Every marked cell is like 1,234, so the evidence has to come from around them."""
-        delimiter, around = self._context.delimiter, self._neighbours_mark()
+        delimiter = self._context.delimiter
+        around = self._neighbours_mark()
         sign: DecimalMark = "." if "." in example else ","
         other: DecimalMark = "," if sign == "." else "."
         # A program that separates cells with commas writes fractions with points.

@@ -30,7 +30,8 @@ def unpacked_size(path: Path) -> int:
 
 
 def _struct(stream: io.BytesIO) -> dict[int, Any]:
-    fields, number = {}, 0
+    fields = {}
+    number = 0
     while header := stream.read(1)[0]:
         step, kind = divmod(header, 16)
         number = number + step if step else _unsigned(stream) >> 1

@@ -77,7 +77,8 @@ def judge_repeats(
 
 def _labels(table: Table, others: list[str]) -> tuple[pl.DataFrame, dict[str, str]]:
     """For each row, a hash of each label, and whether a label is blank or calls the row a total."""
-    parts, names = [], None
+    parts = []
+    names = None
     for batch in table.text_batches(others):
         if names is None:
             names = {

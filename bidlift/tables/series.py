@@ -36,7 +36,8 @@ def as_series(values: Any, place: str) -> pl.Series:
 
 
 def _from_pandas(array: Any, place: str) -> pl.Series:
-    dtype, empty = array.dtype, np.asarray(array.isna())
+    dtype = array.dtype
+    empty = np.asarray(array.isna())
     if hasattr(dtype, "categories"):
         codes = _emptied(pl.Series(array.codes, dtype=pl.Int64), empty)
         return as_series(dtype.categories, place).gather(codes)

@@ -27,7 +27,8 @@ class SuspectCells:
     """One pass over a table. Each doubt is told once for a column."""
 
     def __init__(self, places: dict[str, str], warn: Callable[[str], None]) -> None:
-        self._places, self._warn = places, warn
+        self._places = places
+        self._warn = warn
         self._labels: dict[str, pl.Series] = {}
         self._rounded: set[str] = set()
         # The row count and the sum of each column of numbers: of all rows, and of those named as totals.

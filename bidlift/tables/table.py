@@ -46,7 +46,8 @@ class Table:
         self.warnings: list[str] = []
         # Those of the warnings that are reasons not to believe a result.
         self.faults: list[str] = []
-        self._options, self._roles = options, set(roles)
+        self._options = options
+        self._roles = set(roles)
         self._source = open_source(path, options, self._warn)
         self.names = self._source.names
         # A workbook's sheets, where none was named.
@@ -91,7 +92,8 @@ class Table:
         """All rows. Columns are named by role, absent optional ones are left out, and ROW is added."""
         height = self._source.height if isinstance(self._source, Parquet) else 0
         self._require_room(height)
-        batches, height = [], 0
+        batches = []
+        height = 0
         for batch in self.batches(columns):
             height += batch.height
             self._require_room(height)
@@ -260,7 +262,8 @@ class Table:
         kind = self._auto_kinds[index] if column.kind == "auto" else column.kind
         if (index, kind) not in self._readers:
             self._readers[index, kind] = reader_for(kind, self._context(index))
-        reader, cells = self._readers[index, kind], self._plain(batch, index)
+        reader = self._readers[index, kind]
+        cells = self._plain(batch, index)
         values = reader.read(cells)
         if column.lenient:
             values = marked(cells, values, column)

@@ -33,7 +33,8 @@ Verdict = Literal["data", "total", "sum"]
 
 class TotalsRowJudge:
     def __init__(self, sample: list[Row], read: Callable[[], Iterator[pl.DataFrame]]) -> None:
-        self._sample, self._read = sample, read
+        self._sample = sample
+        self._read = read
         self._verdicts: dict[int, Verdict] = {}
 
     def judge(self, row: Row) -> Verdict:

@@ -58,7 +58,8 @@ class Workbook:
 
 class _Sheet:
     def __init__(self, path: Path, archive: zipfile.ZipFile, book: fastexcel.ExcelReader, name: str) -> None:
-        self.book, self._name = book, name
+        self.book = book
+        self._name = name
         shown = check_sheet(path, archive, name)
         loaded = self._load("string")
         require_few_columns(path, loaded.width)

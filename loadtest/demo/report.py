@@ -28,7 +28,8 @@ def data(story: Story) -> dict[str, Any]:
 def page(story: Story) -> Page:
     model, best, first = story.comparison.model, story.comparison.best_factor, story.comparison.first_factor
     books = {"The market billed": story.market_books, "The bidder booked": story.bidder_books}
-    fixed, learned = story.clicks["fixed"].cost_per_click, story.clicks["learned"].cost_per_click
+    fixed = story.clicks["fixed"].cost_per_click
+    learned = story.clicks["learned"].cost_per_click
     return Page(
         title="Demo",
         conclusion=f"All data are simulated. From a log of {story.trained_on:,} of its own bids, the bidder "

@@ -27,7 +27,8 @@ class Timeline:
     """Places rows between 0, the oldest, and 1, the latest, without sorting the logs."""
 
     def __init__(self, times: NDArray[np.int64], indices: NDArray[np.int64], rows: int) -> None:
-        self._times, self._rows = np.sort(times), rows
+        self._times = np.sort(times)
+        self._rows = rows
         self._keys = np.sort(self._key(times, indices))
 
     def positions(self, times: NDArray[np.int64] | None, first: int, count: int) -> Floats:
@@ -58,7 +59,8 @@ def profile_logs(logs: Logs, asked: Sequence[str] | None, rng: np.random.Generat
     texts = pl.DataFrame(schema=dict.fromkeys(names, pl.String))
     counts = {name: pl.DataFrame(schema={"value": pl.String, "count": pl.Int64}) for name in names}
     sample, order, lots = np.empty(0, row_type()), np.empty((0, 2), np.int64), np.empty(0)
-    rows, latest = 0, -math.inf
+    rows = 0
+    latest = -math.inf
     for batch in logs.batches(names, timed=True):
         for cells in batch.features:
             counts[cells.name] = _count(counts[cells.name], cells)

@@ -71,7 +71,9 @@ def reconcile(rows: Rows) -> Mask:
     won[exchange == 0] = 0
     # An absent bid, or one under the floor, was in no auction and says nothing about the rivals.
     absent = ~(bid > 0) | (bid * _SLACK < rows["floor"])
-    bid[absent], won[absent], exchange[absent] = np.nan, UNKNOWN, UNKNOWN
+    bid[absent] = np.nan
+    won[absent] = UNKNOWN
+    exchange[absent] = UNKNOWN
     return np.asarray(impossible)
 
 

@@ -39,7 +39,9 @@ class Signals:
 
 
 def read_signals(sample: Rows, name: str) -> Signals:
-    has_price, wins, losses = priced(sample), final_outcomes(sample) == 1, final_outcomes(sample) == 0
+    has_price = priced(sample)
+    wins = final_outcomes(sample) == 1
+    losses = final_outcomes(sample) == 0
     outcomes = bool(wins.any() and losses.any())
     if not has_price.any() and not outcomes:
         raise InputError(
@@ -71,7 +73,8 @@ def nearly_all_priced(rows: Rows) -> bool:
 def _missing_prices(sample: Rows) -> tuple[int, list[str]]:
     """Judge whether a loss with no price can be treated as a loss in either auction."""
     known = sample[sample["won"] != UNKNOWN]
-    has_price, won = priced(known), known["won"] == 1
+    has_price = priced(known)
+    won = known["won"] == 1
     if unexplained_losses(known).sum() <= 0.005 * len(known) or has_price.sum() < 10:
         return UNKNOWN, []
     problem = "min_to_win is not missing at random"
@@ -122,7 +125,9 @@ def bid_variation(sample: Rows) -> float:
     additive = float(residuals(left[:, :1], left[:, 1:]).std())
     # A bidder that is no sum of effects still puts like rows on one curve of bid against value.
     order = np.lexsort([log_values, *sample["codes"].T])
-    codes, x, y = sample["codes"][order], log_values[order], log_bids[order]
+    codes = sample["codes"][order]
+    x = log_values[order]
+    y = log_bids[order]
     alike = (codes[:-2] == codes[2:]).all(axis=1)
     if alike.sum() < 50:
         return additive

@@ -34,7 +34,8 @@ def optimism(model: Model, held_out: Rows, evidence: Evidence) -> float:
 
 def _errors(scored: Scored) -> Floats:
     """For each row: the error at the model's bid, that at other bids, and d chance / d log odds."""
-    rows, own = scored.rows, scored.quotes()[:, 0]
+    rows = scored.rows
+    own = scored.quotes()[:, 0]
     others = np.outer(rows["value"], np.median(own / rows["value"]) * _SPREAD)
     bids = np.maximum(np.column_stack([own, others]), rows["floor"][:, None])
     chances = scored.chances(bids)[0]

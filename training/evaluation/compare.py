@@ -123,7 +123,8 @@ def _against_factor(
 
     def surpluses() -> Iterator[tuple[Floats, Floats]]:
         for rows in (rows for batch in batches for rows in coded(model, batch)):
-            scored, values = Scored(model, rows, evidence), np.nan_to_num(rows["value"])
+            scored = Scored(model, rows, evidence)
+            values = np.nan_to_num(rows["value"])
             bids = np.column_stack([scored.quotes()[:, 0], np.maximum(factor.factor * values, rows["floor"])])
             surplus = (values[:, None] - bids).clip(min=0) * scored.would_win(bids)
             final = final_outcomes(rows)

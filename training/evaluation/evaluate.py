@@ -180,12 +180,15 @@ class _Sums:
 
 def _figures(scored: Scored, own_bids: bool, prices: bool) -> dict[str, Floats]:
     rows = scored.rows
-    values, outcomes, zeros = np.nan_to_num(rows["value"]), final_outcomes(rows), np.zeros(len(rows))
+    values = np.nan_to_num(rows["value"])
+    outcomes = final_outcomes(rows)
+    zeros = np.zeros(len(rows))
     quotes = scored.quotes()
     bids = np.column_stack([quotes[:, 0], np.maximum(np.outer(values, FACTORS), rows["floor"][:, None])])
     wins = scored.would_win(bids)
     earned = (values[:, None] - bids).clip(min=0) * wins
-    surplus, oracle = earned[:, 0], _oracle(scored, values)
+    surplus = earned[:, 0]
+    oracle = _oracle(scored, values)
     return {
         "rows": zeros + 1,
         "valued": ~np.isnan(rows["value"]),

@@ -102,13 +102,15 @@ class Scored:
     """A model applied to some coded rows. Each method gives a figure for each row."""
 
     def __init__(self, model: Model, rows: Rows, evidence: Evidence) -> None:
-        self._model, self._evidence = model, evidence
+        self._model = model
+        self._evidence = evidence
         self.rows = as_one_layer(rows) if evidence.header and model.family == "binary" else rows
         self._codes = rows["codes"].astype(np.int32)
         self._prices = prices_of(rows)
         self._outputs = model.outputs(self._codes, self._prices)
         first, second = self.chances(np.nan_to_num(rows["bid"], nan=1.0)[:, None])
-        self._first, self._second = first[:, 0], second[:, 0]
+        self._first = first[:, 0]
+        self._second = second[:, 0]
 
     def quotes(self) -> Floats:
         return self._model.best(self._outputs, self._prices, self._codes)
@@ -134,7 +136,8 @@ class Scored:
 
     def ranked_score(self) -> Floats:
         """The mean squared error of F1 at the thresholds that the floor allows."""
-        thresholds, allowed = self._evidence.thresholds, self._allowed_thresholds()
+        thresholds = self._evidence.thresholds
+        allowed = self._allowed_thresholds()
         errors = self._at_thresholds - (self.rows["price"][:, None] <= thresholds)
         return np.asarray((errors**2 * allowed).mean(axis=1))
 
@@ -156,7 +159,8 @@ class Scored:
 
         With a min_to_win and no header auction it is 0 or 1, and owes nothing to the model.
         """
-        rows, has_price = self.rows, priced(self.rows)[:, None]
+        rows = self.rows
+        has_price = priced(self.rows)[:, None]
         chance = (bids >= rows["price"][:, None]).astype(float)
         header = self._model.header and not self._evidence.no_header
         if header or not has_price.all():
@@ -166,7 +170,8 @@ class Scored:
 
     def _given_outcome(self, first: Floats) -> Floats:
         """Bayes' rule for F1, given what became of the logged bid."""
-        exchange, reach = self.rows["exchange"], self._first
+        exchange = self.rows["exchange"]
+        reach = self._first
         # The chance of the row's outcome if the price was within the logged bid, and if it was beyond.
         within = np.where(unexplained_losses(self.rows), 1 - self._second, exchange != 0)[:, None] + 1e-9
         beyond = (exchange != 1)[:, None] + 1e-9
@@ -177,7 +182,8 @@ class Scored:
     def _band(self) -> tuple[Floats, Floats]:
         """F1 at the thresholds on either side of min_to_win."""
         reached = self.rows["price"][:, None] <= self._evidence.thresholds
-        cdf, allowed = self._at_thresholds, self._allowed_thresholds()
+        cdf = self._at_thresholds
+        allowed = self._allowed_thresholds()
         return np.where(~reached & allowed, cdf, 0).max(axis=1), np.where(reached, cdf, 1).min(axis=1)
 
     @cached_property

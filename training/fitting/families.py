@@ -92,10 +92,12 @@ class Lognormal:
     """Outputs: mu and ln sigma."""
 
     def __init__(self, basics: Basics) -> None:
-        self.grid, self._scale = np.empty(0), basics.scale
+        self.grid = np.empty(0)
+        self._scale = basics.scale
         if basics.signals.prices:
             known = _log_prices(known_prices(basics.sample, basics.signals), basics.scale)
-            mu, rate = float(known.mean()), _SHAPE_RATE
+            mu = float(known.mean())
+            rate = _SHAPE_RATE
             sigma = max(float(known.std(correction=0)), 0.02 if basics.signals.all_priced else 0.5)
         else:
             outcomes = basics.sample["exchange"] if basics.signals.header else final_outcomes(basics.sample)
@@ -108,7 +110,8 @@ class Lognormal:
         return _log_prices(prices, self._scale)
 
     def chances(self, outputs: Tensor, places: Tensor) -> Chances:
-        mu, sigma = outputs[..., 0], _shape(outputs[..., 1])
+        mu = outputs[..., 0]
+        sigma = _shape(outputs[..., 1])
         z = (places - mu) / sigma
         return Chances(-0.5 * z**2 - sigma.log(), torch.special.log_ndtr(z), torch.special.log_ndtr(-z))
 
@@ -117,7 +120,8 @@ class Loglogistic:
     """Outputs: alpha and ln beta. It is the header layer, and on its own the paper's benchmark."""
 
     def __init__(self, basics: Basics) -> None:
-        self.grid, self._scale = np.empty(0), basics.scale
+        self.grid = np.empty(0)
+        self._scale = basics.scale
         alpha, beta, rate = _logistic_start(basics, final_outcomes(basics.sample))
         self.start = torch.tensor([alpha, math.log(beta)])
         self.basis = torch.diag(torch.tensor([1.0, rate]))

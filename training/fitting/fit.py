@@ -85,7 +85,8 @@ class Fit:
     """`network` is a running average of the weights being stepped, which is steadier than any one step."""
 
     def __init__(self, family: str, data: TrainingData) -> None:
-        self._data, settings = data, data.settings
+        self._data = data
+        settings = data.settings
         self._rng = np.random.default_rng(data.seed)
         self._encoder = Encoder(data.inputs)
         likelihood = Likelihood(family, data.basics)
@@ -109,12 +110,15 @@ class Fit:
         spool, settings = self._data.spool, self._data.settings
         late = self._prepare(spool.late[:_CHECKED_ROWS])
         steps = self._steps(rows for _ in itertools.count() for rows in spool.early(self._rng))
-        lowest, best = self._loss(late), copy.deepcopy(self.network.state_dict())
+        lowest = self._loss(late)
+        best = copy.deepcopy(self.network.state_dict())
         for round_ in range(1, settings.rounds + 1):
             self._take(itertools.islice(steps, settings.round_steps))
             advance(1)
             if (loss := self._loss(late)) < lowest - 1e-4:
-                lowest, best, self.best_round = loss, copy.deepcopy(self.network.state_dict()), round_
+                lowest = loss
+                best = copy.deepcopy(self.network.state_dict())
+                self.best_round = round_
             elif round_ - self.best_round >= _PATIENCE:
                 advance(settings.rounds - round_)
                 break

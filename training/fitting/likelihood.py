@@ -49,7 +49,9 @@ class Likelihood:
 
     def targets(self, rows: Rows) -> Targets:
         rows = as_one_layer(rows) if self._one_layer else rows
-        has_price, exchange, won = priced(rows), rows["exchange"], rows["won"]
+        has_price = priced(rows)
+        exchange = rows["exchange"]
+        won = rows["won"]
         floors = np.maximum(rows["floor"], self._least)
         prices = np.where(has_price, np.maximum(rows["price"], floors), np.nan_to_num(rows["bid"], nan=1.0))
         exact = has_price & (prices > floors)

@@ -44,8 +44,12 @@ class Network(nn.Module):
         self, sizes: Sequence[int], encoding: TargetEncoding, start: Tensor, basis: Tensor, members: int
     ) -> None:
         super().__init__()
-        self.members, self.sizes, self.start, self.basis = members, list(sizes), start, basis
-        self.remembered, self.past = encoding.fields, encoding.table(with_late=False)
+        self.members = members
+        self.sizes = list(sizes)
+        self.start = start
+        self.basis = basis
+        self.remembered = encoding.fields
+        self.past = encoding.table(with_late=False)
         self.slots, count = _embedding_slots(sizes, encoding)
         self.first_slots = torch.arange(members).view(-1, 1, 1) * count
         self.lowest = torch.zeros(_HIDDEN).index_fill(0, torch.arange(_LINEAR), _UNRECTIFIED)
@@ -61,7 +65,8 @@ class Network(nn.Module):
 
     def forward(self, features: Features) -> Tensor:
         """[member, row, output]"""
-        codes, members = features.codes, self.members
+        codes = features.codes
+        members = self.members
         slots = self.slots[codes] + self.first_slots
         embedded = self.embeddings.index_select(0, slots.flatten()).view(*slots.shape, -1)
         past = self.past[features.periods[:, None], codes[:, self.remembered]].expand(members, -1, -1, -1)
@@ -77,7 +82,8 @@ class Network(nn.Module):
 
     @torch.no_grad()
     def folded(self) -> Folded:
-        members, width = self.members, self.past.shape[-1]
+        members = self.members
+        width = self.past.shape[-1]
         by_field = torch.split(self.from_embeddings, _EMBEDDING, dim=1)
         parts = []
         for field, codes in enumerate(torch.split(torch.arange(sum(self.sizes)), self.sizes)):

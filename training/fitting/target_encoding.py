@@ -16,7 +16,8 @@ from torch import Tensor
 from training.data.rows import UNKNOWN, Floats, Mask, Rows, final_outcomes, priced
 
 PERIODS = 8
-LATE, SERVING = PERIODS, PERIODS + 1
+LATE = PERIODS
+SERVING = PERIODS + 1
 MAX_FIELDS = 6
 MIN_VALUES = 40
 _THRESHOLDS = 10
@@ -30,7 +31,8 @@ class TargetEncoding:
         self.fields = sorted(int(field) for field in largest if sizes[field] > MIN_VALUES)
         self.counts = np.zeros(sum(sizes), np.int64)
         self._unknown = np.cumsum([0, *sizes[:-1]])
-        self._scale, self._split = scale, split
+        self._scale = scale
+        self._split = split
         prices = sample["price"][priced(sample)]
         shares = (np.arange(_THRESHOLDS) + 0.5) / _THRESHOLDS
         self._thresholds = np.unique(np.quantile(prices, shares)) if len(prices) else prices
@@ -49,7 +51,8 @@ class TargetEncoding:
     def add(self, parts: Iterable[Rows]) -> None:
         for rows in parts:
             self.counts += np.bincount(rows["codes"].ravel(), minlength=len(self.counts))
-            facts, columns = self._facts(rows), []
+            facts = self._facts(rows)
+            columns = []
             for kind, (mean, spread) in self._kinds.items():
                 has, numbers = facts[kind]
                 columns += [has[:, None], np.where(has[:, None], (numbers - mean) / spread, 0)]
@@ -75,9 +78,12 @@ class TargetEncoding:
 
     def _facts(self, rows: Rows) -> dict[str, tuple[Mask, Floats]]:
         """For each kind of evidence: the rows that have it, and its numbers."""
-        price, bid = rows["price"], self._log(rows["bid"])
+        price = rows["price"]
+        bid = self._log(rows["bid"])
         prices = [self._log(price), price <= rows["floor"], price[:, None] <= self._thresholds]
-        exchange, won, final = rows["exchange"], rows["won"], final_outcomes(rows)
+        exchange = rows["exchange"]
+        won = rows["won"]
+        final = final_outcomes(rows)
         # The bids go with the outcomes because a win says little without the price that won.
         return {
             "price": (priced(rows), np.column_stack(prices)),

@@ -55,7 +55,8 @@ def evaluate_rates(
     """
     model = load_rates(Path(rates))
     source = RateLogs(logs, model.event, reading)
-    scores, seen = RateScores(), 0
+    scores = RateScores()
+    seen = 0
     fitted_until = model.metrics.get("fitted_until") or -np.inf
     for rows in source.batches(model.features, timed=True):
         campaigns = rows["campaign"].to_list()
@@ -78,7 +79,8 @@ def evaluate_rates(
 
 
 def evaluation_of(scores: RateScores, version: str, event: Event, warnings: list[str]) -> RateEvaluation:
-    overall, campaigns = scores.overall(), scores.by_campaign()
+    overall = scores.overall()
+    campaigns = scores.by_campaign()
     warnings = [*warnings, *_cautions(overall, scores.worse_campaigns(), event)]
     return RateEvaluation(version, event, overall, campaigns, scores.calibration(), tuple(warnings))
 

@@ -88,7 +88,8 @@ def _feature(old: pl.Series, new: pl.Series) -> Drift:
     classes = (side.replace_strict(common, range(len(common)), default=len(common)) for side in (old, new))
     before, after = (np.bincount(side.to_numpy(), minlength=len(common) + 1) / len(side) for side in classes)
     moves = np.abs(after - before)
-    gap, most = float(moves.sum() / 2), int(moves.argmax())
+    gap = float(moves.sum() / 2)
+    most = int(moves.argmax())
     # Two samples of one mix lie this far apart on average at most, and vary about that by half the noise.
     chance = (math.sqrt(len(common) / (2 * math.pi)) + _STANDARD_ERRORS / 2) * _noise(old, new)
     drifted = gap > max(LARGE_DISTANCE, chance)

@@ -154,7 +154,8 @@ class _Run:
         # Only now, so that a run with nothing to learn from does not wait for PyTorch.
         from training.rates.train import train_rates
 
-        table, out = window.write(-math.inf, cut, self._path("training.parquet")), self._path("model")
+        table = window.write(-math.inf, cut, self._path("training.parquet"))
+        out = self._path("model")
         train_rates(table, out, event=self._event, expected_rates=self._expected, seed=self._job.seed)
         return load_rates(out)
 

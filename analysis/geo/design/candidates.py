@@ -62,7 +62,8 @@ def _evaluate(pretest: Pretest, pairs: Integers, settings: Settings) -> Candidat
     planned = pretest.planned(pairs, settings)
     error, monte_carlo = rmse(planned.estimates(draws_for(planned, settings)))
     known = math.isfinite(error) and math.isfinite(monte_carlo)
-    baseline, sizes = float(planned.response.sum()) / 2, np.abs(pretest.blocks.sum(axis=1))
+    baseline = float(planned.response.sum()) / 2
+    sizes = np.abs(pretest.blocks.sum(axis=1))
     return Candidate(
         pairs=pairs.shape[1],
         rmse=error if known else None,

@@ -48,14 +48,16 @@ def optimal_pairs(distance: Floats, counts: Sequence[int]) -> Iterator[Integers]
     the one before, so no pair is longer than what the last step down saved for each pair that it dropped.
     """
     lengths = _lengths(distance)
-    geos, reach = np.arange(len(lengths)), math.inf
+    geos = np.arange(len(lengths))
+    reach = math.inf
     above: tuple[int, int] | None = None
     for count in counts:
         pairs = geos[_match(lengths[np.ix_(geos, geos)], count, reach)]
         total = int(lengths[pairs[0], pairs[1]].sum())
         if above is not None:
             reach = (above[1] - total) // (above[0] - count)
-        geos, above = np.sort(pairs.ravel()), (count, total)
+        geos = np.sort(pairs.ravel())
+        above = (count, total)
         yield _closest_first(pairs, distance)
 
 

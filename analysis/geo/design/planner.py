@@ -153,7 +153,8 @@ def _design(panel: Panel, pretest: Pretest, settings: Settings) -> Design:
     pairs = next(pairs for one, pairs in evaluated.items() if one.pairs == chosen.pairs)
     power = power_with(chosen.pairs)
     planned = pretest.planned(pairs, settings)
-    latest, draws = replace(planned, response=pretest.latest[pairs]), draws_for(planned, settings)
+    latest = replace(planned, response=pretest.latest[pairs])
+    draws = draws_for(planned, settings)
     first_treated, balance = assign(planned, latest, np.random.default_rng([settings.seed, chosen.pairs, 1]))
     arms = pretest.geos[np.where(first_treated, pairs, pairs[::-1])]
     start, end = panel.calendar.span(pretest.evaluation)

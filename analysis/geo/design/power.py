@@ -93,9 +93,11 @@ class Power:
                 for one, sure, possible in zip(self._rehearsals, below, above, strict=True)
             ]
             if _power(found) >= self._settings.power:
-                high, above = value, found
+                high = value
+                above = found
             else:
-                low, below = value, found
+                low = value
+                below = found
             if high <= _PRECISION * low:
                 return high
             value = 2 * low if math.isinf(high) else math.sqrt(low * high) or high / 2

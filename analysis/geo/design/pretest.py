@@ -105,7 +105,8 @@ def _evaluation_periods(panel: Panel, test_days: int, start: date | None) -> tup
     warnings = []
     if abs(length * calendar.mean_days - test_days) > (3 if calendar.unit == "month" else 0):
         warnings.append(f"To fit the panel, --test-days {test_days} is taken as {calendar.count(length)}.")
-    evaluation, observed = slice(begin, begin + length), panel.observed
+    evaluation = slice(begin, begin + length)
+    observed = panel.observed
     # Measured against the whole panel, which may lack every weekend.
     if observed[evaluation].mean() < 0.85 * observed.mean():
         warnings.append(
@@ -150,7 +151,8 @@ def _usable_geos(panel: Panel, blocks: Floats, exclude: Sequence[str]) -> tuple[
             f"{panel.path} has {len(geos):,} geos, and a design takes at most {MAX_DESIGN_GEOS:,}. "
             "Merge them into larger markets, or exclude some."
         )
-    warnings, sizes = [], np.abs(blocks[geos]).sum(axis=1)
+    warnings = []
+    sizes = np.abs(blocks[geos]).sum(axis=1)
     if names := listing(repr(panel.geos[at]) for at in np.flatnonzero(idle)):
         warnings.append(f"Geos with no response in the pairing period are excluded: {names}.")
     if (share := sizes.max() / sizes.sum()) > 0.3:

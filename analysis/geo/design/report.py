@@ -111,7 +111,8 @@ def _plots(design: Design) -> list[Plot]:
 
 def _budgets(design: Design) -> list[Table]:
     """What the media buyer sets up. A design stored before budgets were has none."""
-    settings, currency = design.settings, design.units.spend_currency
+    settings = design.settings
+    currency = design.units.spend_currency
     rows = [
         [
             one.geo,

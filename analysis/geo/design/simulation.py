@@ -31,7 +31,8 @@ class PlannedExperiment:
 
     def estimates(self, draws: Flags, iroas: float = 0.0) -> Floats:
         """The Trimmed Match estimate under each assignment, when this is the true iROAS (Algorithm 1)."""
-        pairs, found = draws.shape[1], []
+        pairs = draws.shape[1]
+        found = []
         for batch in np.array_split(draws, math.ceil(draws.size / _BATCH_CELLS)):
             differences = self.differences(batch, iroas)
             roots, variances = sweep.solve(*differences, largest_trim(self.max_trim_rate, pairs))

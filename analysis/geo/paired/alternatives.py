@@ -58,7 +58,8 @@ def _invert(slopes: Floats, heights: Floats, critical: float) -> Estimate:
     on_edge = np.abs(statistic[:-1] + statistic[1:]) // 2
 
     def span(limit: float) -> Interval:
-        stretches, points = size <= limit, edges[1:-1][on_edge <= limit]
+        stretches = size <= limit
+        points = edges[1:-1][on_edge <= limit]
         low = min(edges[:-1][stretches].min(initial=math.inf), points.min(initial=math.inf))
         high = max(edges[1:][stretches].max(initial=-math.inf), points.max(initial=-math.inf))
         return Interval(float(low), float(high))

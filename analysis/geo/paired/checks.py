@@ -62,7 +62,8 @@ def ks_p_value(first: Floats, second: Floats) -> float:
 
     Importing scipy.stats for it would take longer than the whole analysis.
     """
-    size, pooled = len(first), np.concatenate([first, second])
+    size = len(first)
+    pooled = np.concatenate([first, second])
     below = [np.searchsorted(np.sort(sample), pooled, "right") for sample in (first, second)]
     gap = int(np.abs(below[0] - below[1]).max())
     if gap <= 1:

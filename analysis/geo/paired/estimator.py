@@ -112,7 +112,8 @@ def trimmed_match(
 
     # A canonical order makes even the rounding the same for any order of the rows.
     order = np.lexsort((response, spend))
-    x, y = spend[order], response[order]
+    x = spend[order]
+    y = response[order]
     (estimates,), (variances,) = sweep.solve(x[None], y[None], max_trim)
     trim = int(sweep.least_variance(variances)) if fixed is None else fixed
     if math.isnan(estimates[trim]):

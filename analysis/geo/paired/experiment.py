@@ -87,12 +87,14 @@ def analyze_pairs(
             "Name it with --column spend=NAME, or give a table of geo and spend with --spend."
         )
     geos = np.array([experiment.treated, experiment.control])
-    sales, costs = panel.response[geos], panel.spend[geos]
+    sales = panel.response[geos]
+    costs = panel.spend[geos]
     spend, response = costs[..., window.measured].sum(axis=2), sales[..., window.measured].sum(axis=2)
     x, y = spend[0] - spend[1], response[0] - response[1]
     _require_a_test(experiment, spend, response)
     fit = trimmed_match(x, y, trim_rate, level)
-    exact, untrimmed = fit.exact_interval(seed), fit.candidates[0]
+    exact = fit.exact_interval(seed)
+    untrimmed = fit.candidates[0]
     readable = sales * panel.readable(geos.ravel())
     checks = run_checks(spend, response, fit.estimate, _placebo(panel, readable, window, fit, seed))
     look = None
@@ -166,7 +168,8 @@ def _totals(spend: float, treated_response: float, iroas: float, interval: Inter
 
 def _timing_warnings(gaps: Floats, window: Window, calendar: Calendar) -> list[str]:
     """``gaps`` is treatment less control spend, by pair and period. It should begin and end with the test."""
-    usual, found = gaps[:, window.test].mean(axis=1).sum(), []
+    usual = gaps[:, window.test].mean(axis=1).sum()
+    found = []
     start, stop = window.test.start, window.test.stop
     edges = (
         (slice(max(start - 1, 0), start), f"the {calendar.unit} before the test", "may inflate the iROAS"),

@@ -22,7 +22,8 @@ def look_at_pairs(
     seed: int,
 ) -> tuple[Look, list[str]]:
     """The latest look, with warnings. ``gaps`` is spend above response, by pair and period of the panel."""
-    calendar, measured = experiment.panel.calendar, experiment.window.measured
+    calendar = experiment.panel.calendar
+    measured = experiment.window.measured
     first, last = calendar.span(measured)
     schedule = Schedule(first, planned_end, level)
     starts = calendar.starts[measured]

@@ -64,7 +64,8 @@ def gap_over_time(axes: Axes, result: GeoAnalysis) -> None:
 
 def _around_test(result: GeoAnalysis) -> tuple[Any, Any]:
     """The middle of each period near the test, and the arms' totals, with gaps left blank."""
-    calendar, measured = result.calendar, result.window.measured
+    calendar = result.calendar
+    measured = result.window.measured
     length = max(measured.stop - measured.start, 4)
     shown = slice(max(0, measured.start - 3 * length), measured.stop + length)
     totals = result.response_by_arm[:, shown]

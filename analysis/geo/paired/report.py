@@ -97,7 +97,8 @@ def _conclusion(result: GeoAnalysis) -> str:
     figure = f"{units.iroas(result.estimate)} ({_level(result)} exact interval {_ends(exact)})"
     if exact.contains(0):
         return f"The test found no clear effect of the ads. The iROAS is estimated at {figure}."
-    spend, response = totals.incremental_spend, totals.incremental_response.estimate
+    spend = totals.incremental_spend
+    response = totals.incremental_response.estimate
     lift = f", or {percent(abs(totals.lift.estimate), 2)}" if math.isfinite(totals.lift.estimate) else ""
     return (
         f"The ads {'raised' if exact.low > 0 else 'lowered'} {units.name}: the iROAS is {figure}. "
@@ -145,7 +146,8 @@ def _plots(result: GeoAnalysis) -> list[Plot]:
 
 def _results(result: GeoAnalysis) -> Table:
     fit, totals, window, units = result.fit, result.totals, result.window, result.units
-    response, share = totals.incremental_response, partial(percent, decimals=2, signed=True)
+    response = totals.incremental_response
+    share = partial(percent, decimals=2, signed=True)
     cooldown = f", with cooldown to {window.cooldown_end}" if window.cooldown_end else ""
     return Table(
         "Results",
@@ -178,7 +180,8 @@ def _alternatives(result: GeoAnalysis) -> Table:
 
 
 def _checks(result: GeoAnalysis) -> Table:
-    checks, aa = result.checks, result.checks.aa
+    checks = result.checks
+    aa = result.checks.aa
     rows: list[list[object]] = [
         ["Residuals are symmetric (Wilcoxon), p", _p(checks.symmetry_p_value)],
         ["Arms are alike but for the ads (Kolmogorov-Smirnov), p", _p(checks.ks_p_value)],
@@ -198,7 +201,8 @@ def _checks(result: GeoAnalysis) -> Table:
 
 
 def _pairs(result: GeoAnalysis) -> Table:
-    fit, trimmed = result.fit, set(result.fit.trimmed_pairs)
+    fit = result.fit
+    trimmed = set(result.fit.trimmed_pairs)
     figures = zip(fit.spend_differences, fit.response_differences, fit.residuals, strict=True)
     rows = [
         [pair.name, pair.treatment, pair.control, *figure, "trimmed" if at in trimmed else ""]

@@ -23,7 +23,9 @@ class SignFlipTest:
     def __init__(self, spend: Floats, response: Floats, trims: range, level: float, rng: Seed) -> None:
         # Random flips go to the pairs in a canonical order, so that the order of the rows does not matter.
         order = np.lexsort((response, spend))
-        self._spend, self._response, self._trims = spend[order], response[order], trims
+        self._spend = spend[order]
+        self._response = response[order]
+        self._trims = trims
         self._alpha = round(1 - level, 12)
         count = round(min(max(200 / max(self._alpha, 1e-12), 2_000), 20_000))
         self._flips = draw_flips(len(spend), count, rng)
@@ -50,7 +52,8 @@ class SignFlipTest:
         grid = [estimate + scale * step for step in steps]
         if estimate * scale < 0:
             grid.append(0.0)  # so that the interval never excludes a zero that the p-value accepts
-        inside, outside = estimate, math.copysign(math.inf, scale)
+        inside = estimate
+        outside = math.copysign(math.inf, scale)
         for iroas in sorted(grid, reverse=scale > 0):
             if self._accepts(iroas):
                 inside = iroas
@@ -66,7 +69,8 @@ class SignFlipTest:
 
 def p_values(residuals: Floats, flips: Flags, trims: range) -> Floats:
     """The two-sided p-value of each row of residuals."""
-    orders, scratch = np.argsort(-np.abs(residuals)), np.empty(residuals.shape[1])
+    orders = np.argsort(-np.abs(residuals))
+    scratch = np.empty(residuals.shape[1])
     hits = [
         _count_extreme(row[order], order, flips, trims[0], trims[-1], scratch)
         for row, order in zip(residuals, orders, strict=True)
@@ -92,16 +96,21 @@ def _statistic(ordered: Floats, min_trim: int, max_trim: int) -> float:
     for place in range(max_trim + 1, pairs - 1 - max_trim):
         total += ordered[place]
         squares += ordered[place] * ordered[place]
-    least, top, bottom = math.inf, 0.0, 0.0
+    least = math.inf
+    top = 0.0
+    bottom = 0.0
     for trim in range(max_trim, min_trim - 1, -1):
-        low, high, kept = ordered[trim], ordered[pairs - 1 - trim], pairs - 2 * trim
+        low = ordered[trim]
+        high = ordered[pairs - 1 - trim]
+        kept = pairs - 2 * trim
         total += low + high
         squares += low * low + high * high
         winsorized = squares + trim * (low * low + high * high)
         if winsorized <= least * kept * kept * (1 + 1e-9):
             least, mean = winsorized / (kept * kept), (total + trim * (low + high)) / pairs
             spread = winsorized - pairs * mean * mean
-            top, bottom = total * total * (kept - 1), spread * kept if spread > 1e-13 * winsorized else 0.0
+            top = total * total * (kept - 1)
+            bottom = spread * kept if spread > 1e-13 * winsorized else 0.0
     return top / bottom if top > 0 else 0.0
 
 
@@ -110,7 +119,8 @@ def _count_extreme(
     ranked: Floats, pair_of: Integers, flips: Flags, min_trim: int, max_trim: int, ordered: Floats
 ) -> int:
     """How many flips reach the first one's statistic. ``ranked`` are the residuals, largest in size first."""
-    hits, observed = 0, 0.0
+    hits = 0
+    observed = 0.0
     for flip in range(len(flips)):
         low, high = 0, len(ranked) - 1
         for rank in range(len(ranked)):

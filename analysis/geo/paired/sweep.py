@@ -70,7 +70,8 @@ def _add_up(x: Floats, y: Floats, sums: Floats, trim: int) -> None:
     top = len(x) - 1 - trim
     if top < trim:
         return
-    x1, y1 = x[trim], y[trim]
+    x1 = x[trim]
+    y1 = y[trim]
     x2, y2 = (x[top], y[top]) if top > trim else (0.0, 0.0)
     sums[trim, _X] = sums[trim + 1, _X] + x1 + x2
     sums[trim, _Y] = sums[trim + 1, _Y] + y1 + y2
@@ -84,15 +85,19 @@ def _sort(x: Floats, y: Floats, theta: float) -> None:
     """Put the pairs in the order of their residuals at theta, by insertion: they are often nearly there."""
     weight, slope = (0.0, -1.0) if theta == -math.inf else (1.0, theta)
     for unsorted in range(1, len(x)):
-        new_x, new_y, place = x[unsorted], y[unsorted], unsorted
+        new_x = x[unsorted]
+        new_y = y[unsorted]
+        place = unsorted
         key = weight * new_y - slope * new_x
         while place > 0:
             before = weight * y[place - 1] - slope * x[place - 1]
             if before < key or (before == key and y[place - 1] <= new_y):
                 break
-            x[place], y[place] = x[place - 1], y[place - 1]
+            x[place] = x[place - 1]
+            y[place] = y[place - 1]
             place -= 1
-        x[place], y[place] = new_x, new_y
+        x[place] = new_x
+        y[place] = new_y
 
 
 @inner_kernel
@@ -161,7 +166,8 @@ def _try_root(
     x: Floats, y: Floats, sums: Floats, trim: int, start: float, end: float, spare: Floats, found: Floats
 ) -> None:
     """Keep the root of the stretch from start to end, if it has one and it is the most symmetric (5.3)."""
-    spend, spend_size = abs(sums[trim, _X]), math.sqrt(sums[trim, _XX])
+    spend = abs(sums[trim, _X])
+    spend_size = math.sqrt(sums[trim, _XX])
     if spend <= _ROUNDING * spend_size:
         return
     root = sums[trim, _Y] / sums[trim, _X]
@@ -171,13 +177,15 @@ def _try_root(
     # The kept pairs may have changed places among themselves since the sweep passed the root.
     spends, residuals = spare[0], spare[1]
     for place in range(len(x)):
-        spends[place], residuals[place] = x[place], y[place] - root * x[place]
+        spends[place] = x[place]
+        residuals[place] = y[place] - root * x[place]
     _sort(spends, residuals, 0.0)
     asymmetry = 0.0
     for place in range(trim, len(x) - trim):
         asymmetry += abs(residuals[place] + residuals[-1 - place])
     if asymmetry < found[_ASYMMETRY, trim] - len(x) * noise:
-        found[_ROOT, trim], found[_ASYMMETRY, trim] = root, asymmetry
+        found[_ROOT, trim] = root
+        found[_ASYMMETRY, trim] = asymmetry
         found[_VARIANCE, trim] = _variance(spends, residuals, trim, noise)
 
 
@@ -209,10 +217,14 @@ def _solve_rows(
     results: Floats,
 ) -> None:
     """Fill ``results``. A row's guess is NaN unless all its trimmed means fall as theta rises."""
-    pairs, trims = xs.shape[1], len(began)
+    pairs = xs.shape[1]
+    trims = len(began)
     for row in range(len(xs)):
-        x, y, found = xs[row], ys[row], results[row]
-        now, stop = -math.inf, math.inf
+        x = xs[row]
+        y = ys[row]
+        found = results[row]
+        now = -math.inf
+        stop = math.inf
         if not math.isnan(guesses[row]):
             # Each trim has one root, so only the few crossings between the outermost two matter.
             stop = _outermost_root(x, y, sums, trims, guesses[row], 1.0)
@@ -238,8 +250,12 @@ def _widen(
     x: Floats, y: Floats, sums: Floats, trim: int, threshold: float, start: float, end: float, ends: Floats
 ) -> None:
     """Widen the trim's interval to hold whatever satisfies a t^2 - 2 b t + c <= 0 from start to end."""
-    pairs, kept = len(x), len(x) - 2 * trim
-    x1, y1, x2, y2 = x[trim], y[trim], x[-1 - trim], y[-1 - trim]
+    pairs = len(x)
+    kept = len(x) - 2 * trim
+    x1 = x[trim]
+    y1 = y[trim]
+    x2 = x[-1 - trim]
+    y2 = y[-1 - trim]
     sum_x, sum_y = sums[trim, _X], sums[trim, _Y]
     all_x, all_y = sum_x + trim * (x1 + x2), sum_y + trim * (y1 + y2)
     weight = threshold * threshold * kept / (kept - 1)
@@ -261,7 +277,9 @@ def _widen(
 def _sweep_intervals(
     x: Floats, y: Floats, thresholds: Floats, sums: Floats, tree: Floats, began: Floats, ends: Floats
 ) -> None:
-    pairs, trims, now = len(x), len(began), -math.inf
+    pairs = len(x)
+    trims = len(began)
+    now = -math.inf
     _arrange(x, y, sums, now)
     _schedule(x, y, tree, -pairs, pairs)
     for trim in range(trims):

@@ -75,7 +75,9 @@ def _with_selection(arms: Assignment, path: Path) -> Assignment:
 
 
 def _read_labels(table: Table) -> tuple[dict[str, str], pl.DataFrame]:
-    columns, batches, rows = [GEO, PAIR, replace(ASSIGNMENT, allow_empty=True)], [], 0
+    columns = [GEO, PAIR, replace(ASSIGNMENT, allow_empty=True)]
+    batches = []
+    rows = 0
     for batch in table.batches(columns):
         batches.append(distinct_labels(batch))
         rows += len(batch)

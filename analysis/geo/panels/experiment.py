@@ -139,7 +139,8 @@ def _read(
         with_labels=with_labels,
         week_ending=week_ending,
     )
-    tables, columns = read_spend(origins, sources, sales), sources.findings.columns
+    tables = read_spend(origins, sources, sales)
+    columns = sources.findings.columns
     sources.findings.faults += ratio_faults(columns)
     if "spend" in columns:
         names = [table.rows.shape.columns()["spend"] for table in tables] or [columns["spend"]]
@@ -156,7 +157,8 @@ def _treated_among_all(panel: Panel, names: Sequence[str]) -> Assignment:
 
 
 def _locate(panel: Panel, arms: Assignment) -> tuple[Integers, Integers]:
-    position, assigned = {name: at for at, name in enumerate(panel.geos)}, (*arms.treated, *arms.control)
+    position = {name: at for at, name in enumerate(panel.geos)}
+    assigned = (*arms.treated, *arms.control)
     markets = {panel.geos[at] for at in np.flatnonzero(panel.markets)}
     unassigned = sorted(markets - {*assigned, *arms.excluded})
     if missing := [name for name in assigned if name not in position]:
@@ -180,8 +182,11 @@ def _locate(panel: Panel, arms: Assignment) -> tuple[Integers, Integers]:
 
 
 def _check(experiment: GeoExperiment, tables: Sequence[SpendTable], kind: Kind | None) -> None:
-    panel, window, arms = experiment.panel, experiment.window, (experiment.treated, experiment.control)
-    geos, findings = np.concatenate(arms), panel.findings
+    panel = experiment.panel
+    window = experiment.window
+    arms = (experiment.treated, experiment.control)
+    geos = np.concatenate(arms)
+    findings = panel.findings
     # Without pairs, the estimate also rests on the dates before the test.
     panel.require_readable(
         geos, window.measured if experiment.assignment.pairs else slice(window.measured.stop)

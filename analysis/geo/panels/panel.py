@@ -150,7 +150,8 @@ def _require_geos(rows: Rows) -> None:
 
 
 def _units(shape: Shape) -> Units:
-    table, currencies = shape.table, {role: shape.currency(role) for role in shape.amounts}
+    table = shape.table
+    currencies = {role: shape.currency(role) for role in shape.amounts}
     name = None if shape.is_wide else " + ".join(table.find(one) or "" for one in shape.amounts["response"])
     return units_of(name, currencies["response"], currencies.get("spend"))
 
@@ -160,7 +161,8 @@ def _lay_out(rows: Rows, week_ending: bool, findings: Findings) -> Panel:
     days, which, counts = np.unique(rows.day, return_inverse=True, return_counts=True)
     gaps = (np.diff(rows.day) // ONE_DAY)[rows.geo[1:] == rows.geo[:-1]]
     length = period_length(days, counts, int(np.median(gaps)) if gaps.size else 1)
-    stray, on_grid = stray_dates(days, counts, length), grid_dates(days, counts, length)
+    stray = stray_dates(days, counts, length)
+    on_grid = grid_dates(days, counts, length)
     calendar = build_calendar(days[~stray], on_grid[~stray], length, dated_by_end=week_ending)
     shape = len(rows.geos), len(calendar)
     if shape[0] * shape[1] > MAX_CELLS:
@@ -205,7 +207,8 @@ def _second_rows(cells: Integers, usable: Flags, amounts: Sequence[Floats]) -> t
 def _date_warnings(
     calendar: Calendar, rows: Rows, stray: Flags, off_grid: Days, copies: Flags, parts: Flags
 ) -> list[str]:
-    found, unit = [], calendar.unit
+    found = []
+    unit = calendar.unit
     if stray.any():
         found.append(
             f"Outlying dates are left out: {listing(np.unique(rows.day[stray]))}, in row "

@@ -106,7 +106,8 @@ def _collect(
         parts.append(batch.select(coded, "date", ROW, *shape.amounts))
         check_size(shape.table.path, sum(map(len, parts)), len(codes))
     # Geos go in the order of their names, so that no result depends on the order of the rows.
-    geos, frame = tuple(sorted(codes)), pl.concat(parts)
+    geos = tuple(sorted(codes))
+    frame = pl.concat(parts)
     positions = np.argsort([codes[name] for name in geos])[frame["geo"].to_numpy()]
     return geos, frame.with_columns(geo=positions), distinct_labels(pl.concat(labelled)) if labels else None
 

@@ -21,9 +21,11 @@ _OTHER_UNIT = 10
 
 def data_warnings(panel: Panel, geos: Integers, periods: slice) -> list[str]:
     """What is amiss, but may be harmless, in the part of the panel that a result rests on."""
-    calendar, used = panel.calendar, np.zeros(len(panel.calendar), dtype=np.bool_)
+    calendar = panel.calendar
+    used = np.zeros(len(panel.calendar), dtype=np.bool_)
     used[periods] = True
-    observed, found = panel.observed, _unplaced(panel, periods)
+    observed = panel.observed
+    found = _unplaced(panel, periods)
     if (gaps := used & ~observed).any():
         found.append(
             f"The panel has a gap: no geo has a row for {listing(calendar.runs(gaps))} "
@@ -174,7 +176,8 @@ def _holes(panel: Panel, geos: Integers, window: Window) -> list[str]:
     is_live = panel.response[geos].any(axis=0)
     in_test = np.zeros_like(is_live)
     in_test[window.measured] = True
-    lost, when = {}, np.zeros_like(is_live)
+    lost = {}
+    when = np.zeros_like(is_live)
     for geo in geos[(panel.response[geos][:, is_live & in_test] == 0).any(axis=1)]:
         response = panel.response[geo]
         if not (is_filled := response != 0).any():
@@ -200,7 +203,8 @@ def _lost_parts(panel: Panel, geos: Integers, window: Window) -> list[str]:
     earlier = np.flatnonzero(panel.observed[: window.measured.start])[-14:]
     if panel.parts is None or earlier.size < 3:
         return []
-    parts, totals = panel.parts[geos], panel.response[geos].sum(axis=0)
+    parts = panel.parts[geos]
+    totals = panel.response[geos].sum(axis=0)
     usual = parts[:, earlier].min(axis=1, keepdims=True)
     is_steady = (parts[:, earlier] == usual).all(axis=1, keepdims=True)
     is_short = (is_steady & (parts > 0) & (parts < usual)).mean(axis=0) >= 0.5

@@ -149,7 +149,8 @@ def _by_date(table: Table, amount: Column) -> Shape | None:
 
 
 def _by_geo(table: Table, amount: Column) -> Shape | None:
-    headings, sample = _headings(table, amount), _sample(table)
+    headings = _headings(table, amount)
+    sample = _sample(table)
     day = DATE if table.find(DATE) else replace(DATE, name=table.names[0])
     if table.find(_GEO) or (day is not DATE and not _are_dates(sample.to_series())):
         return None

@@ -131,7 +131,8 @@ class Sources:
         return table
 
     def _open(self, origin: Origin, formats: ReadOptions, roles: Sequence[str]) -> Table:
-        table, columns = open_table(origin, formats), {}
+        table = open_table(origin, formats)
+        columns = {}
         for role in self._chosen.keys() & set(roles):
             is_shared = self._roles.count(role) > 1
             if names := self._present(table, role) if is_shared else self._chosen[role]:

@@ -38,7 +38,8 @@ class SpendChecks:
 
     def missing_geos(self) -> list[str]:
         """Geos with no spend, in an arm whose other geos have some."""
-        faults, rates = [], self._rates(self.window.measured)
+        faults = []
+        rates = self._rates(self.window.measured)
         for name, geos, rate in zip(_ARMS, self.arms, rates, strict=True):
             is_idle = ~self.spend[geos, self.window.measured].any(axis=1)
             spends = rate == max(rates) or (is_idle.mean() <= 0.4 and rate > 0.1 * max(rates))
@@ -56,7 +57,9 @@ class SpendChecks:
 
     def missing_dates(self) -> list[str]:
         """Dates of the test on which the arm that has the ads spent nothing."""
-        calendar, test, given = self.panel.calendar, self.window.test, self.panel.spend_given
+        calendar = self.panel.calendar
+        test = self.window.test
+        given = self.panel.spend_given
         is_live = np.asarray(self.spend[self._buyers].any(axis=0))
         if given is None or not is_live[test].any() or self._is_coarse():
             return []
@@ -130,7 +133,8 @@ class SpendChecks:
 
     def in_gaps_of_sales(self) -> list[str]:
         """Where the sales have a gap, the spend is counted without what it brought."""
-        calendar, measured = self.panel.calendar, self.window.measured
+        calendar = self.panel.calendar
+        measured = self.window.measured
         is_empty = ~np.asarray(self.panel.response[self._geos].any(axis=0))
         # A shop may close on Sundays, and sales that are rare leave gaps by chance.
         is_gap = is_empty & ~habitual(calendar.dates, is_empty)
@@ -149,10 +153,12 @@ class SpendChecks:
 
     def _stopped_geos(self) -> list[str]:
         """Geos whose spend breaks off while that of the others goes on."""
-        test, geos = self.window.test, self._buyers
+        test = self.window.test
+        geos = self._buyers
         assert self.panel.spend_given is not None
         is_live = self.spend[geos, test].any(axis=0)
-        spend, given = self.spend[geos, test][:, is_live], self.panel.spend_given[geos, test][:, is_live]
+        spend = self.spend[geos, test][:, is_live]
+        given = self.panel.spend_given[geos, test][:, is_live]
         has_ended = np.cumsum(spend[:, ::-1], axis=1)[:, ::-1] == 0
         is_lost = (spend == 0) & (has_ended | ~given)
         # Scattered days without spend are usual in a small market, and an unbroken run is not.

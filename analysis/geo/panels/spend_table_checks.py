@@ -69,7 +69,8 @@ def _check_unplaced(table: SpendTable, panel: Panel, spent: Flags) -> None:
     if not is_unplaced.any():
         return
     amount = table.amount[is_unplaced].sum()
-    share, names = amount / table.amount[spent].sum(), np.unique(table.rows.geo[is_unplaced])
+    share = amount / table.amount[spent].sum()
+    names = np.unique(table.rows.geo[is_unplaced])
     (panel.findings.faults if share > _MUCH_UNPLACED else panel.findings.warnings).append(
         f"{table.path} has spend of {number(amount)} ({percent(share)}) under "
         f"{listing(repr(table.rows.geos[at]) for at in names)}, in no market. It is left out, which "
@@ -80,7 +81,8 @@ def _check_unplaced(table: SpendTable, panel: Panel, spent: Flags) -> None:
 
 def _namesakes(unknown: list[str], panel: Panel, geos: Integers) -> dict[str, int]:
     """The geo that each name resembles, as "Reno DMA", "RENO" and "Rneo" do "Reno"."""
-    known, found = {words(panel.geos[at]).lstrip("0"): int(at) for at in geos}, {}
+    known = {words(panel.geos[at]).lstrip("0"): int(at) for at in geos}
+    found = {}
     for name in unknown[:200]:
         plain = words(name).lstrip("0")
         near = [one for one in known if one and (f" {one} " in f" {plain} " or f" {plain} " in f" {one} ")]
@@ -98,7 +100,8 @@ def _coexist(table: SpendTable, spent: Flags, name: str, geo: int) -> bool:
 
 
 def _refuse_lost_spend(table: SpendTable, panel: Panel, window: Window, geos: Integers) -> None:
-    day, counted = table.rows.day, table.spent_in(window.measured)
+    day = table.rows.day
+    counted = table.spent_in(window.measured)
     named = (np.datetime64(window.test_start) <= day) & (day <= np.datetime64(window.test_end))
     if (lost := named & ~counted & (table.amount > 0) & np.isin(table.geo, geos)).any():
         (first, last), unit = panel.calendar.span(window.measured), panel.calendar.unit
@@ -134,7 +137,8 @@ def _uncovered(table: SpendTable, days: Days, panel: Panel, window: Window) -> l
         return [] if is_alike else _coarser(table, days, step, panel, window)
     if step == 1 or step < calendar.period_days - 3:
         # A weekly row beside monthly sales may be dated by its first day or by its last.
-        wanted, covered = _test_days(panel, window), days[:, None] + np.arange(1 - step, step) * ONE_DAY
+        wanted = _test_days(panel, window)
+        covered = days[:, None] + np.arange(1 - step, step) * ONE_DAY
         missing = wanted[~np.isin(wanted, covered) & panel.observed[calendar.holding(wanted)]]
         if (regular := habitual(wanted, np.isin(wanted, missing))).any():
             panel.findings.warnings.append(

@@ -47,7 +47,8 @@ def reached(panel: Panel, start: date, end: date, cooldown_end: date | None) -> 
 
 
 def find_window(panel: Panel, start: date, end: date, cooldown_end: date | None) -> Window:
-    calendar, last = panel.calendar, cooldown_end or end
+    calendar = panel.calendar
+    last = cooldown_end or end
     _check_dates(panel, start, end, cooldown_end)
     test, measured = calendar.dated(start, end), calendar.dated(start, last)
     if not panel.present[:, test].any():

@@ -63,7 +63,9 @@ def turbulence_warnings(checks: FitChecks) -> list[str]:
 
 
 def size_warnings(effect: GeoEffect, treated: int, controls: int, calendar: Calendar) -> list[str]:
-    found, placebos, level = [], len(effect.placebos), effect.confidence_level
+    found = []
+    placebos = len(effect.placebos)
+    level = effect.confidence_level
     if math.isinf(effect.interval.high):
         found.append(
             f"The interval is unbounded: {controls:,} control geos give {placebos:,} placebos, and "
@@ -84,7 +86,8 @@ def size_warnings(effect: GeoEffect, treated: int, controls: int, calendar: Cale
 
 
 def spend_warnings(spend: ExtraSpend | None, experiment: GeoExperiment) -> list[str]:
-    panel, start = experiment.panel, experiment.window.test.start
+    panel = experiment.panel
+    start = experiment.window.test.start
     if spend is None or panel.spend is None:
         return []
     if not spend.is_clear:

@@ -100,9 +100,12 @@ class UnpairedAnalysis(Result):
 def analyze_unpaired(
     experiment: GeoExperiment, method: Method, level: float, seed: int, planned_end: date | None
 ) -> UnpairedAnalysis:
-    panel, window, selection = experiment.panel, experiment.window, experiment.assignment.selection
+    panel = experiment.panel
+    window = experiment.window
+    selection = experiment.assignment.selection
     sample = take_sample(panel, experiment.treated, experiment.control, window.measured)
-    series, treated = sample.series, sample.rows(experiment.treated)
+    series = sample.series
+    treated = sample.rows(experiment.treated)
     _require_enough(experiment, sample)
     groups = placebo_groups(len(series) - len(treated), len(treated), np.random.default_rng(seed))
     effect, *cross_checks = _by_each_method(series, treated, method, groups, level)
@@ -110,7 +113,8 @@ def analyze_unpaired(
     spend = (
         None if costs is None else extra_spend(costs, window.measured.start, series, treated, groups, level)
     )
-    checks, names = check_fit(series, treated, groups), [panel.geos[at] for at in sample.geos]
+    checks = check_fit(series, treated, groups)
+    names = [panel.geos[at] for at in sample.geos]
     # Limits that leave one group leave nothing to chance.
     lottery = selection if selection is not None and len(selection.shortlist) > 1 else None
     randomisation = None if lottery is None else _randomisation_test(lottery, sample, names)
@@ -162,7 +166,9 @@ def _by_each_method(
 
 
 def _require_enough(experiment: GeoExperiment, sample: Sample) -> None:
-    panel, series, treated = experiment.panel, sample.series, len(experiment.treated)
+    panel = experiment.panel
+    series = sample.series
+    treated = len(experiment.treated)
     if series.earlier < LEAST_EARLIER_PERIODS:
         raise InputError(
             f"{panel.path} has too few earlier periods: {panel.calendar.count(series.earlier)} before "
@@ -203,7 +209,8 @@ def _randomisation_test(selection: Selection, sample: Sample, names: list[str]) 
 
 def _designed_end(selection: Selection, calendar: Calendar, window: Window) -> date:
     """The last day of a test as long as its design says, in whole periods."""
-    first, periods = calendar.starts[window.test.start], calendar.periods_in(selection.settings.test_days)
+    first = calendar.starts[window.test.start]
+    periods = calendar.periods_in(selection.settings.test_days)
     is_monthly = calendar.unit == "month"
     after = first.astype("datetime64[M]") + periods if is_monthly else first + periods * calendar.period_days
     return date.fromisoformat(str(after.astype("datetime64[D]") - 1))

@@ -33,7 +33,9 @@ class ExtraSpend:
 
     def iroas(self, response: Estimate) -> Estimate:
         """Fieller's interval for the ratio, which leaves out zero just when the response's interval does."""
-        gain, spend, half_width = response.estimate, self.amount, response.interval.high - response.estimate
+        gain = response.estimate
+        spend = self.amount
+        half_width = response.interval.high - response.estimate
         if math.isinf(half_width):
             return Estimate(gain / spend, response.interval)
         sure = spend**2 - self.margin**2
@@ -49,7 +51,8 @@ def extra_spend(
     during = spend[:, start:].sum(axis=1)
     look_back = max(series.test_periods, round(series.half_life * 4 / 3))
     lately = spend[:, max(0, start - look_back) : start]
-    actual, usual = float(during[is_treated].sum()), lately.sum(axis=1)
+    actual = float(during[is_treated].sum())
+    usual = lately.sum(axis=1)
     if during[~is_treated].any():
         # Spend in a few periods only, such as the day before the test, is no guide to the usual.
         is_steady = np.mean(lately[~is_treated].any(axis=0)) >= 0.25

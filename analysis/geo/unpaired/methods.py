@@ -43,7 +43,8 @@ def fit_groups(series: Series, groups: Integers, method: Method) -> Fits:
 
 def ridge_multipliers(series: Series, groups: Integers) -> Floats:
     """For each group, the mix of its rows of ``series.precision`` that gives its members their shares."""
-    size, shares = groups.shape[1], series.shares(groups)[..., None]
+    size = groups.shape[1]
+    shares = series.shares(groups)[..., None]
     step = max(1, 2_000_000 // size**2)
     solved = []
     for start in range(0, len(groups), step):
@@ -76,7 +77,8 @@ def _synthetic(series: Series, groups: Integers) -> tuple[Floats, Floats]:
 
 def _synthetic_did(series: Series, groups: Integers) -> tuple[Floats, Floats]:
     """Synthetic difference-in-differences (Arkhangelsky and others, 2021)."""
-    before, during = series.response[:, : series.earlier], series.response[:, series.earlier :].mean(axis=1)
+    before = series.response[:, : series.earlier]
+    during = series.response[:, series.earlier :].mean(axis=1)
     changes = np.diff(before)
     penalties, baselines = [], []
     for group in groups:

@@ -25,7 +25,8 @@ def actual_and_counterfactual(axes: Axes, dates: Any, actual: Any, counterfactua
 
 
 def around_test(axes: Axes, result: UnpairedAnalysis) -> None:
-    measured, effect = result.window.measured, result.effect
+    measured = result.window.measured
+    effect = result.effect
     shown = slice(max(0, measured.start - 3 * max(measured.stop - measured.start, 4)), measured.stop)
     lines = (_on_calendar(result, values)[shown] for values in (effect.actual, effect.counterfactual))
     actual_and_counterfactual(axes, result.calendar.middles[shown], *lines)
@@ -46,7 +47,8 @@ def cumulative_effect(axes: Axes, result: UnpairedAnalysis) -> None:
 
 
 def placebos(axes: Axes, result: UnpairedAnalysis) -> None:
-    totals, real = result.effect.placebos[:, -1], result.effect.estimate
+    totals = result.effect.placebos[:, -1]
+    real = result.effect.estimate
     axes.hist(totals, bins=min(30, max(6, len(totals) // 3)), alpha=0.6, label="Placebos")
     axes.axvline(real, color="C1", linewidth=2.2, label="This test")
     axes.set(xlabel=f"Effect on {result.units.name}", ylabel="Placebos")
@@ -56,7 +58,8 @@ def placebos(axes: Axes, result: UnpairedAnalysis) -> None:
 
 
 def earlier_fit(axes: Axes, result: UnpairedAnalysis) -> None:
-    effect, before = result.effect, slice(result.periods[0], result.window.measured.start)
+    effect = result.effect
+    before = slice(result.periods[0], result.window.measured.start)
     gaps = 100 * (effect.actual - effect.counterfactual) / effect.actual[: effect.earlier].mean()
     axes.plot(result.calendar.middles[before], _on_calendar(result, gaps)[before], linewidth=1.1)
     axes.axhline(0, color="C5", linewidth=0.8)

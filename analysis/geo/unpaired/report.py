@@ -200,7 +200,8 @@ def _results(result: UnpairedAnalysis) -> Table:
 
 def _cross_checks(result: UnpairedAnalysis) -> Table:
     def row(effect: GeoEffect) -> list[object]:
-        lift, iroas = result.lift_by(effect), result.iroas_by(effect)
+        lift = result.lift_by(effect)
+        iroas = result.iroas_by(effect)
         cells = [
             METHOD_NAMES[effect.method],
             effect.estimate,

@@ -28,13 +28,15 @@ class Sample:
 
 def take_sample(panel: Panel, needed: Integers, others: Integers, test: slice) -> Sample:
     """Missing sales are not taken for none: their geo is left out, or their period if it is ``needed``."""
-    geos, calendar = np.union1d(needed, others), panel.calendar
+    geos = np.union1d(needed, others)
+    calendar = panel.calendar
     if len(geos) > MAX_UNPAIRED_GEOS:
         raise InputError(
             f"{panel.path} has {len(geos):,} geos, and a test without pairs takes at most "
             f"{MAX_UNPAIRED_GEOS:,}. Merge them into larger markets."
         )
-    before, is_needed = panel.response[geos, : test.start], np.isin(geos, needed)
+    before = panel.response[geos, : test.start]
+    is_needed = np.isin(geos, needed)
     is_live = np.asarray(before.any(axis=0))
     holes = _holes(before, is_live, 2 if calendar.period_days == 1 else 1)
     is_kept = is_live & ~holes[is_needed].any(axis=0) & (holes.mean(axis=0) <= 0.2)

@@ -48,7 +48,8 @@ def candidate_groups(limits: GroupLimits, rng: np.random.Generator) -> Integers:
         picks = np.array(list(itertools.combinations(limits.optional.tolist(), limits.places)))
         found = limits.allowed(limits.completed(picks))
     else:
-        found, sizes = limits.allowed(limits.extremes()), np.log(limits.shares[limits.optional])
+        found = limits.allowed(limits.extremes())
+        sizes = np.log(limits.shares[limits.optional])
         for tilt in _TILTS:
             keys = rng.gumbel(size=(_BATCH, len(sizes))) + tilt * sizes
             picks = limits.optional[(-keys).argpartition(limits.places, axis=1)[:, : limits.places]]

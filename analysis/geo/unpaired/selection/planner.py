@@ -116,9 +116,11 @@ def _check(settings: SelectionSettings) -> None:
 
 
 def _select(panel: Panel, settings: SelectionSettings) -> Selection:
-    rng, length = np.random.default_rng(settings.seed), panel.calendar.periods_in(settings.test_days)
+    rng = np.random.default_rng(settings.seed)
+    length = panel.calendar.periods_in(settings.test_days)
     sample, warnings = _history(panel, settings, length)
-    past, groups = sample.series, allowed_groups(panel, sample, settings, rng)
+    past = sample.series
+    groups = allowed_groups(panel, sample, settings, rng)
     best = shortlist(past, groups, length)
     treated = best[rng.integers(len(best))]
     rehearsals = rehearse(past, groups, length, settings.confidence, rng)
@@ -158,7 +160,8 @@ def _select(panel: Panel, settings: SelectionSettings) -> Selection:
 
 
 def _history(panel: Panel, settings: SelectionSettings, length: int) -> tuple[Sample, list[str]]:
-    calendar, end = panel.calendar, len(panel.calendar)
+    calendar = panel.calendar
+    end = len(panel.calendar)
     geos = np.setdiff1d(np.flatnonzero(panel.markets), geo_positions(panel, settings.exclude, "--exclude"))
     if len(geos) - settings.markets < max(limits.MIN_CONTROLS, settings.markets):
         raise InputError(

@@ -92,7 +92,8 @@ def _summary(selection: Selection) -> Table:
 
 
 def _markets(selection: Selection) -> Table:
-    units, treated = selection.units, [one for one in selection.assignment if one.assignment == "treatment"]
+    units = selection.units
+    treated = [one for one in selection.assignment if one.assignment == "treatment"]
     rows = [
         [one.geo, units.response(one.response), *([] if one.budget is None else [units.spend(one.budget)])]
         for one in treated
