@@ -4,14 +4,19 @@ INSTALLED := .venv/.installed
 WEED ?= .venv/seaweedfs/bin/weed
 PROMETHEUS ?= .venv/prometheus/usr/bin
 CHECKERS := .venv/checkers
+# These folders have targets of their own.
+PYTHON_ONLY := -n 2 --dist loadfile $(addprefix --ignore=tests/,faults archive monitoring deploy)
 
-.PHONY: demo test faults archive monitoring deploy interop lint examples proto install wheel-demo platforms test-oldest
+.PHONY: demo test test-slow faults archive monitoring deploy interop lint examples proto install wheel-demo platforms test-oldest
 
 demo: $(INSTALLED)
 	$(BIN)/bidlift demo --out bidlift-demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive --ignore tests/monitoring --ignore tests/deploy
+	$(BIN)/pytest $(PYTHON_ONLY) -m "not slow"
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest $(PYTHON_ONLY) -m slow
 
 faults: $(INSTALLED)
 	$(BIN)/pytest -n 2 tests/faults
@@ -65,7 +70,7 @@ platforms: $(INSTALLED)
 test-oldest:
 	$(PYTHON) -m venv .venv/oldest
 	.venv/oldest/bin/pip install --quiet -c constraints-oldest.txt -e '.[train,dev]'
-	.venv/oldest/bin/pytest -n 2 --dist loadfile --ignore tests/faults --ignore tests/archive --ignore tests/monitoring --ignore tests/deploy
+	.venv/oldest/bin/pytest $(PYTHON_ONLY)
 
 proto: $(INSTALLED)
 	$(BIN)/python proto/generate.py

@@ -15,6 +15,8 @@ from tests.bidder.running import RunningServer, banner_request, campaign, filled
 from tests.redis_server import RedisServer
 from tests.support import bidlift, eventually
 
+pytestmark = pytest.mark.slow
+
 BUDGET, HOLD = 0.84, 8  # Bids are 0.7 of a CPM of 4.
 PATIENCE = 240
 

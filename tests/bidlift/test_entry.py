@@ -9,6 +9,7 @@ import typing
 import pytest
 
 import bidlift
+from analysis.geo.paired.experiment import GeoAnalysis
 from bidlift.report import Result
 from tests.interface.surface import PYTHON
 from tests.support import ROOT
@@ -39,7 +40,11 @@ def test_the_old_paths_give_the_same_functions():
 def test_every_job_returns_a_result():
     for name in bidlift.__all__:
         if name.islower() and name not in ("load_config", "load_model", "save_design"):
-            assert issubclass(typing.get_type_hints(getattr(bidlift, name))["return"], Result), name
+            # That class is imported only on use, to spare an unpaired analysis the compiler.
+            returned = typing.get_type_hints(getattr(bidlift, name), localns={"GeoAnalysis": GeoAnalysis})[
+                "return"
+            ]
+            assert all(issubclass(one, Result) for one in typing.get_args(returned) or [returned]), name
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,8 @@ from loadtest.demo.story import FILES
 from tests.loadtest.books import assert_labels_agree, assert_spend_agrees, heard, rows_of
 from tests.support import COMMAND, bidlift, eventually
 
+pytestmark = pytest.mark.slow
+
 
 def working_in(folder):
     """The processes whose working folder is under this one, as those of the demo are."""

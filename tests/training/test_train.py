@@ -98,7 +98,8 @@ def test_auto_finds_price_spikes_in_any_unit(tmp_path, unit):
     assert result.family == "grid"
     assert "Kept grid" in result.reason
     asked = [{"domain": "0"}, {"domain": "1.0"}], [140 / unit, 70 / unit], [0, 0]
-    assert load_model(tmp_path / "model").quote(*asked)[:, 0].tolist() == [70 / unit, 33 / unit]
+    spikes_with_margin = [round(spike / unit * 1.0105, 6) for spike in (70, 33)]
+    assert load_model(tmp_path / "model").quote(*asked)[:, 0].tolist() == spikes_with_margin
 
 
 def test_the_same_seed_gives_the_same_model(past, tmp_path):

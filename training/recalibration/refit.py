@@ -76,8 +76,8 @@ def recalibrate_model(
         reading: A `ReadOptions`, for what a table leaves open, such as which column has which role.
 
     >>> import bidlift
-    >>> bidlift.recalibrate_model("model", "examples/auctions-later.csv", "model-today").level
-    1.0
+    >>> bidlift.recalibrate_model("model", "examples/auctions-later.csv", "model-today").rows
+    600
     """
     check_destination(Path(out))
     bundle = read_bundle(Path(model))

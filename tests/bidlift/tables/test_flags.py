@@ -24,15 +24,18 @@ def test_the_flags_fill_the_options():
     assert options_from() == [("t.csv", ReadOptions())]
     words = ["--column", "spend = Cost=net", "--column", "geo=DMA", "--sheet", "2", "--decimal", "Comma"]
     assert options_from(*words, "--date-order", "dmy", "--encoding", "cp1250") == [
-        ("t.csv", ReadOptions({"spend": "Cost=net", "geo": "DMA"}, "2", ",", "dmy", "cp1250"))
+        ("t.csv", ReadOptions({"spend": ["Cost=net"], "geo": ["DMA"]}, "2", ",", "dmy", "cp1250"))
     ]
+
+
+def test_a_role_given_twice_has_both_columns():
+    assert options_from("--column", "a=b", "--column", "a=c") == [("t.csv", ReadOptions({"a": ["b", "c"]}))]
 
 
 @pytest.mark.parametrize(
     ("words", "message"),
     [
         (["--column", "spend"], "ROLE=NAME"),
-        (["--column", "a=b", "--column", "a=c"], "two columns"),
         (["--decimal", "dot"], "point or comma"),
     ],
 )

@@ -3,9 +3,13 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from bidder.model import load_model
 from tests.support import free_port
 from tests.training.conftest import FEATURES, quotes, written
+
+pytestmark = pytest.mark.slow
 
 
 def test_two_ranks_under_torchrun_write_one_good_model(past, future, tmp_path):

@@ -46,7 +46,7 @@ def test_the_first_model_replaces_the_factor_and_really_earns_more(first_run):
     result, model = first_run.result, load_model(first_run.model)
     assert list(result) == [
         *("outcome", "published", "reason", "incumbent", "candidate", "family", "rows", "held_out_rows"),
-        *("comparison", "drift", "warnings"),
+        *("comparison", "drift", "rates", "warnings"),
     ]
     assert list(result["comparison"]) == [
         "better",
