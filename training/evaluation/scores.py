@@ -90,8 +90,8 @@ def peek(batches: Iterator[Batch]) -> tuple[Evidence, Iterator[Batch]]:
     return Evidence.of(np.concatenate([batch.rows for batch in first])), itertools.chain(first, batches)
 
 
-def parts(rows: Rows) -> Iterable[Rows]:
-    return (rows[start : start + PART_ROWS] for start in range(0, len(rows), PART_ROWS))
+def parts(rows: Rows, size: int = PART_ROWS) -> Iterable[Rows]:
+    return (rows[start : start + size] for start in range(0, len(rows), size))
 
 
 def coded(model: Model, batch: Batch) -> Iterable[Rows]:

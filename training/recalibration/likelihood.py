@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bidder.model import Model
 from training.data.rows import UNKNOWN, Floats, Rows, priced, unexplained_losses
-from training.evaluation.scores import Evidence, Scored
+from training.evaluation.scores import Evidence, Scored, parts
 
 STEP = 0.0025
 """In log price. A quarter of the margin that a grid's bid leaves over a spike."""
@@ -32,16 +32,14 @@ _PART_ROWS = 500
 
 def exchange_likelihoods(model: Model, rows: Rows, evidence: Evidence) -> LogLikelihoods:
     """From the price where a row has one, and else from its outcome, so it may have either."""
-    return np.concatenate([_exchange(Scored(model, part, evidence), model) for part in _parts(rows)])
+    return np.concatenate(
+        [_exchange(Scored(model, part, evidence), model) for part in parts(rows, _PART_ROWS)]
+    )
 
 
 def header_likelihoods(model: Model, rows: Rows, evidence: Evidence) -> LogLikelihoods:
     """Zeros for a row whose bid did not reach the header auction."""
-    return np.concatenate([_header(Scored(model, part, evidence)) for part in _parts(rows)])
-
-
-def _parts(rows: Rows) -> list[Rows]:
-    return [rows[start : start + _PART_ROWS] for start in range(0, len(rows), _PART_ROWS)]
+    return np.concatenate([_header(Scored(model, part, evidence)) for part in parts(rows, _PART_ROWS)])
 
 
 def _exchange(scored: Scored, model: Model) -> LogLikelihoods:
