@@ -17,7 +17,7 @@ from benchmarks.measure import table
 from bidder.config import Config
 from bidder.generated import openrtb_pb2
 from bidder.matching import Matcher
-from bidder.openrtb import Bid, Urls, decode_json, decode_protobuf, encode_json, encode_message
+from bidder.openrtb import Bid, Urls, decode_json, decode_protobuf, encode_json, encode_protobuf
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "request.json"
 COUNTS = (10, 1000, 10_000)
@@ -25,7 +25,7 @@ REQUESTS = 200
 ROUNDS = 40
 SIZES = ((300, 250), (728, 90), (320, 50), (160, 600))
 COUNTRIES = ("USA", "CAN", "GBR", "DEU", "FRA")
-URLS = Urls(*(f"https://bidder.example/notice/{kind}/{'x' * 200}" for kind in Urls._fields))
+URLS = Urls(*(f"https://bidder.example/notice/{kind}/{'x' * 200}" for kind in Urls.__struct_fields__))
 
 
 def campaign(number: int, rng: random.Random) -> dict[str, Any]:
@@ -79,7 +79,7 @@ def bidder(count: int, wire: str) -> Callable[[bytes], bytes]:
         matches = matcher.match(decoded, "demo", values, 1.8e9)
         assert not isinstance(matches, str), matches
         bids = [Bid(matches[0], "bid-id", 0.9, 300, URLS)]
-        return encode_message(decoded, bids).SerializeToString() if binary else encode_json(decoded, bids)
+        return encode_protobuf(decoded, bids) if binary else encode_json(decoded, bids)
 
     return answer
 

@@ -60,8 +60,6 @@ class ActiveCampaigns:
         self.running: list[RunningExperiment] = []
         self.experiment_of: dict[int, int] = {}
         """For a campaign's index, the index in ``running`` of its experiment."""
-        self.leaders: dict[int, int] = {}
-        """The matcher's notes on the values of a request that is in no experiment."""
         self._banker = banker
         self._ids = [campaign.id for campaign in config.campaigns]
         self._valuation = Valuation(config, {})
@@ -93,7 +91,6 @@ class ActiveCampaigns:
         self._generation = self._banker.generation
         self._paced = self._valuation.paced(self._in_flight * self._paces(self._ids), slice(None))
         self._by_arms = {}
-        self.leaders = {}
         for running in self.running:
             for arm, factor in running.assigner.value_factors().items():
                 paces = self._paces([running.account(self._ids[index], arm) for index in running.campaigns])

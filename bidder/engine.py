@@ -135,8 +135,7 @@ class Engine:
             return []
         places = [running.assigner.assign(request) for running in active.running] if active.running else []
         values, appraiser = active.values(places)
-        leaders = None if places else active.leaders
-        matches = active.matcher.match(request, auction.exchange, values, now, None, leaders, (), appraiser)
+        matches = active.matcher.match(request, auction.exchange, values, now, None, (), appraiser)
         if isinstance(matches, str):
             auction.reason = self._unfunded(matches) if matches == "not_spending" else matches
             return []
@@ -163,7 +162,7 @@ class Engine:
         ]
         _, appraiser = self._active.values(candidate.places)
         matches = self._active.matcher.match(
-            auction.request, auction.exchange, values, now, candidate.match.imp_id, None, beside, appraiser
+            auction.request, auction.exchange, values, now, candidate.match.imp_id, beside, appraiser
         )
         # A response has one currency, which the request's other bids have already fixed.
         if isinstance(matches, str) or matches[0].currency != candidate.match.currency:
@@ -266,29 +265,31 @@ def _price(bid: float, match: Match) -> float:
 def _bid_record(candidate: _Candidate, ticket: Ticket, config: Config) -> BidRecord:
     request = candidate.auction.request
     match = candidate.match
-    return BidRecord(
+    # Python passes more than fifteen keywords through a dict, which takes three times as long.
+    record = BidRecord(
         time=ticket.time,
         bid_id=ticket.bid_id,
         request_id=request.id,
-        google_query_id=request.ext.google_query_id[:MAX_ID] if request.ext else "",
         exchange=ticket.exchange,
         campaign=ticket.campaign,
         creative=match.creative.id,
-        deal=match.deal or "",
-        experiment=ticket.experiment,
-        arm=ticket.arm,
-        geo=ticket.geo,
-        metro=request.metro or "",
         model_version=candidate.policy.version,
-        rate=match.learned_rate or config.campaigns[match.campaign].expected_rate,
-        rate_version=match.rate_version,
         auction=match.auction,
-        test=not ticket.lease,
         value=match.value,
         floor=match.floor,
         bid=ticket.price if match.rate == 1 else round(ticket.price * match.rate, 9),
-        multiplier=match.multiplier,
         hold=match.hold,
-        bill_on_win=ticket.bill_on_win,
         features=match.features,
     )
+    record.google_query_id = request.ext.google_query_id[:MAX_ID] if request.ext else ""
+    record.deal = match.deal or ""
+    record.experiment = ticket.experiment
+    record.arm = ticket.arm
+    record.geo = ticket.geo
+    record.metro = request.metro or ""
+    record.rate = match.learned_rate or config.campaigns[match.campaign].expected_rate
+    record.rate_version = match.rate_version
+    record.test = not ticket.lease
+    record.multiplier = match.multiplier
+    record.bill_on_win = ticket.bill_on_win
+    return record

@@ -67,11 +67,11 @@ def spellings(domain: str) -> set[str]:
     return {name}
 
 
-@lru_cache(maxsize=4096)
-def host_and_parents(text: str) -> tuple[str, ...]:
-    labels = host(text).split(".")
-    # No setting names a domain of more labels than this, and a hostile one would fill the cache.
-    return tuple(".".join(labels[start:]) for start in range(max(len(labels) - 10, 0), len(labels)))
+def host_and_parents(text: str) -> list[str]:
+    family = [name := host(text)]
+    while "." in name:
+        family.append(name := name.partition(".")[2])
+    return family
 
 
 def device_types(entry: int | str) -> tuple[int, ...]:

@@ -69,7 +69,7 @@ class Signer:
         self._decode = msgspec.msgpack.Decoder(Ticket).decode
 
     def urls(self, ticket: Ticket, queries: Queries = PLAIN_QUERIES) -> Urls:
-        payload = b2a_base64(self._encode(ticket)).translate(_URL_SAFE, b"=\n")
+        payload = b2a_base64(self._encode(ticket)).rstrip(b"=\n").translate(_URL_SAFE)
         base = self._base
         body = payload.decode()
         tags = self._tags(payload)

@@ -32,6 +32,7 @@ _STANDARD_ERRORS = 2.0
 _LEAST_VARIANCE = 0.25**2
 # The columns of a campaign's terms. The event is a position in EVENTS.
 _EVENT, _LOG_ODDS, _VARIANCE, _HIGHEST = range(4)
+_LOWEST_BIT = np.array([(byte & -byte).bit_length() - 1 for byte in range(256)], np.int8)
 
 
 class Paced(NamedTuple):
@@ -136,6 +137,22 @@ class Appraiser:
 
 
 @compiled
+def leader(ads: Sequence[int], owners: NDArray[np.intp], values: Values) -> int:
+    """Of the owners of a set of ads, given in bytes, the one with the highest value; of equals, the first."""
+    best = 0
+    highest = -math.inf
+    for byte in range(len(ads)):
+        bits = ads[byte]
+        while bits:
+            owner = owners[8 * byte + _LOWEST_BIT[bits]]
+            bits &= bits - 1
+            if values[owner] > highest:
+                best = owner
+                highest = values[owner]
+    return best
+
+
+@compiled
 def _most_valuable(
     ads: Sequence[int],
     owners: NDArray[np.intp],
@@ -177,4 +194,5 @@ def _most_valuable(
 
 def compile_appraisal() -> None:
     """So that no request waits for the compiler."""
+    leader(b"", np.zeros(0, np.intp), np.zeros(0))
     _most_valuable(b"", np.zeros(0, np.intp), np.zeros((0, 4)), np.zeros(0), np.zeros(0), 0.0, 0.0, 0.0, 0.0)

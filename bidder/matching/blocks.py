@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from bidder import names
-from bidder.matching.masks import Index, Needs
+from bidder.matching.masks import Index, Needs, without
 from bidder.openrtb.ads import Ad
 from bidder.openrtb.request import BidRequest
 
@@ -55,24 +55,24 @@ class BlockIndex:
 
     def allowed(self, request: BidRequest, ads: int) -> int:
         if request.badv:
-            ads &= ~self._by_domain.any_of(_hosts(request.badv))
+            ads = without(ads, self._by_domain.any_of(_hosts(request.badv)))
         if request.bcat and self._categorised:
             taxonomy = self._taxonomies.get(request.cattax or 1, _UNUSED)
             # Categories of another taxonomy cannot be compared, so any of them may be a blocked one.
-            foreign = self._categorised & ~taxonomy.categories.ads
-            ads &= ~(foreign | taxonomy.by_category.any_of(_words(",".join(request.bcat).upper())))
+            foreign = self._categorised ^ taxonomy.categories.ads
+            ads = without(ads, foreign | taxonomy.by_category.any_of(_words(",".join(request.bcat).upper())))
         if request.acat:
             allowed = self._taxonomies.get(request.cattax or 1, _UNUSED).categories
-            ads &= allowed.ads & ~allowed.unmet(_words(",".join(request.acat).upper()))
+            ads = without(ads & allowed.ads, allowed.unmet(_words(",".join(request.acat).upper())))
         if request.bapp and self._by_bundle:
-            ads &= ~self._by_bundle.any_of(_words(",".join(request.bapp).lower()))
+            ads = without(ads, self._by_bundle.any_of(_words(",".join(request.bapp).lower())))
         if self._languages.ads and (request.wlang or request.wlangb):
-            ads &= ~self._languages.unmet(map(names.language, request.wlang + request.wlangb))
+            ads = without(ads, self._languages.unmet(map(names.language, request.wlang + request.wlangb)))
         return ads
 
     def only_from(self, advertisers: Sequence[str], ads: int) -> int:
         """The ads all of whose domains are among these."""
-        return ads & ~self._domains.unmet(_hosts(advertisers))
+        return without(ads, self._domains.unmet(_hosts(advertisers)))
 
 
 def _words(text: str) -> list[str]:

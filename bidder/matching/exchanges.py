@@ -106,4 +106,4 @@ def _response_size(rendition: Rendition, name: str, config: Config) -> int:
     markup = "" if ad.native else rendition.markup(Urls(notice, notice, notice, path, path), None)
     seat = WireSeat([msgspec.structs.replace(rendition.fixed, adm=markup)], exchange.seat)
     body = msgspec.json.encode(WireResponse("", "USD", (seat,), exchange.response_ext or None))
-    return len(body) + len(notice) * len(rendition.notice_urls) + _OTHER_BYTES
+    return len(body) + len(notice) * len(rendition.notice_fields) + _OTHER_BYTES

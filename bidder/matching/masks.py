@@ -6,9 +6,17 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Iterable
 from typing import Generic, TypeVar
 
-Key = TypeVar("Key", bound=Hashable)
+import msgspec
 
-_LONGEST_KEY = 300
+Key = TypeVar("Key", bound=Hashable)
+Value = TypeVar("Value")
+
+_LONGEST_KEY = 1500  # bytes
+
+
+def without(ads: int, barred: int) -> int:
+    """`ads & ~barred` in a quarter of the time, since Python copies a negative integer to complement it."""
+    return ads ^ (ads & barred)
 
 
 class Index(dict[Key, int]):
@@ -26,20 +34,20 @@ class Index(dict[Key, int]):
         return ads
 
 
-class Memo(dict[Key, int]):
-    """The ads for each key met lately. It keeps no long key, and starts over when it is full."""
+class Memo(dict[Key, Value]):
+    """The answer for each key met lately. It keeps no long key, and starts over when it is full."""
 
-    def __init__(self, work_out: Callable[[Key], int], most: int) -> None:
+    def __init__(self, work_out: Callable[[Key], Value], most: int) -> None:
         self._work_out = work_out
         self._most = most
 
-    def __missing__(self, key: Key) -> int:
+    def __missing__(self, key: Key) -> Value:
         if len(self) >= self._most:
             self.clear()
-        ads = self._work_out(key)
-        if len(repr(key)) <= _LONGEST_KEY:
-            self[key] = ads
-        return ads
+        answer = self._work_out(key)
+        if len(msgspec.msgpack.encode(key)) <= _LONGEST_KEY:
+            self[key] = answer
+        return answer
 
 
 class Needs(Generic[Key]):
@@ -65,7 +73,7 @@ class Needs(Generic[Key]):
         keys = set(offered)
         ads = 0
         for index, needy in zip(self._needs, self._needy, strict=True):
-            ads |= needy & ~index.any_of(keys)
+            ads |= without(needy, index.any_of(keys))
         return ads
 
 

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
 
 import msgspec
 import numpy as np
@@ -11,7 +12,7 @@ from bidder.config.fields import Format
 from bidder.matching.advice import changed_ads, warnings_about
 from bidder.matching.blocks import BlockIndex
 from bidder.matching.exchanges import ExchangeIndex
-from bidder.matching.masks import Index, members
+from bidder.matching.masks import Index, members, without
 from bidder.matching.pods import PodIndex, is_dynamic
 from bidder.matching.privacy import PrivacyIndex
 from bidder.matching.slots import SlotIndex
@@ -22,7 +23,7 @@ from bidder.openrtb.request import BidRequest, Deal, DsaRequest, Imp, Player
 from bidder.openrtb.response import Match
 from bidder.openrtb.terms import Auction, Currencies, auction_of, deal_floor, floor_of, prices_by_duration
 from bidder.privacy.advice import privacy_warnings
-from bidder.valuation import Appraisal, Appraiser, Valuation, Values
+from bidder.valuation import Appraisal, Appraiser, Valuation, Values, leader
 
 # Why a request gets no bid, in the order of the checks. Of several, the last one reached is given.
 REASONS = (
@@ -49,10 +50,6 @@ REASONS = (
 
 _STAGES = {reason: stage for stage, reason in enumerate(REASONS)}
 
-# Up to this many, a loop is quicker than NumPy's calls.
-_FEW_ADS = 8
-_MOST_LEADERS = 4096
-
 
 class _Call(msgspec.Struct, gc=False):
     """What every impression of one request shares."""
@@ -66,19 +63,22 @@ class _Call(msgspec.Struct, gc=False):
     interested: int
     taken: list[Match]
     """What we bid on the request so far."""
-    leaders: dict[int, int]
-    """The most valuable campaign in each set of ads met so far. Most deals admit the same set."""
     appraiser: Appraiser | None
     dsa: DsaRequest | None
     unblocked: int | None = None
     """The ads that the seller's lists leave, once an impression has needed to know."""
     refused: int | None = None
     """The ads that may not track this user, once an impression has needed to know."""
+    compared: int = 0
+    """The latest ads whose owners were compared. Most deals admit the same ones."""
+    leader: int = 0
+    """The most valuable of those owners."""
 
 
 class _Offer(msgspec.Struct, gc=False):
+    campaign: int
     ads: int
-    """Those of one campaign."""
+    """Those that may bid, of this campaign and of others."""
     value: float
     floor: float
     """In the response's currency."""
@@ -97,19 +97,21 @@ class Matcher:
 
     def __init__(self, config: Config) -> None:
         self._ads = ads_of(config.campaigns)
-        self._ads_of_campaign: list[int] = []
-        self._owners: list[int] = []
-        for number, campaign in enumerate(config.campaigns):
-            self._ads_of_campaign.append(((1 << len(campaign.creatives)) - 1) << len(self._owners))
-            self._owners += [number] * len(campaign.creatives)
-        self._owner_array = np.array(self._owners, dtype=np.intp)
+        counts = [len(campaign.creatives) for campaign in config.campaigns]
+        self._spans = [
+            (first, (1 << count) - 1) for first, count in zip(accumulate([0, *counts]), counts, strict=False)
+        ]
+        """Each campaign's first ad, and the set that its ads would be if that came first of all."""
+        self._owners = np.repeat(np.arange(len(counts), dtype=np.intp), counts)
+        self._set_bytes = (len(self._ads) + 7) // 8
         self._formats: Index[Format] = Index()
         for position, ad in enumerate(self._ads):
             self._formats.add([ad.creative.format], 1 << position)
-        targetings = [campaign.targeting for campaign in config.campaigns]
-        self._targeting = TargetingIndex(
-            list(zip(targetings, self._ads_of_campaign, strict=True)), config.exchanges
-        )
+        targetings = [
+            (campaign.targeting, own << first)
+            for campaign, (first, own) in zip(config.campaigns, self._spans, strict=True)
+        ]
+        self._targeting = TargetingIndex(targetings, config.exchanges)
         self._blocks = BlockIndex(self._ads)
         self._slots = SlotIndex(self._ads)
         self._currencies = Currencies(config.server.currency, config.server.rates)
@@ -129,7 +131,7 @@ class Matcher:
 
     def appraiser(self, valuation: Valuation, worths: Values) -> Appraiser | None:
         """What `match` needs beside the values, unless every rate is fixed."""
-        return Appraiser(valuation, worths, self._owner_array, self._formats) if worths.any() else None
+        return Appraiser(valuation, worths, self._owners, self._formats) if worths.any() else None
 
     def match(
         self,
@@ -138,15 +140,13 @@ class Matcher:
         values: Values,
         now: float,
         only_imp: str | None = None,
-        leaders: dict[int, int] | None = None,
         beside: Sequence[Match] = (),
         appraiser: Appraiser | None = None,
     ) -> list[Match] | str:
         """One match at most for each impression but a dynamic pod, all in one currency, or one of `REASONS`.
 
         `values` holds each campaign's paced CPM value, 0 for one that may not bid, and less than 0 for
-        one that is paused. A caller may keep `leaders` from one request to the next for as long as the
-        values stay the same. With `only_imp`, there is one match at most, which may go `beside` the
+        one that is paused. With `only_imp`, there is one match at most, which may go `beside` the
         request's others. Where a campaign's rate is learned, `values` has only its ceiling, and the
         `appraiser` gives its value.
         """
@@ -159,13 +159,9 @@ class Matcher:
             return "currency"
         if not (ads := self._targeting.interested(request, exchange)):
             return "no_campaign"
-        if leaders is None:
-            leaders = {}
-        elif len(leaders) > _MOST_LEADERS:
-            leaders.clear()
         dsa = request.regs.ext.dsa if request.regs and request.regs.ext else None
         currency, rate = money
-        call = _Call(request, values, index, now, currency, rate, ads, [*beside], leaders, appraiser, dsa)
+        call = _Call(request, values, index, now, currency, rate, ads, [*beside], appraiser, dsa)
         reason = REASONS[0]
         for imp in request.imp:
             if only_imp is None or imp.id == only_imp:
@@ -202,7 +198,7 @@ class Matcher:
         if not (ads := ads & exchange.accepted):
             return "requirements"
         if ext and (ext.excluded_creatives or ext.unreadable):
-            ads &= ~exchange.excluded(ext)
+            ads = without(ads, exchange.excluded(ext))
         if call.unblocked is None:
             call.unblocked = self._blocks.allowed(call.request, call.interested)
         if not (ads := ads & call.unblocked):
@@ -220,7 +216,7 @@ class Matcher:
         if ads & self._privacy.tracking:
             if call.refused is None:
                 call.refused = self._privacy.refused(call.request)
-            if not (ads := ads & ~call.refused):
+            if not (ads := without(ads, call.refused)):
                 return "privacy"
         return self._best_of_auctions(call, imp, ads)
 
@@ -267,7 +263,7 @@ class Matcher:
                 for duration, group in index.by_duration.items():
                     if group & ads:
                         yield group & ads, player, duration
-                ads &= ~index.ads
+                ads = without(ads, index.ads)
         if ads:
             yield ads, None, None
 
@@ -285,8 +281,10 @@ class Matcher:
         floor = self._currencies.convert(stated[0], stated[1], call.rate) if stated else None
         if floor is None or (auction == "fixed" and deal and not deal_floor(deal, player, duration)):
             return "floor_unknown"
-        if (campaign := call.leaders.get(ads)) is None:
-            campaign = call.leaders[ads] = self._most_valuable(ads, call.values)
+        if ads != call.compared:
+            call.compared = ads
+            call.leader = leader(ads.to_bytes(self._set_bytes, "little"), self._owners, call.values)
+        campaign = call.leader
         value = call.values.item(campaign)
         if value <= 0:
             return "paused" if value else "not_spending"
@@ -294,31 +292,21 @@ class Matcher:
             return "floor"
         # A leader with a fixed rate is worth at least every other's ceiling, and needs no model.
         if call.appraiser is None or not call.appraiser.worths.item(campaign):
-            return _Offer(ads & self._ads_of_campaign[campaign], value, floor, auction, deal, None)
+            return _Offer(campaign, ads, value, floor, auction, deal, None)
         best = call.appraiser.best(call.request, imp, call.exchange.name, call.now, ads, call.values)
         if not best.value or best.value < floor * call.rate:
             return "floor"
-        return _Offer(best.ads & self._ads_of_campaign[best.campaign], best.value, floor, auction, deal, best)
-
-    def _most_valuable(self, ads: int, values: Values) -> int:
-        """The campaign with the highest value among the owners of these ads; of equals, the first."""
-        campaign = int(values.argmax())
-        if ads & self._ads_of_campaign[campaign]:
-            return campaign
-        if ads.bit_count() <= _FEW_ADS:
-            return max([self._owners[ad] for ad in members(ads)], key=values.item)
-        packed = np.frombuffer(ads.to_bytes((len(self._ads) + 7) // 8, "little"), np.uint8)
-        owners = self._owner_array[np.unpackbits(packed, bitorder="little").view(bool).nonzero()[0]]
-        return int(owners[values[owners].argmax()])
+        return _Offer(best.campaign, best.ads, best.value, floor, auction, deal, best)
 
     def _match_of(self, offer: _Offer, call: _Call, imp: Imp) -> Match:
-        position = _in_turn(offer.ads, call.request)
+        first, own = self._spans[offer.campaign]
+        position = first + _in_turn(offer.ads >> first & own, call.request)
         ad = self._ads[position]
         media = ad.creative.format
         appraisal = offer.appraisal
         return Match(
             imp.id,
-            self._owners[position],
+            offer.campaign,
             ad.creative,
             media,
             offer.deal.id if offer.deal else None,
@@ -333,7 +321,7 @@ class Matcher:
             if appraisal
             else features_of(call.request, imp, call.exchange.name, call.now, media),
             call.exchange.renditions[position],
-            self._slots.natives.fill(imp.native, 1 << position) if ad.native and imp.native else None,
+            self._slots.natives.fill(imp.native, position) if ad.native and imp.native else None,
             call.exchange.settings.hold(media, imp.exp, bool(imp.instl)),
             offer.billing_id,
             self._privacy.macro_values(call.request, position) if self._privacy.macros[position] else (),

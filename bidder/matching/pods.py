@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from bidder import names
 from bidder.config.markup import media_urls
-from bidder.matching.masks import Index
+from bidder.matching.masks import Index, without
 from bidder.matching.slots import SlotIndex
 from bidder.openrtb.ads import Ad
 from bidder.openrtb.request import BidRequest, Imp, Player
@@ -39,7 +39,7 @@ class PodIndex:
             if not (player := getattr(imp, media)):
                 continue
             if player.podid or own:
-                ads &= ~self._repeats(request, imp, player, taken)
+                ads = without(ads, self._repeats(request, imp, player, taken))
             if own == media:
                 left = _seconds_left(imp, player, taken)
                 ads &= index.ads if left is None else index.durations.between(0, left) if left else 0

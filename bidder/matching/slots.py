@@ -3,17 +3,19 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from math import gcd
+from typing import NamedTuple
 
 from bidder import names
 from bidder.config.markup import AssetKind, banner_types, image_mime
-from bidder.matching.masks import Index, Memo, Needs, Scale
+from bidder.matching.masks import Index, Memo, Needs, Scale, without
 from bidder.openrtb.ads import IMAGE_METHOD, IMPRESSION_EVENT, Ad, NativeFill
 from bidder.openrtb.decode import native_request
-from bidder.openrtb.request import AssetSlot, Banner, ImageSlot, Imp, Media, Native, Player
+from bidder.openrtb.request import AssetSlot, Banner, ImageSlot, Imp, Media, Native, NativeRequest, Player
 
 _LINEAR, _NON_LINEAR = 1, 2
 _MAIN_IMAGE = 3
 _NATIVE_VERSIONS = ("1.0", "1.1", "1.2")
+_MOST_REMEMBERED = 512
 
 
 class SlotIndex:
@@ -26,6 +28,7 @@ class SlotIndex:
             by_format[ad.creative.format].append((bit, ad))
             self._by_attribute.add(ad.creative.attributes, bit)
             self._apis.add(([api] for api in ad.creative.apis), bit)
+        self._without_apis = Memo[tuple[int, ...], int](self._apis.unmet, _MOST_REMEMBERED)
         self._banners = _Banners(by_format["banner"])
         self.videos = _Players(by_format["video"])
         self.audios = _Players(by_format["audio"])
@@ -49,9 +52,9 @@ class SlotIndex:
         if media.unreadable:
             return 0
         if media.battr and self._by_attribute:
-            ads &= ~self._by_attribute.any_of(media.battr)
+            ads = without(ads, self._by_attribute.any_of(media.battr))
         if ads & self._apis.ads:
-            ads &= ~self._apis.unmet(media.api)
+            ads = without(ads, self._without_apis[media.api])
         return ads
 
 
@@ -76,8 +79,8 @@ class _Banners:
             self._by_type.add(banner_types(ad.creative.markup), bit)
             self._mimes.add(([names.mime(mime)] for mime in ad.creative.mimes), bit)
         self._widths, self._heights = Scale(widths), Scale(heights)
-        self._without_mimes = Memo[tuple[str, ...]](
-            lambda mimes: self._mimes.unmet(map(names.mime, mimes)), 1024
+        self._without_mimes = Memo[tuple[str, ...], int](
+            lambda mimes: self._mimes.unmet(map(names.mime, mimes)), _MOST_REMEMBERED
         )
 
     def fitting(self, banner: Banner, fill: float) -> int:
@@ -96,9 +99,9 @@ class _Banners:
                 shaped = self._by_ratio.get(_ratio(size.wratio, size.hratio), 0)
                 ads |= shaped & self._widths.between(size.wmin, 0)
         if ads and banner.btype:
-            ads &= ~self._by_type.any_of(banner.btype)
+            ads = without(ads, self._by_type.any_of(banner.btype))
         if banner.mimes and ads & self._mimes.ads:
-            ads &= ~self._without_mimes[banner.mimes]
+            ads = without(ads, self._without_mimes[banner.mimes])
         return ads
 
     def _inside(self, w: int, h: int, fill: float) -> int:
@@ -115,6 +118,10 @@ class _Banners:
         return self._widths.between(banner.wmin or w, widest) & self._heights.between(
             banner.hmin or h, tallest
         )
+
+
+# A player's media types, its lowest and highest bitrate, its protocols and its linearity.
+_Abilities = tuple[tuple[str, ...], float, float, tuple[int, ...], int]
 
 
 class _Players:
@@ -141,16 +148,20 @@ class _Players:
                     bitrates[mime].add([rate] if rate else [], bit)
         self.durations = Scale(self.by_duration)
         self._bitrates = {mime: Scale(index) for mime, index in bitrates.items()}
+        self._playable = Memo(self._playable_with, _MOST_REMEMBERED)
+
+    def _playable_with(self, abilities: _Abilities) -> int:
+        mimes, lowest, highest, protocols, linearity = abilities
+        ads = 0
+        for mime in self._bitrates.keys() & map(names.mime, mimes or self._bitrates):
+            ads |= self._of_unknown_bitrate[mime] | self._bitrates[mime].between(lowest, highest)
+        if protocols:
+            ads &= self._by_protocol.any_of(protocols)
+        return ads & self._by_linearity.get(linearity, 0) if linearity else ads
 
     def fitting(self, player: Player) -> int:
-        ads = 0
-        for mime in self._bitrates.keys() & map(names.mime, player.mimes or self._bitrates):
-            ads |= self._of_unknown_bitrate[mime]
-            ads |= self._bitrates[mime].between(player.minbitrate, player.maxbitrate)
-        if protocols := player.protocols or player.protocol:
-            ads &= self._by_protocol.any_of(protocols)
-        if player.linearity:
-            ads &= self._by_linearity.get(player.linearity, 0)
+        protocols = player.protocols or player.older_protocols
+        ads = self._playable[player.mimes, player.minbitrate, player.maxbitrate, protocols, player.linearity]
         if player.minduration > 0 or player.maxduration:
             ads &= self.durations.between(player.minduration, player.maxduration)
         if player.poddur:
@@ -158,6 +169,18 @@ class _Players:
         if player.rqddurs:
             ads &= self.by_duration.any_of(player.rqddurs)
         return ads
+
+
+class _Layout(NamedTuple):
+    """What a native request takes."""
+
+    ads: int
+    """Those that have every required asset, and at least one asset."""
+    slots: list[tuple[tuple[int, AssetKind], int]]
+    """Each slot's id and kind of asset, with the ads that can fill it."""
+    version: str = ""
+    wrapped: bool = False
+    takes_event_tracker: bool = False
 
 
 class _Natives:
@@ -181,38 +204,40 @@ class _Natives:
                     extents[asset.kind].add([len(asset.data.value)], bit)
         self._extents = {kind: Scale(index) for kind, index in extents.items()}
         self._heights = {kind: Scale(index) for kind, index in heights.items()}
+        self._layouts = Memo(self._layout_of, _MOST_REMEMBERED)
 
     def fitting(self, native: Native) -> int:
-        """The ads that have every required asset, and at least one asset."""
-        request = native_request(native)
+        return self._layouts[native_request(native)].ads
+
+    def fill(self, native: Native, position: int) -> NativeFill:
+        """How the ad at this position, which fits, answers the request."""
+        _, slots, version, wrapped, takes_event_tracker = self._layouts[native_request(native)]
+        ad = 1 << position
+        assets = tuple([asset for asset, ads in slots if ads & ad])
+        return NativeFill(assets, version, wrapped, native.request_native is not None, takes_event_tracker)
+
+    def _layout_of(self, request: NativeRequest | None) -> _Layout:
         if request is None or request.unreadable or (layout := request.native or request).unreadable:
-            return 0
+            return _Layout(0, [])
         ids = [slot.id for slot in layout.assets if slot.id is not None]
         if len(set(ids)) < len(ids):
-            return 0
+            return _Layout(0, [])
         complete = self.ads
         useful = 0
+        slots = []
         for slot in layout.assets:
-            _, ads = self._filling(slot)
-            useful |= ads
+            kind, ads = self._filling(slot)
+            if ads and slot.id is not None:
+                useful |= ads
+                slots.append(((slot.id, kind), ads))
             if slot.required or slot.unreadable:
                 complete &= ads
-        return complete & useful
-
-    def fill(self, native: Native, ad: int) -> NativeFill:
-        """How an ad that fits answers the request."""
-        request = native_request(native)
-        assert request
-        layout = request.native or request
-        filled = ((slot.id, *self._filling(slot)) for slot in layout.assets)
-        assets = [(number, kind) for number, kind, ads in filled if ads & ad and number is not None]
         version = layout.ver if layout.ver in _NATIVE_VERSIONS else _NATIVE_VERSIONS[-1]
         wrapped = request.native is not None or version == "1.0"
         events = any(
             one.event == IMPRESSION_EVENT and IMAGE_METHOD in one.methods for one in layout.eventtrackers
         )
-        as_message = native.request_native is not None
-        return NativeFill(tuple(assets), version, wrapped, as_message, takes_event_tracker=events)
+        return _Layout(complete & useful, slots, version, wrapped, events)
 
     def _filling(self, slot: AssetSlot) -> tuple[AssetKind, int]:
         """The kind of asset that the slot takes, and the ads whose asset of that kind fits it."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from bidder import names
 from bidder.config import Targeting
-from bidder.matching.masks import Index, Memo
+from bidder.matching.masks import Index, Memo, without
 from bidder.openrtb.features import domain_of
 from bidder.openrtb.request import BidRequest
 
@@ -88,7 +88,7 @@ class TargetingIndex:
         return self._any_deal | self._by_deal.get(deal, 0)
 
 
-def _admitted_by(setting: str, campaigns: Sequence[tuple[Targeting, int]]) -> Memo[object] | None:
+def _admitted_by(setting: str, campaigns: Sequence[tuple[Targeting, int]]) -> Memo[object, int] | None:
     """The ads that the setting admits for each value in a request. None if no campaign has the setting."""
     keys_of_entry, _, keys_of_value = _SETTINGS[setting]
     indifferent = 0
@@ -107,6 +107,6 @@ def _admitted_by(setting: str, campaigns: Sequence[tuple[Targeting, int]]) -> Me
         keys = keys_of_value(value)
         if named := wanted.any_of(keys):
             ads |= named
-        return ads & ~barred.any_of(keys) if barred else ads
+        return without(ads, barred.any_of(keys)) if barred else ads
 
     return Memo(admitted, _MOST_REMEMBERED) if wanted or barred else None

@@ -4,6 +4,7 @@ import bisect
 import math
 import re
 from collections.abc import Mapping, Sequence
+from operator import getitem
 
 import msgspec
 import numpy as np
@@ -46,7 +47,7 @@ class Inputs(msgspec.Struct, frozen=True):
 def canonical(text: str) -> str:
     """The one spelling of a feature's value, so that 2, 2.0 and "2" agree. Empty means unknown."""
     text = text.strip()[:MAX_VALUE_LENGTH]
-    if decimal := _DECIMAL.fullmatch(text):
+    if "." in text and (decimal := _DECIMAL.fullmatch(text)):
         return f"{decimal[1]}.{decimal[2]}" if decimal[2] else decimal[1]
     folded = text.lower()
     if folded in ("true", "false"):
@@ -85,6 +86,7 @@ class Encoder:
         for feature in inputs.features:
             self.books.append((feature.name, CodeBook(feature, self.first_floor_code)))
             self.first_floor_code += feature.size
+        self._names, self._books = [name for name, _ in self.books], [book for _, book in self.books]
         self._ranges = np.array([inputs.value_range, inputs.floor_range], np.float64)
         self._floor_edges = np.array(inputs.floor_edges, np.float64)
 
@@ -92,8 +94,7 @@ class Encoder:
         """A row of codes for each mapping, with a last column left for `numbers` to fill."""
         codes: list[int] = []
         for row in rows:
-            get = row.get
-            codes += [book[get(name)] for name, book in self.books]
+            codes += map(getitem, self._books, map(row.get, self._names))
             codes.append(0)
         return np.array(codes, np.int32).reshape(-1, len(self.books) + 1)
 

@@ -4,7 +4,7 @@ from bidder.openrtb.ads import Urls
 from bidder.openrtb.decode import decode_json, decode_protobuf, from_message
 from bidder.openrtb.features import features_of
 from bidder.openrtb.request import BidRequest, MalformedRequest
-from bidder.openrtb.response import Bid, encode_json, encode_message
+from bidder.openrtb.response import Bid, encode_json, encode_protobuf
 
 __all__ = [
     "Bid",
@@ -14,7 +14,7 @@ __all__ = [
     "decode_json",
     "decode_protobuf",
     "encode_json",
-    "encode_message",
+    "encode_protobuf",
     "features_of",
     "from_message",
 ]

@@ -25,7 +25,7 @@ _PIXEL = '<img src="{bill_url}" width="1" height="1" alt="" style="display:none"
 _DIGEST_LENGTH = 8
 
 
-class Urls(NamedTuple):
+class Urls(msgspec.Struct, gc=False):
     """A bid's signed notice URLs."""
 
     win: str
@@ -35,7 +35,7 @@ class Urls(NamedTuple):
     conversion: str
 
 
-class NativeFill(NamedTuple):
+class NativeFill(msgspec.Struct, gc=False, frozen=True):
     """How a native ad answers one request."""
 
     assets: tuple[tuple[int, AssetKind], ...]
@@ -48,8 +48,8 @@ class NativeFill(NamedTuple):
 
 
 class _Gap(NamedTuple):
-    url: int
-    """Its position in `Urls`."""
+    url: str
+    """Its name in `Urls`."""
     escape: Callable[[str], str]
     text_after: str
 
@@ -63,11 +63,11 @@ class Template:
             first, *rest = PLACEHOLDER.split(stretch)
             texts[-1] += first
             for name, text in zip(rest[::2], rest[1::2], strict=True):
-                chosen: Callable[[str], str] = escape or (str if number % 2 else html.escape)
+                chosen: Callable[[str], str] = escape or (str if number % 2 else _inside_html)
                 if name == "exchange_click" and click_macro:
                     texts[-1] += click_macro
                     chosen = partial(quote, safe="")
-                holes.append((_position(name), chosen))
+                holes.append((name.removeprefix("exchange_"), chosen))
                 texts.append(text)
         self._start = texts[0]
         self._gaps = [_Gap(*hole, text) for hole, text in zip(holes, texts[1:], strict=True)]
@@ -75,13 +75,14 @@ class Template:
 
     def fill(self, urls: Urls) -> str:
         text = self._start
-        for position, escape, text_after in self._gaps:
-            text += escape(urls[position]) + text_after
+        for url, escape, text_after in self._gaps:
+            text = f"{text}{escape(getattr(urls, url))}{text_after}"
         return text
 
 
-def _position(placeholder: str) -> int:
-    return Urls._fields.index(placeholder.removeprefix("exchange_"))
+def _inside_html(url: str) -> str:
+    # Most URLs need no escaping, and looking takes a fifth of the time.
+    return html.escape(url) if "&" in url or '"' in url or "'" in url or "<" in url or ">" in url else url
 
 
 class Ad:

@@ -1,7 +1,6 @@
 """Bytes to a `BidRequest`. A well-formed one takes one typed pass; the rest goes through `lenient`."""
 
 import re
-from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -14,9 +13,10 @@ from bidder import names
 from bidder.generated import openrtb_pb2
 from bidder.openrtb import lenient
 from bidder.openrtb.messages import as_json
-from bidder.openrtb.nesting import check_shape
 from bidder.openrtb.request import (
     MAX_DEALS,
+    MAX_DEPTH,
+    MAX_OBJECTS,
     BidRequest,
     Imp,
     MalformedRequest,
@@ -59,6 +59,7 @@ def decode_protobuf(body: bytes) -> BidRequest:
 def compile_decoder() -> None:
     """A server calls this before it takes its first request."""
     _transcoder()(b"")
+    _shape_finder()(b"", 0)
 
 
 @cache
@@ -67,6 +68,13 @@ def _transcoder() -> Callable[[bytes], bytearray | None]:
     from bidder.openrtb.transcode import as_msgpack
 
     return as_msgpack
+
+
+@cache
+def _shape_finder() -> Callable[[bytes, int], tuple[int, int]]:
+    from bidder.openrtb.nesting import objects_and_depth
+
+    return objects_and_depth
 
 
 def from_message(message: openrtb_pb2.BidRequest) -> BidRequest:
@@ -92,7 +100,11 @@ def native_request(native: Native) -> NativeRequest | None:
 
 
 def _from_json(body: bytes, decoder: "msgspec.json.Decoder[PartT]", kind: type[PartT]) -> PartT:
-    check_shape(body)
+    objects, depth = _shape_finder()(body, MAX_DEPTH)
+    if objects > MAX_OBJECTS:
+        raise MalformedRequest(f"the request has more than {MAX_OBJECTS:,} objects")
+    if depth > MAX_DEPTH:
+        raise MalformedRequest(f"the JSON is nested more than {MAX_DEPTH} deep")
     try:
         return decoder.decode(body)
     except (msgspec.DecodeError, UnicodeError):
@@ -120,17 +132,15 @@ def _finished(request: BidRequest) -> BidRequest:
 
 def _check_impressions(imps: tuple[Imp, ...]) -> None:
     deals = 0
-    ids = {""}
+    by_id: dict[str, Imp] = {}
     for imp in imps:
-        deals += len(imp.pmp.deals) if imp.pmp else 0
-        ids.add(imp.id)
+        if imp.pmp:
+            deals += len(imp.pmp.deals)
+        # A bid could not say which of two impressions with one id it is for.
+        if (first := by_id.setdefault(imp.id, imp)) is not imp or not imp.id:
+            first.unreadable = imp.unreadable = 1
     if deals > MAX_DEALS:
         raise MalformedRequest(f"the request has more than {MAX_DEALS:,} deals")
-    if len(ids) <= len(imps):
-        # A bid could not say which of two impressions with one id it is for.
-        counts = Counter(imp.id for imp in imps)
-        for imp in imps:
-            imp.unreadable |= not imp.id or counts[imp.id] > 1
 
 
 def _locate(request: BidRequest) -> None:

@@ -66,12 +66,17 @@ def _reader(kind: inspect.Type, name: str) -> Reader:
         case inspect.IntType() | inspect.FloatType():
             return _number_reader(kind)
         case inspect.UnionType():
-            first, *others = [_reader(one, name) for one in kind.types if one != inspect.NoneType()]
-            # A real union is text or else one other thing: a native request's object, a billing id's number.
-            return (
-                (lambda value: (first if isinstance(value, str) else others[0])(value)) if others else first
-            )
+            return _union_reader(kind, name)
     raise TypeError(f"{name} has no lenient reader")
+
+
+def _union_reader(kind: inspect.UnionType, name: str) -> Reader:
+    first, *others = [_reader(one, name) for one in kind.types if one != inspect.NoneType()]
+    # A list's reader takes a lone value too.
+    if not others or isinstance(kind.types[0], inspect.VarTupleType):
+        return first
+    # The rest are text or else one other thing: a native request's object, a billing id's number.
+    return lambda value: (first if isinstance(value, str) else others[0])(value)
 
 
 def _object_reader(kind: inspect.StructType) -> Reader:

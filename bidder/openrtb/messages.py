@@ -11,7 +11,7 @@ from bidder.openrtb.request import MAX_OBJECTS, BidRequest, MalformedRequest
 
 # For each field that is read: its JSON name, its shape, and the plan for a message inside it.
 Plan = dict[FieldDescriptor, tuple[str, int, Any]]
-_VALUE, _OBJECT, _VALUES, _FLAG, _MORE, _OBJECTS, LIST_OF_ONE = range(7)
+_VALUE, _OBJECT, _VALUES, _FLAG, _MORE, _OBJECTS = range(6)
 
 
 def as_json(message: openrtb_pb2.BidRequest) -> dict[str, Any]:
@@ -29,8 +29,6 @@ def _fields(message: Message, plan: Plan, objects_left: list[int]) -> dict[str, 
                 fields[name] = _fields(value, inner, objects_left)
             elif shape == _VALUES:
                 fields[name] = value[:]
-            elif shape == LIST_OF_ONE:
-                fields[name] = [value]
             elif shape == _FLAG:
                 fields[name] = int(value)
             elif shape == _MORE:
@@ -56,8 +54,6 @@ def _plan(message: Any, struct: inspect.StructType) -> Plan:
             plan[field] = name, shape, _plan(field.message_type, _struct_in(read[name]))
         elif field.is_repeated:
             plan[field] = name, _VALUES, None
-        elif isinstance(read[name], inspect.VarTupleType):
-            plan[field] = name, LIST_OF_ONE, None
         else:
             plan[field] = name, _FLAG if field.type == field.TYPE_BOOL else _VALUE, None
     return plan

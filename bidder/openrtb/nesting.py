@@ -1,20 +1,33 @@
-"""The limits on the shape of JSON, checked before any parser meets it."""
+"""The shape of JSON, measured before any parser meets it."""
 
-import numpy as np
+from bidder.compiled import compiled
 
-from bidder.openrtb.request import MAX_DEPTH, MAX_OBJECTS, MalformedRequest
+_QUOTE, _BACKSLASH, _OPEN_OBJECT, _CLOSE_OBJECT = b'"\\{}'
+# With this bit set, a square bracket is the curly one.
+_CURLY = 32
 
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
-_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 
-
-def check_shape(body: bytes) -> None:
-    # Most requests have too few brackets to pass either limit. This counts them faster than `count` does.
-    if len(body) - len(body.replace(b"{", b"").replace(b"[", b"")) <= MAX_DEPTH:
-        return
-    structure = body.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
-    brackets = b"".join(structure.replace(b'""', b"").split(b'"')[::2])
-    if brackets.count(b"{") > MAX_OBJECTS:
-        raise MalformedRequest(f"the request has more than {MAX_OBJECTS:,} objects")
-    if np.frombuffer(brackets.translate(_STEPS), np.int8).cumsum().max(initial=0) > MAX_DEPTH:
-        raise MalformedRequest(f"the JSON is nested more than {MAX_DEPTH} deep")
+@compiled
+def objects_and_depth(body: bytes, few: int) -> tuple[int, int]:
+    """Zeros if the body opens only ``few`` brackets. Most do, and counting those is ten times as fast."""
+    opened = 0
+    for place in range(len(body)):
+        opened += body[place] | _CURLY == _OPEN_OBJECT
+    if opened <= few:
+        return 0, 0
+    objects = depth = deepest = place = 0
+    in_text = False
+    while place < len(body):
+        byte = body[place]
+        place += 1
+        if byte == _QUOTE:
+            in_text = not in_text
+        elif in_text:
+            place += byte == _BACKSLASH
+        elif byte | _CURLY == _OPEN_OBJECT:
+            objects += byte == _OPEN_OBJECT
+            depth += 1
+            deepest = max(deepest, depth)
+        elif byte | _CURLY == _CLOSE_OBJECT:
+            depth -= 1
+    return objects, deepest

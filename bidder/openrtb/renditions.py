@@ -1,7 +1,8 @@
 """An ad as one exchange wants it. All that the request does not decide is worked out once, at load."""
 
 import re
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cache, cached_property
 from typing import Any
 
 import msgspec
@@ -15,6 +16,7 @@ from bidder.openrtb.prices import Queries
 from bidder.openrtb.wire import MARKUP_TYPES, WireBid
 
 _MRAID = {3: "MRAID 1.0", 5: "MRAID 2.0", 6: "MRAID 3.0"}
+_NOTICE_FIELDS = {"win": "nurl", "loss": "lurl", "bill": "burl"}
 _MOST_LAYOUTS = 8
 _VAST_3 = (3, 6)
 _PRICE_MACRO = re.compile(r"\$\{AUCTION_PRICE[:}]")
@@ -38,7 +40,8 @@ class Rendition:
         self.ad = ad
         self.exchange = exchange
         self.queries = queries
-        self.notice_urls = exchange.notice_urls(media)
+        self.notice_fields = _notice_fields(exchange.notice_urls(media))
+        """The fields of a bid that hold notice URLs, each with its name in `Urls`."""
         self.bill_on_win = exchange.bills_on(media) == "win"
         self.win_seconds = exchange.win_notice(media)
         self.by_url = ad.vast is not None and exchange.vast == "url"
@@ -60,14 +63,17 @@ class Rendition:
     def holds_our_urls(self) -> bool:
         return self._template.has_gaps or (self._adds_bill and not self.by_url)
 
-    def markup(self, urls: Urls, fill: NativeFill | None) -> str:
-        """The `adm`, or the VAST's URL. Its consent macros are still to be filled."""
+    def markup(self, urls: Urls, fill: NativeFill | None, macros: Sequence[tuple[str, str]] = ()) -> str:
+        """The `adm`, or the VAST's URL. ``macros`` has each of its consent macros, with the value."""
         if not self.exchange.price_in_markup:
-            urls = urls._replace(bill=urls.bill.partition("?")[0])
-        if self.ad.native and fill:
+            urls = msgspec.structs.replace(urls, bill=urls.bill.partition("?")[0])
+        template = self._template
+        if fill and self.ad.native:
             template = self._native_templates.get(fill) or self._lay_out(self.ad.native, fill)
-            return template.fill(urls)
-        return self._template.fill(urls)
+        text = template.fill(urls)
+        for macro, value in macros:
+            text = text.replace(macro, value)
+        return text
 
     def _lay_out(self, native: NativeAd, fill: NativeFill) -> Template:
         if len(self._native_templates) >= _MOST_LAYOUTS:
@@ -114,6 +120,11 @@ class Rendition:
             for field in required
             if ((fixed.ext or {}).get(field[4:]) if "." in field else getattr(fixed, field)) is None
         ]
+
+
+@cache
+def _notice_fields(kinds: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
+    return tuple((field, kind) for kind, field in _NOTICE_FIELDS.items() if kind in kinds)
 
 
 def _fixed_fields(ad: Ad, exchange: Exchange, own: CreativeAtExchange) -> WireBid:

@@ -4,6 +4,9 @@ Addresses, coordinates, device ids and user ids have no field here, so they cann
 An absent field is None or empty. As exchanges use 0 for "not set", the rules read it as absent too.
 """
 
+# msgspec, unlike a dataclass, lets a frozen class extend one that is not.
+# mypy: disable-error-code="misc"
+
 from typing import Annotated
 
 from msgspec import Meta, Struct
@@ -124,7 +127,8 @@ class Player(Media):
     maxseq: Whole = 0
     poddedupe: Codes = ()
     protocols: Codes = ()
-    protocol: Codes = ()
+    protocol: Codes | Whole = ()
+    """One number up to OpenRTB 2.2, though exchanges send lists too."""
     linearity: Whole = 0
     minbitrate: Amount = 0
     maxbitrate: Amount = 0
@@ -134,13 +138,18 @@ class Player(Media):
     h: Whole = 0
     pos: Whole | None = None
 
+    @property
+    def older_protocols(self) -> tuple[int, ...]:
+        return (self.protocol,) if isinstance(self.protocol, int) else self.protocol
 
-class TextSlot(Rules):
+
+# The parts of a native request are frozen, so that the request can be a key.
+class TextSlot(Rules, frozen=True):
     type: Whole = 0
     len: Whole = 0
 
 
-class ImageSlot(Rules):
+class ImageSlot(Rules, frozen=True):
     type: Whole = 0
     w: Whole = 0
     h: Whole = 0
@@ -149,7 +158,7 @@ class ImageSlot(Rules):
     mimes: Words = ()
 
 
-class AssetSlot(Rules):
+class AssetSlot(Rules, frozen=True):
     id: Whole | None = None
     required: Flag = 0
     title: TextSlot | None = None
@@ -157,18 +166,18 @@ class AssetSlot(Rules):
     data: TextSlot | None = None
 
 
-class TrackerSlot(Part):
+class TrackerSlot(Part, frozen=True):
     event: Whole = 0
     methods: Codes = ()
 
 
-class NativeLayout(Rules):
+class NativeLayout(Rules, frozen=True):
     ver: str = ""
     eventtrackers: Annotated[tuple[TrackerSlot, ...], Meta(max_length=MAX_OPTIONS)] = ()
     assets: Annotated[tuple[AssetSlot, ...], Meta(max_length=MAX_OPTIONS)] = ()
 
 
-class NativeRequest(NativeLayout):
+class NativeRequest(NativeLayout, frozen=True):
     native: NativeLayout | None = None
     """Native 1.0 wraps the request, and its response, in this key."""
 

@@ -59,6 +59,9 @@ class Bid(msgspec.Struct, gc=False):
 
 
 _encode = msgspec.json.Encoder().encode
+_BYTES = [bytes([byte]) for byte in range(256)]
+# The tags of fields that have a length: of a response's id, seatbid and cur, and of a seat's bid and seat.
+_ID, _SEATBID, _CURRENCY, _BID, _SEAT = (_BYTES[number << 3 | 2] for number in (1, 2, 4, 1, 2))
 
 
 def encode_json(request: BidRequest, bids: Sequence[Bid]) -> bytes:
@@ -71,26 +74,31 @@ def encode_json(request: BidRequest, bids: Sequence[Bid]) -> bytes:
     return _encode(WireResponse(request.id, first.currency, (seat,), exchange.response_ext or None))
 
 
-def encode_message(request: BidRequest, bids: Sequence[Bid]) -> openrtb_pb2.BidResponse:
-    response = openrtb_pb2.BidResponse(id=request.id)
-    if bids:
-        response.cur = bids[0].match.currency
-        seat = response.seatbid.add(seat=bids[0].match.rendition.exchange.seat)
-        for bid in bids:
-            _add_message(seat, bid, request)
-    return response
-
-
 def encode_protobuf(request: BidRequest, bids: Sequence[Bid]) -> bytes:
-    return encode_message(request, bids).SerializeToString() if bids else encode_id_alone(request.id)
+    """The library writes each bid. Its objects for the messages around them would cost more than the bids."""
+    if not bids:
+        return encode_id_alone(request.id)
+    first = bids[0].match
+    seat = b""
+    for bid in bids:
+        seat += _sized(_BID, _message(bid, request).SerializeToString())
+    if (name := first.rendition.exchange.seat) is not None:
+        seat += _sized(_SEAT, name.encode())
+    return encode_id_alone(request.id) + _sized(_SEATBID, seat) + _sized(_CURRENCY, first.currency.encode())
 
 
 def encode_id_alone(request_id: str) -> bytes:
-    """A protobuf response without a bid: the tag of field 1, the id's length and the id."""
-    text = request_id.encode()
-    if len(text) < 128:
-        return b"\n%c%b" % (len(text), text)
-    return openrtb_pb2.BidResponse(id=request_id).SerializeToString()
+    """A protobuf response without a bid."""
+    return _sized(_ID, request_id.encode())
+
+
+def _sized(tag: bytes, content: bytes) -> bytes:
+    """A protobuf field that has a length, which is written seven bits at a time from the lowest."""
+    size = len(content)
+    while size > 127:
+        tag += _BYTES[size & 127 | 128]
+        size >>= 7
+    return tag + _BYTES[size] + content
 
 
 def encode_no_bid(request: BidRequest, exchange: Exchange, seconds: float, *, protobuf: bool) -> bytes:
@@ -101,33 +109,34 @@ def encode_no_bid(request: BidRequest, exchange: Exchange, seconds: float, *, pr
     return _encode(WireResponse(request.id, ext=(exchange.response_ext | (timing or {})) or None))
 
 
-def _add_message(seat: openrtb_pb2.SeatBid, bid: Bid, request: BidRequest) -> None:
+def _message(bid: Bid, request: BidRequest) -> openrtb_pb2.Bid:
     """Of `ext`, only what has a field number can be sent."""
-    match = bid.match
-    wire = _wire(bid, request)
-    message = seat.bid.add()
-    message.ParseFromString(match.rendition.fixed_message)
-    message.id = wire.id
-    message.impid = wire.impid
-    message.price = wire.price
-    message.exp = wire.exp
-    for name in ("dealid", "nurl", "lurl", "burl"):
-        if (text := getattr(wire, name)) is not None:
-            setattr(message, name, text)
-    if wire.cat and wire.cattax and wire.cattax != match.rendition.fixed.cattax:
-        message.cat[:] = wire.cat
-        message.cattax = wire.cattax
-    if match.fill and (match.fill.as_message or wire.adm_native):
-        native = msgspec.json.decode(wire.adm or wire.adm_native or "")
+    match, urls = bid.match, bid.urls
+    rendition = match.rendition
+    message = openrtb_pb2.Bid.FromString(rendition.fixed_message)
+    message.id = bid.id
+    message.impid = match.imp_id
+    message.price = bid.price
+    message.exp = int(bid.hold)
+    for field, url in rendition.notice_fields:
+        setattr(message, field, getattr(urls, url))
+    if match.deal is not None:
+        message.dealid = match.deal
+    if match.creative.other_categories and (listed := _categories(match.creative, request)):
+        message.cat[:], message.cattax = listed
+    markup = rendition.markup(urls, match.fill, match.consent_macros)
+    if match.fill and (match.fill.as_message or rendition.exchange.native == "object"):
+        native = msgspec.json.decode(markup)
         message.adm_native.MergeFrom(openrtb_pb2.NativeResponse(**native.get("native", native)))
-    elif wire.adm is not None:
-        message.adm = wire.adm
+    elif not rendition.by_url:
+        message.adm = markup
     if match.dsa:
         message.ext.dsa.MergeFrom(openrtb_pb2.DsaResponse(**match.dsa))
     if bid.feedback_token:
         message.google.event_notification_token.payload = bid.feedback_token
     if match.billing_id:
         message.google.billing_id = int(match.billing_id)
+    return message
 
 
 def _wire(bid: Bid, request: BidRequest) -> WireBid:
@@ -138,19 +147,13 @@ def _wire(bid: Bid, request: BidRequest) -> WireBid:
     wire.impid = match.imp_id
     wire.price = bid.price
     wire.exp = int(bid.hold)
+    for field, url in rendition.notice_fields:
+        setattr(wire, field, getattr(urls, url))
     wire.dealid = match.deal
-    wire.nurl = urls.win if "win" in rendition.notice_urls else None
-    wire.lurl = urls.loss if "loss" in rendition.notice_urls else None
-    wire.burl = urls.bill if "bill" in rendition.notice_urls else None
-    if match.creative.other_categories:
-        taxonomy = request.cattax or 1
-        if categories := match.creative.taxonomies.get(taxonomy):
-            wire.cat = categories
-            wire.cattax = taxonomy
+    if match.creative.other_categories and (listed := _categories(match.creative, request)):
+        wire.cat, wire.cattax = listed
     ext: dict[str, Any] = {"dsa": match.dsa} if match.dsa else {}
-    markup = rendition.markup(urls, match.fill)
-    for macro, value in match.consent_macros:
-        markup = markup.replace(macro, value)
+    markup = rendition.markup(urls, match.fill, match.consent_macros)
     if rendition.by_url:
         ext["vast_url"] = markup
     elif match.fill and rendition.exchange.native == "object":
@@ -164,3 +167,9 @@ def _wire(bid: Bid, request: BidRequest) -> WireBid:
     if ext:
         wire.ext = wire.ext | ext if wire.ext else ext
     return wire
+
+
+def _categories(creative: Creative, request: BidRequest) -> tuple[tuple[str, ...], int] | None:
+    """The creative's categories in the request's taxonomy, if it has any there, and that taxonomy."""
+    taxonomy = request.cattax or 1
+    return (categories, taxonomy) if (categories := creative.taxonomies.get(taxonomy)) else None

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from bidder.compiled import compiled
 from bidder.generated import openrtb_pb2
-from bidder.openrtb.messages import LIST_OF_ONE, PLAN, Plan
+from bidder.openrtb.messages import PLAN, Plan
 from bidder.openrtb.request import MAX_OBJECTS
 
 Table = NDArray[np.int32]
@@ -33,7 +33,7 @@ _KINDS = {
 _AS_FLOAT, _AS_INT, _AS_TEXT, _AS_ARRAY, _AS_MAP = 0xCB, 0xD3, 0xDB, 0xDD, 0xDF
 
 # The columns of the table of fields. A field that is not read has no key, and is only checked.
-_KIND, _REPEATED, _LISTED, _CHILD, _KEY, _KEY_END, _BIT, _JOINS = range(8)
+_KIND, _REPEATED, _CHILD, _KEY, _KEY_END, _BIT, _JOINS = range(7)
 # The columns of the stack, which has a row for each open message.
 _TYPE, _END, _MAP, _SEEN, _LAST, _LAST_HEAD = range(6)
 # The most that a field adds beside its text: a key, an array's head and a number.
@@ -110,8 +110,8 @@ def _open_field(
         out[size] = keys[place]
         size += 1
     stack[depth, _LAST_HEAD] = size
-    if fields[field, _LISTED] or fields[field, _KIND] == _MESSAGE:
-        return _put(out, size, _AS_ARRAY if fields[field, _LISTED] else _AS_MAP, 0, 4)
+    if fields[field, _REPEATED] or fields[field, _KIND] == _MESSAGE:
+        return _put(out, size, _AS_ARRAY if fields[field, _REPEATED] else _AS_MAP, 0, 4)
     return size
 
 
@@ -185,7 +185,7 @@ def _transcode(data: bytes, out: bytearray, numbers: Table, fields: Table, keys:
             size = _open_field(out, size, fields, keys, field, stack, depth)
             if size == _UNUSUAL:
                 return _UNUSUAL
-            array = stack[depth, _LAST_HEAD] * fields[field, _LISTED]
+            array = stack[depth, _LAST_HEAD] * fields[field, _REPEATED]
             size = _value(data, start, at, out, size, kind, array)
             head = size - 5
         elif field and kind <= _INT_64:
@@ -206,7 +206,7 @@ class _Tables:
 
     def __init__(self) -> None:
         self._messages: list[dict[int, int]] = []
-        self._fields = [[0] * 8]
+        self._fields = [[0] * 7]
         self.keys = b""
         self._add(openrtb_pb2.BidRequest.DESCRIPTOR, PLAN)
         self.fields = np.array(self._fields, np.int32)
@@ -219,17 +219,8 @@ class _Tables:
         self._messages.append({})
         by_name: dict[str, int] = {}
         for field in sorted(message.fields, key=lambda one: one.number):
-            name, shape, inner = plan.get(field, ("", 0, None))
-            row = [
-                _KINDS[field.type],
-                field.is_repeated,
-                field.is_repeated or shape == LIST_OF_ONE,
-                0,
-                0,
-                0,
-                0,
-                0,
-            ]
+            name, _, inner = plan.get(field, ("", 0, None))
+            row = [_KINDS[field.type], field.is_repeated, 0, 0, 0, 0, 0]
             self._messages[position][field.number] = index = len(self._fields)
             self._fields.append(row)
             if name:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from bidder.config import Config, Server, load_config
 from bidder.config.server import split_address
@@ -126,7 +126,9 @@ def _check_url_length(path: Path, setup: Setup) -> None:
     )
     signer = Signer(b"", public_url(config.server))
     length = max(
-        len(url) for one in config.exchanges.values() for url in signer.urls(longest, queries_of(one))
+        len(url)
+        for one in config.exchanges.values()
+        for url in astuple(signer.urls(longest, queries_of(one)))
     )
     if length > MAX_URL_LENGTH:
         raise InputError(

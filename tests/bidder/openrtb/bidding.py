@@ -10,12 +10,14 @@ import numpy as np
 from bidder.config import Config, load_config
 from bidder.generated import openrtb_pb2
 from bidder.matching import Matcher
-from bidder.openrtb import Bid, Urls, decode_json, decode_protobuf, encode_json, encode_message
+from bidder.openrtb import Bid, Urls, decode_json, decode_protobuf, encode_json, encode_protobuf
 from tests.bidder.legality import plain
 
 GOLDEN = Path(__file__).parent / "golden"
 RATES = {"USD": 1.0, "EUR": 1.25, "GBP": 1.3}
-URLS = Urls(*(f"https://bidder.example/{kind}?price=${{AUCTION_PRICE}}&n=1" for kind in Urls._fields))
+URLS = Urls(
+    *(f"https://bidder.example/{kind}?price=${{AUCTION_PRICE}}&n=1" for kind in Urls.__struct_fields__)
+)
 BANNER = {
     "id": "banner",
     "format": "banner",
@@ -48,7 +50,7 @@ class Bidder:
         bids = self.bids(request, lowest)
         if isinstance(bids, str):
             return bids
-        return openrtb_pb2.BidResponse.FromString(encode_message(request, bids).SerializeToString())
+        return openrtb_pb2.BidResponse.FromString(encode_protobuf(request, bids))
 
 
 def _price(match, lowest):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bidder.generated import artf_pb2, bidder_pb2, openrtb_pb2
 from bidder.model import ConstantFactor
-from bidder.openrtb import Bid, decode_protobuf, encode_message
+from bidder.openrtb import Bid, decode_protobuf, encode_protobuf
 from bidder.openrtb.artf import shade_bids
 from tests.bidder.openrtb.bidding import URLS, golden_bidder
 
@@ -114,7 +114,7 @@ def test_a_request_with_extensions_and_unknown_fields_is_read():
     )
     assert (imp.banner.w, imp.banner.h, imp.banner.pos, imp.banner.battr) == (300, 250, 1, (13, 14002, 9))
     assert [(size.w, size.h) for size in imp.banner.format] == [(728, 90)]
-    assert (imp.video.mimes, imp.video.maxduration, imp.video.protocol) == (("video/mp4",), 30, (3,))
+    assert (imp.video.mimes, imp.video.maxduration, imp.video.older_protocols) == (("video/mp4",), 30, (3,))
     assert (deal.id, deal.bidfloor, deal.bidfloorcur, deal.at, deal.guar) == ("d", 2.5, "EUR", 3, 1)
     assert (imp.pmp.private_auction, deal.wseat, deal.wadomain) == (1, ("seat",), ("shoes.example",))
     assert (request.site.domain, request.site.publisher.id, request.device.os) == (
@@ -131,13 +131,13 @@ def test_a_response_has_the_published_bytes():
     imp = wire((1, "1"), (2, wire((1, 300), (2, 250))), (11, wire((2, wire((1, "named"))))))
     request = decode_protobuf(wire((1, "r"), (2, imp)))
     [found] = golden_bidder().bids(request)
-    response = encode_message(request, [Bid(found.match, "b", 1.5, 300, URLS, "token")])
+    response = encode_protobuf(request, [Bid(found.match, "b", 1.5, 300, URLS, "token")])
     bid = wire(
         (1, "b"), (2, "1"), (3, 1.5), (5, URLS.win), (6, "<p>Sponsor</p>"), (7, "sponsor.example"),
         (9, "sponsor"), (10, "sponsor-box"), (13, "named"), (16, 300), (17, 250), (21, 300), (22, URLS.bill),
         (23, URLS.loss), (33, 1), (1014, wire((8, wire((1, "token"))))),
     )  # fmt: skip
-    assert response.SerializeToString() == wire((1, "r"), (2, wire((1, bid), (2, "Agency1"))), (4, "USD"))
+    assert response == wire((1, "r"), (2, wire((1, bid), (2, "Agency1"))), (4, "USD"))
 
 
 def test_a_native_message_is_answered_with_one():
