@@ -5,7 +5,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import cast
 
 import msgspec
 
@@ -15,13 +14,17 @@ from bidder.log.records import STREAMS, BidRecord, GapRecord, NoticeRecord, Reco
 
 FLUSH_SECONDS = 0.1
 MOST_WAITING = 100_000
-# Encoding holds the interpreter lock, and this many records take about a quarter of a millisecond.
+# Compressing this many records takes about half a millisecond.
 BLOCK_RECORDS = 200
 # Between blocks the core goes back to the requests, unless this many records are waiting.
 _PAUSE_SECONDS = 0.003
 _BEHIND = 5_000
 _SYNC_SECONDS = 0.5
 _REPORT_SECONDS = 60
+
+# A record's time, the time of its bid, and its JSON. A record is encoded as it comes, which lets its objects
+# be read and freed while they are still in the processor's cache.
+_Line = tuple[float, float, bytes]
 
 
 class LogWriter:
@@ -36,10 +39,10 @@ class LogWriter:
         self._folder = folder
         self._on_error = on_error
         self._files = {kind: RotatingFile(folder, stream) for kind, stream in STREAMS.items()}
-        self._waiting: dict[type[Record], deque[Record]] = {kind: deque() for kind in STREAMS}
+        self._waiting: dict[type[Record], deque[_Line]] = {kind: deque() for kind in STREAMS}
         self._gaps: dict[Stream, GapRecord] = {}
         self._gap_lock = threading.Lock()
-        self._encoder = msgspec.json.Encoder()
+        self._encode = msgspec.json.Encoder().encode
         self._urgent: deque[tuple[float, Callable[[], None]]] = deque()
         self._reported = self._refused = float("-inf")
         self._queued, self._hurry, self._written, self._closing = (threading.Event() for _ in range(4))
@@ -54,10 +57,10 @@ class LogWriter:
     def add(self, record: Record) -> None:
         """Queue a record. It is in its file within about `FLUSH_SECONDS`."""
         waiting = self._waiting[type(record)]
-        if len(waiting) < MOST_WAITING:
-            waiting.append(record)
+        if len(waiting) < MOST_WAITING and (line := self._line(record)):
+            waiting.append(line)
         else:
-            self._drop(record)
+            self._drop(type(record), record.time)
         if not self._queued.is_set():
             self._queued.set()
 
@@ -79,9 +82,9 @@ class LogWriter:
             thread.join()
         self._flush()
         self._write_urgent()
-        for waiting in self._waiting.values():
+        for kind, waiting in self._waiting.items():
             while waiting:
-                self._drop(waiting.popleft())
+                self._drop(kind, waiting.popleft()[0])
         self._write_gaps()
         if lost := sum(gap.records for gap in self._gaps.values()):
             self._on_error(f"{lost:,} log records could not be written to {self._folder}, and are lost.")
@@ -109,10 +112,10 @@ class LogWriter:
 
     def _write_urgent(self) -> None:
         urgent = [self._urgent.popleft() for _ in range(len(self._urgent))]
-        # Not on a disk that has just refused: every bill would then cost a block's encoding.
+        # Not on a disk that has just refused: every bill would then cost a block's compression.
         if urgent and time.monotonic() - self._refused > FLUSH_SECONDS:
             bids = self._waiting[BidRecord]
-            if bids and bids[0].time <= max(bid_time for bid_time, _ in urgent):
+            if bids and bids[0][0] <= max(bid_time for bid_time, _ in urgent):
                 self._drain(BidRecord, pause=False)
             self._drain(NoticeRecord, pause=False)
         for _, then in urgent:
@@ -130,21 +133,18 @@ class LogWriter:
         while size := min(left, len(waiting), BLOCK_RECORDS):
             batch = [waiting.popleft() for _ in range(size)]
             left -= size
-            if not self._write(batch):
+            if not self._write(kind, batch):
                 waiting.extendleft(reversed(batch))
                 self._queued.set()
                 return
             if pause and 0 < left < _BEHIND:
                 self._rest(_PAUSE_SECONDS)
 
-    def _write(self, batch: Sequence[Record]) -> bool:
-        kind = type(batch[0])
-        times = [record.time for record in batch]
-        latest = max(times)
-        if kind is NoticeRecord:
-            times = [notice.bid_time for notice in cast("Sequence[NoticeRecord]", batch)]
+    def _write(self, kind: type[Record], batch: Sequence[_Line]) -> bool:
+        times, bid_times, lines = zip(*batch, strict=True)
+        block = pack(b"\n".join([*lines, b""]), len(batch), min(bid_times), max(bid_times))
         try:
-            self._files[kind].append(pack(self._encode(batch), len(batch), min(times), max(times)), latest)
+            self._files[kind].append(block, max(times))
         except OSError as error:
             self._refused = time.monotonic()
             self._report(f"Cannot write the log in {self._folder}: {error.strerror or error}.")
@@ -153,31 +153,27 @@ class LogWriter:
             self._written.set()
         return True
 
-    def _encode(self, batch: Sequence[Record]) -> bytes:
+    def _line(self, record: Record) -> _Line | None:
+        bid_time = record.bid_time if type(record) is NoticeRecord else record.time
         try:
-            return self._encoder.encode_lines(batch)
+            return record.time, bid_time, self._encode(record)
         except (TypeError, ValueError) as error:
-            if len(batch) > 1:
-                return b"".join(self._encode([record]) for record in batch)
             self._report(f"A record cannot be logged: {error}.")
-            self._drop(batch[0])
-            return b""
+            return None
 
-    def _drop(self, record: Record) -> None:
-        stream = STREAMS[type(record)]
+    def _drop(self, kind: type[Record], at: float) -> None:
+        stream = STREAMS[kind]
         with self._gap_lock:
             self.dropped += 1
             if (gap := self._gaps.get(stream)) is None:
-                gap = self._gaps[stream] = GapRecord(
-                    start=record.time, time=record.time, stream=stream, records=0
-                )
-            gap.start, gap.time = min(gap.start, record.time), max(gap.time, record.time)
+                gap = self._gaps[stream] = GapRecord(start=at, time=at, stream=stream, records=0)
+            gap.start, gap.time = min(gap.start, at), max(gap.time, at)
             gap.records += 1
 
     def _write_gaps(self) -> None:
         with self._gap_lock:
             gaps = [msgspec.structs.replace(gap) for gap in self._gaps.values()]
-        if not gaps or not self._write(gaps):
+        if not gaps or not self._write(GapRecord, list(filter(None, map(self._line, gaps)))):
             return
         with self._gap_lock:
             for written in gaps:

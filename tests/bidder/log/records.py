@@ -30,11 +30,14 @@ class DirectWriter(LogWriter):
         """Write records on the calling thread. If the disk refuses, they are queued instead."""
         by_kind = {}
         for record in records:
-            by_kind.setdefault(type(record), []).append(record)
-        for same in by_kind.values():
+            if line := self._line(record):
+                by_kind.setdefault(type(record), []).append((record, line))
+            else:
+                self.add(record)
+        for kind, same in by_kind.items():
             for start in range(0, len(same), BLOCK_RECORDS):
-                batch = same[start : start + BLOCK_RECORDS]
-                if not self._write(batch):
+                batch, lines = zip(*same[start : start + BLOCK_RECORDS], strict=True)
+                if not self._write(kind, lines):
                     for record in batch:
                         self.add(record)
 
