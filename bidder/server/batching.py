@@ -2,40 +2,27 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+import types
+from collections.abc import Callable, Generator
 from typing import Generic, TypeVar
 
 Job = TypeVar("Job")
-
-# Larger batches save no more time, and the first request in one waits for the last.
-MAX_BATCH = 64
 
 
 class LoopBatcher(Generic[Job]):
     """For an event loop: the jobs that come up in one turn of the loop are done by the start of the next."""
 
     def __init__(self, work: Callable[[list[Job]], None]) -> None:
-        self.taken = 0
-        """The jobs of this turn."""
         self._work = work
         self._waiting: list[Job] = []
 
-    async def run(self, job: Job) -> None:
-        """Return once ``work`` has seen the job."""
+    @types.coroutine
+    def run(self, job: Job) -> Generator[None, None, None]:
+        """Await it. It returns once ``work`` has seen the job."""
         batch = self._waiting
         batch.append(job)
-        self.taken += 1
-        if len(batch) < MAX_BATCH:
-            try:
-                await asyncio.sleep(0)
-            finally:
-                self.taken = 0
+        yield  # As in `asyncio.sleep(0)`, without its two frames.
         if batch is self._waiting:
-            self.flush()
-
-    def flush(self) -> None:
-        """Do the waiting jobs now, for a caller that knows that no more will join them."""
-        if batch := self._waiting:
             self._waiting = []
             self._work(batch)
 
@@ -55,7 +42,8 @@ class LoopLag:
         if self._due is None:
             self._arm(now)
             return now
-        return min(now - self._lag, self._due)
+        estimate = now - self._lag
+        return estimate if estimate < self._due else self._due
 
     def _arm(self, now: float) -> None:
         self._due = now + self._PERIOD

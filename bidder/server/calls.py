@@ -28,6 +28,8 @@ class Call(msgspec.Struct, gc=False):
     body: bytes = b""
     link: Any = None
     """The transport's own handle."""
+    exchange: str = ""
+    """Of a `Bid` call, once that is known."""
 
 
 class RefusalError(Exception):
@@ -40,7 +42,8 @@ class RefusalError(Exception):
             metrics.refused(reason).inc(calls)
 
 
-Answers = Iterable[tuple[Call, bytes | RefusalError]]
+Answer = tuple[Call, bytes | RefusalError]
+Answers = Iterable[Answer]
 Method = Callable[[list[Call]], Answers]
 """Takes the calls that are waiting, and answers each once, in any order. It must not wait for anything."""
 

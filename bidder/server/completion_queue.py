@@ -161,17 +161,13 @@ class QueuedMethods:
         """Headers, message and status go in one batch, and so in one write."""
         core = self._core
         headers = core.SendInitialMetadataOperation(None, 0)
+        # Without this the core would cancel the call as it is let go, which costs a fifth more.
+        closed = core.ReceiveCloseOnServerOperation(0)
         if isinstance(answer, bytes):
             status = core.SendStatusFromServerOperation(None, 0, b"", 0)
-            return (
-                headers,
-                core.SendMessageOperation(answer, 0),
-                status,
-                core.ReceiveCloseOnServerOperation(0),
-            )
-        return headers, core.SendStatusFromServerOperation(
-            None, answer.code.value[0], answer.message.encode(), 0
-        )
+            return headers, core.SendMessageOperation(answer, 0), status, closed
+        status = core.SendStatusFromServerOperation(None, answer.code.value[0], answer.message.encode(), 0)
+        return headers, status, closed
 
 
 def check() -> None:

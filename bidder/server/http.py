@@ -6,10 +6,12 @@ import logging
 import socket
 import time
 import zlib
+from collections.abc import Sequence
 from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
+import msgspec
 from granian.constants import SSLProtocols
 from granian.http import HTTP1Settings, HTTP2Settings
 from granian.log import LogLevels
@@ -40,6 +42,7 @@ _MAX_GZIP_MEMBERS = 64
 _GZIP_FROM_BYTES = 1400  # a smaller answer fits one packet as it is
 
 _VERSION = ("x-openrtb-version", "2.6")
+_NO_CONTENT = [_VERSION]
 _JSON = [("content-type", "application/json"), _VERSION]
 _TEXT = [("content-type", "text/plain; charset=utf-8"), ("x-content-type-options", "nosniff")]
 _BEARER = ("www-authenticate", "Bearer")
@@ -55,13 +58,30 @@ class _RefusalError(Exception):
         self.reason = reason
         self.headers = [*_TEXT, *headers]
 
+    def send(self, protocol: Any) -> None:
+        metrics.refused(_REFUSALS[self.status]).inc()
+        protocol.response_bytes(self.status, self.headers, f"{self.reason}\n".encode())
+
+
+class _Call(msgspec.Struct, gc=False):
+    """A bid request whose body has arrived."""
+
+    exchange: str
+    settings: Exchange
+    arrival: float
+    headers: Any
+    body: bytes
+    protocol: Any
+    binary_type: str | None = None
+    """The media type to answer in, if the request is protobuf."""
+
 
 class Application:
     def __init__(self, service: Service) -> None:
         self.in_flight = 0
         self.started = asyncio.Event()
         self._service = service
-        self._batcher = LoopBatcher(self._decide)
+        self._batcher = LoopBatcher(self._answer_all)
         self._lag = LoopLag()
         self._admission = Admission()
 
@@ -71,18 +91,16 @@ class Application:
 
     async def __rsgi__(self, scope: Any, protocol: Any) -> None:
         path = scope.path
-        engine = self._service.engine
         self.in_flight += 1
         try:
             if path.startswith("/openrtb/"):
                 await self._bid(path[9:], scope, protocol)
-            elif engine is not None and "/notice/" in path:
+            elif (engine := self._service.engine) is not None and "/notice/" in path:
                 await _notice(engine.notices, scope, protocol)
             else:
                 await self._operations(scope, protocol)
         except _RefusalError as refusal:
-            metrics.refused(_REFUSALS[refusal.status]).inc()
-            protocol.response_str(refusal.status, refusal.headers, f"{refusal.reason}\n")
+            refusal.send(protocol)
         except asyncio.CancelledError:
             # The worker has stopped waiting for this call. Granian would log a traceback.
             protocol.response_empty(503, [])
@@ -105,48 +123,45 @@ class Application:
             raise _RefusalError(401, "this exchange needs its bearer token", _BEARER)
         if scope.method != "POST":
             raise _RefusalError(405, "send bid requests by POST", ("allow", "POST"))
-        body = await _read_body(headers, protocol)
-        if self._admission.sheds(name, arrival, self._batcher.taken):
-            self._shed(body, name, exchange, arrival, headers, answer)
-            return
-        if (encoding := headers.get("content-encoding")) is not None:
-            body = _decompress(body, encoding)
-        binary_type = _protobuf_type(headers.get("content-type"))
         try:
-            request = decode_protobuf(body) if binary_type else decode_json(body)
-        except MalformedRequest as error:
-            raise _RefusalError(400, str(error)) from None
-        auction = self._admission.auction(request, name, exchange, arrival)
-        call = (auction, exchange, binary_type, headers, answer)
-        if self.in_flight == 1 and not self._batcher.taken:
-            self._decide([call])  # No other request could join it in this turn.
+            body = await (protocol() if _is_within_limit(headers) else _read_chunks(protocol))
+        except (ProtocolClosed, ProtocolError):
+            raise _RefusalError(400, "the body was cut short") from None
+        call = _Call(name, exchange, arrival, headers, body, answer)
+        if self.in_flight == 1:
+            self._answer_all([call])  # No other request could join it in this turn.
         else:
             await self._batcher.run(call)
 
-    def _decide(self, calls: list[tuple[Auction, Exchange, str | None, Any, Any]]) -> None:
+    def _answer_all(self, calls: list[_Call]) -> None:
         """Answer here, not in each request's task, whose next turn may be behind many other requests."""
-        self._service.decide([call[0] for call in calls])
+        shed: list[_Call] = []
+        for batch in self._admission.batches(calls, shed):
+            if read := self._read(batch):
+                self._service.decide([auction for _, auction in read])
+                for call, auction in read:
+                    try:
+                        _answer(call, auction)
+                    except Exception:
+                        logger.exception("A bid could not be sent.")
+                        metrics.faults("engine").inc()
+        for call in shed:
+            _shed(call)
+
+    def _read(self, calls: Sequence[_Call]) -> list[tuple[_Call, Auction]]:
+        """Those that cannot be read are refused here."""
+        read = []
+        auction_of = self._admission.auction
         for call in calls:
             try:
-                _answer(*call)
-            except Exception:
-                logger.exception("A bid could not be sent.")
-                metrics.faults("engine").inc()
-
-    def _shed(
-        self, body: bytes, name: str, exchange: Exchange, arrival: float, headers: Any, answer: Any
-    ) -> None:
-        # The requests already taken must not wait for all the others to be shed.
-        self._batcher.flush()
-        if self._admission.shed[name] == 1:
-            asyncio.get_running_loop().call_soon(self._admission.report)
-        if exchange.no_bid == "no_content":
-            answer.response_empty(204, [])
-            return
-        body = _decompress(body, headers.get("content-encoding") or "")
-        binary_type = _protobuf_type(headers.get("content-type"))
-        request = BidRequest(id=id_in_protobuf(body) if binary_type else id_in_json(body))
-        _answer(Auction(request, name, arrival=arrival), exchange, binary_type, headers, answer)
+                _unpack(call)
+                request = decode_protobuf(call.body) if call.binary_type else decode_json(call.body)
+                read.append((call, auction_of(request, call.exchange, call.settings, call.arrival)))
+            except MalformedRequest as error:
+                _RefusalError(400, str(error)).send(call.protocol)
+            except _RefusalError as refusal:
+                refusal.send(call.protocol)
+        return read
 
     async def _operations(self, scope: Any, protocol: Any) -> None:
         service = self._service
@@ -200,15 +215,10 @@ async def _notice(notices: Notices, scope: Any, protocol: Any) -> None:
         protocol.response_empty(302, [("location", receipt.redirect), _NOT_CACHED])
 
 
-async def _read_body(headers: Any, protocol: Any) -> bytes:
+def _is_within_limit(headers: Any) -> bool:
+    """Whether the body is known to be, before it is read."""
     length = None if "transfer-encoding" in headers else headers.get("content-length")
-    try:
-        if length is not None and length.isdigit() and int(length) <= MAX_BODY_BYTES:
-            body: bytes = await protocol()
-            return body
-        return await _read_chunks(protocol)
-    except (ProtocolClosed, ProtocolError):
-        raise _RefusalError(400, "the body was cut short") from None
+    return length is not None and length.isdigit() and int(length) <= MAX_BODY_BYTES
 
 
 async def _read_chunks(protocol: Any) -> bytes:
@@ -224,6 +234,17 @@ async def _read_chunks(protocol: Any) -> bytes:
     if size > MAX_BODY_BYTES:
         raise _RefusalError(413, _TOO_LARGE)
     return bytes(body)
+
+
+def _unpack(call: _Call) -> None:
+    """Undo the body's compression, and find its format. Anything that is not protobuf is taken for JSON."""
+    if (encoding := call.headers.get("content-encoding")) is not None:
+        call.body = _decompress(call.body, encoding)
+    if (content_type := call.headers.get("content-type")) != "application/json" and content_type:
+        if "protobuf" in content_type.lower():
+            call.binary_type = "application/x-protobuf"
+        elif "octet-stream" in content_type.lower():
+            call.binary_type = "application/octet-stream"
 
 
 def _decompress(body: bytes, encoding: str) -> bytes:
@@ -249,32 +270,35 @@ def _decompress(body: bytes, encoding: str) -> bytes:
     raise _RefusalError(400, f"the gzip body has more than {_MAX_GZIP_MEMBERS} members")
 
 
-def _protobuf_type(content_type: str | None) -> str | None:
-    """The media type to answer in if the request is protobuf. Anything else is taken for JSON."""
-    if content_type is None or content_type == "application/json":
-        return None
-    if "protobuf" in content_type.lower():
-        return "application/x-protobuf"
-    return "application/octet-stream" if "octet-stream" in content_type.lower() else None
-
-
-def _answer(
-    auction: Auction, exchange: Exchange, binary_type: str | None, request_headers: Any, protocol: Any
-) -> None:
-    if not auction.bids and exchange.no_bid == "no_content":
-        protocol.response_empty(204, [_VERSION])
+def _shed(call: _Call) -> None:
+    if call.settings.no_bid == "no_content":
+        call.protocol.response_empty(204, [])
         return
+    try:
+        _unpack(call)
+    except _RefusalError as refusal:
+        refusal.send(call.protocol)
+    else:
+        request = BidRequest(id=id_in_protobuf(call.body) if call.binary_type else id_in_json(call.body))
+        _answer(call, Auction(request, call.exchange, arrival=call.arrival))
+
+
+def _answer(call: _Call, auction: Auction) -> None:
+    if not auction.bids and call.settings.no_bid == "no_content":
+        call.protocol.response_empty(204, _NO_CONTENT)
+        return
+    binary_type = call.binary_type
     headers = _JSON if binary_type is None else [("content-type", binary_type), _VERSION]
     if not auction.bids:
         took = time.monotonic() - auction.arrival
-        body = encode_no_bid(auction.request, exchange, took, protobuf=binary_type is not None)
+        body = encode_no_bid(auction.request, call.settings, took, protobuf=binary_type is not None)
     elif binary_type is None:
         body = encode_json(auction.request, auction.bids)
     else:
         body = encode_protobuf(auction.request, auction.bids)
-    if len(body) >= _GZIP_FROM_BYTES and _offers_gzip(request_headers.get("accept-encoding")):
+    if len(body) >= _GZIP_FROM_BYTES and _offers_gzip(call.headers.get("accept-encoding")):
         headers, body = [*headers, ("content-encoding", "gzip")], gzip.compress(body, 1, mtime=0)
-    protocol.response_bytes(200, headers, body)
+    call.protocol.response_bytes(200, headers, body)
 
 
 def _offers_gzip(accepted: str | None) -> bool:

@@ -1,7 +1,7 @@
 """The gRPC methods. Each takes a message's bytes, so that a malformed one gets INVALID_ARGUMENT."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from typing import TypeVar
 
@@ -11,26 +11,25 @@ from grpc import StatusCode
 
 from bidder import metrics
 from bidder.config import Exchange
-from bidder.engine import Auction, Engine
+from bidder.engine import Engine
 from bidder.generated import artf_pb2, bidder_pb2
 from bidder.openrtb import MalformedRequest, decode_protobuf
 from bidder.openrtb.artf import shade_bids
 from bidder.openrtb.request_id import id_in_protobuf
 from bidder.openrtb.response import encode_id_alone, encode_protobuf
 from bidder.server.access import PROXY_HEADERS, exchange_of, has_token, is_operator
-from bidder.server.batching import MAX_BATCH
-from bidder.server.calls import Answers, Call, RefusalError
+from bidder.server.calls import Answer, Answers, Call, RefusalError
 from bidder.server.handlers import alone
 from bidder.server.overload import Admission
 from bidder.server.service import MAX_BODY_BYTES, Service
-from bidder.server.shading import ShadeJob, quote_jobs
+from bidder.server.shading import count_opportunities
 from bidlift.errors import InputError
 
 M = TypeVar("M", bound=Message)
 
 MAX_NOTICES = 10_000
-# A batch of Shade calls is closed at this many opportunities.
-_SHADE_BATCH = 256
+# A batch of Shade calls is closed at about 250 opportunities.
+_SHADE_BATCH_BYTES = 64 * 1024
 
 
 class Methods:
@@ -39,60 +38,35 @@ class Methods:
         self._admission = Admission()
 
     def bid(self, calls: list[Call]) -> Answers:
-        admission = self._admission
-        batch: list[tuple[Call, Auction]] = []
-        taken = 0
-        metadata = None
-        # The callers' deadlines are by the wall clock.
-        clock_offset = time.monotonic() - time.time()
-        for call in calls:
-            try:
-                # Calls mostly come in runs from one caller.
-                if call.metadata != metadata:
-                    name, exchange = self._exchange(call)
-                    metadata = call.metadata
-                _limit_size(call.body)
-                if admission.sheds(name, call.arrival, taken):
-                    # The requests already taken must not wait for all the others to be shed.
-                    if batch:
-                        yield from self._decide(batch)
-                    yield call, encode_id_alone(id_in_protobuf(call.body))
-                    continue
-                taken += 1
-                auction = admission.auction(decode_protobuf(call.body), name, exchange, call.arrival)
-            except MalformedRequest as error:
-                yield call, RefusalError(StatusCode.INVALID_ARGUMENT, str(error))
-            except RefusalError as refusal:
-                yield call, refusal
-            else:
-                auction.deadline = min(auction.deadline, call.deadline + clock_offset)
-                batch.append((call, auction))
-                if len(batch) == MAX_BATCH:
-                    yield from self._decide(batch)
-        if batch:
-            yield from self._decide(batch)
-        admission.report()
+        refused: list[Answer] = []
+        exchanges = self._service.config.exchanges
+        shed: list[Call] = []
+        for batch in self._admission.batches(self._from_exchanges(calls, exchanges, refused), shed):
+            yield from self._decide(batch, exchanges)
+        yield from refused
+        for call in shed:
+            yield call, encode_id_alone(id_in_protobuf(call.body))
 
     def shade(self, calls: list[Call]) -> Answers:
-        batch: list[tuple[Call, ShadeJob]] = []
-        rows = 0
+        batch: list[Call] = []
+        counts: list[int] = []
+        size = 0
         for call in calls:
             try:
                 self._admit_to_shading(call)
-                job = self._service.shader.read(call.body)
+                counts.append(count_opportunities(call.body))
             except InputError as error:
                 yield call, RefusalError(StatusCode.INVALID_ARGUMENT, str(error))
             except RefusalError as refusal:
                 yield call, refusal
             else:
-                batch.append((call, job))
-                rows += len(job.codes)
-                if rows >= _SHADE_BATCH:
-                    yield from _quote(batch)
-                    batch = []
-                    rows = 0
+                batch.append(call)
+                size += len(call.body)
+                if size >= _SHADE_BATCH_BYTES:
+                    yield from self._quote(batch, counts)
+                    batch, counts, size = [], [], 0
         if batch:
-            yield from _quote(batch)
+            yield from self._quote(batch, counts)
 
     def shade_stream(self, bodies: Iterator[bytes], context: grpc.ServicerContext) -> Iterator[bytes]:
         self._admit_to_shading(Call(context.invocation_metadata(), 0, 0))
@@ -126,23 +100,68 @@ class Methods:
         receipts = [one.result() if isinstance(one, Future) else one for one in taken]
         return bidder_pb2.NotifyResponse(results=[one.result.name for one in receipts]).SerializeToString()
 
-    def _exchange(self, call: Call) -> tuple[str, Exchange]:
+    def _from_exchanges(
+        self, calls: list[Call], exchanges: Mapping[str, Exchange], refused: list[Answer]
+    ) -> list[Call]:
+        """The calls that an exchange may make, each now with its name. The others go to ``refused``."""
+        allowed = []
+        metadata = None
+        for call in calls:
+            try:
+                # Calls mostly come in runs from one caller.
+                if call.metadata != metadata:
+                    name = self._exchange(call, exchanges)
+                    metadata = call.metadata
+                _limit_size(call.body)
+            except RefusalError as refusal:
+                refused.append((call, refusal))
+            else:
+                call.exchange = name
+                allowed.append(call)
+        return allowed
+
+    def _exchange(self, call: Call, exchanges: Mapping[str, Exchange]) -> str:
         self._engine()
         metadata = dict(call.metadata)
-        exchanges = self._service.config.exchanges
-        name = metadata.get("x-exchange") or exchange_of(metadata.get("authorization"), exchanges)
+        name: str = metadata.get("x-exchange") or exchange_of(metadata.get("authorization"), exchanges)
         if (exchange := exchanges.get(name)) is None:
             raise RefusalError(StatusCode.NOT_FOUND, "Name a known exchange in the metadata x-exchange.")
         if not has_token(metadata.get("authorization"), exchange.token):
             raise RefusalError(StatusCode.UNAUTHENTICATED, "This exchange needs its bearer token.")
-        return name, exchange
+        return name
 
-    def _decide(self, batch: list[tuple[Call, Auction]]) -> Answers:
-        """Empties the batch."""
-        self._service.decide([auction for _, auction in batch])
-        answers = [(call, encode_protobuf(auction.request, auction.bids)) for call, auction in batch]
-        batch.clear()
-        return answers
+    def _decide(self, calls: Sequence[Call], exchanges: Mapping[str, Exchange]) -> list[Answer]:
+        answers: list[Answer] = []
+        read = []
+        auction_of = self._admission.auction
+        # The callers' deadlines are by the wall clock.
+        clock_offset = time.monotonic() - time.time()
+        for call in calls:
+            try:
+                request = decode_protobuf(call.body)
+            except MalformedRequest as error:
+                answers.append((call, RefusalError(StatusCode.INVALID_ARGUMENT, str(error))))
+                continue
+            auction = auction_of(request, call.exchange, exchanges[call.exchange], call.arrival)
+            if (deadline := call.deadline + clock_offset) < auction.deadline:
+                auction.deadline = deadline
+            read.append((call, auction))
+        if read:
+            self._service.decide([auction for _, auction in read])
+        return answers + [(call, encode_protobuf(one.request, one.bids)) for call, one in read]
+
+    def _quote(self, calls: list[Call], counts: list[int]) -> Answers:
+        started = time.monotonic()
+        try:
+            answers = self._service.shader.answer([call.body for call in calls], counts)
+        except InputError as error:
+            if len(calls) == 1:
+                return [(calls[0], RefusalError(StatusCode.INVALID_ARGUMENT, str(error)))]
+            # Only a call on its own shows whether it is a faulty one.
+            return [one for call in calls for one in self.shade([call])]
+        metrics.opportunities("shade").inc(sum(counts))
+        metrics.shade_seconds.observe(time.monotonic() - started)
+        return zip(calls, answers, strict=True)
 
     def _mutations(self, body: bytes) -> bytes:
         _limit_size(body)
@@ -172,13 +191,6 @@ def parse(kind: type[M], body: bytes) -> M:
         raise RefusalError(
             StatusCode.INVALID_ARGUMENT, f"The message is not a {kind.DESCRIPTOR.name}."
         ) from None
-
-
-def _quote(batch: list[tuple[Call, ShadeJob]]) -> Answers:
-    started = time.monotonic()
-    metrics.opportunities("shade").inc(quote_jobs([job for _, job in batch]))
-    metrics.shade_seconds.observe(time.monotonic() - started)
-    return [(call, job.answer) for call, job in batch]
 
 
 def _limit_size(body: bytes) -> None:

@@ -36,6 +36,7 @@ _ARTF = artf_pb2.DESCRIPTOR.services_by_name["RTBExtensionPoint"].full_name
 _CHECKED = (health.OVERALL_HEALTH, _BIDDER, _ARTF)
 _OPTIONS = [
     ("grpc.so_reuseport", 1),
+    ("grpc.enable_channelz", 0),  # Nothing reads what it counts.
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
     ("grpc.server.max_pending_requests", _MOST_PENDING),
     ("grpc.server.max_pending_requests_hard_limit", _MOST_PENDING),

@@ -1,11 +1,10 @@
 """The Shade messages: check the opportunities, and quote them."""
 
-import itertools
+import io
 import math
-from collections.abc import Mapping
-from operator import attrgetter
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-import msgspec
 import numpy as np
 
 from bidder.generated import bidder_pb2
@@ -26,12 +25,19 @@ _BLANK_QUOTE = np.frombuffer(
 )
 
 
-class ShadeJob(msgspec.Struct, gc=False):
-    shader: "Shader"
-    """Whose codes these are. The server's may have changed since."""
+class Opportunities(NamedTuple):
     prices: Floats
     codes: Codes
-    answer: bytes = b""
+
+
+def count_opportunities(body: bytes) -> int:
+    """Raises InputError unless the body is whole fields, and so can be joined to others."""
+    count = shade_scan.count_opportunities(body)
+    if count == shade_scan.MALFORMED:
+        raise InputError(_MALFORMED)
+    if count > MAX_OPPORTUNITIES:
+        raise InputError(f"A call holds at most {MAX_OPPORTUNITIES:,} opportunities, not {count:,}.")
+    return count
 
 
 class Shader:
@@ -39,7 +45,7 @@ class Shader:
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self.ending = bidder_pb2.ShadeResponse(model_version=policy.version).SerializeToString()
+        self._ending = bidder_pb2.ShadeResponse(model_version=policy.version).SerializeToString()
         named = policy.encoder.books if isinstance(policy, Model) else []
         self._books = [book for _, book in named]
         self._kinds = np.array(
@@ -50,19 +56,25 @@ class Shader:
         self._enter(shade_scan.NAMES, {name: index for index, (name, _) in enumerate(named)})
         for index, book in enumerate(self._books):
             self._enter(index, {text: code for text, code in book.items() if isinstance(text, str)})
-        self.read(b"")  # Compiled here, not by the first call.
+        self.read(b"", count_opportunities(b""))  # Compiled here, not by the first call.
 
     def _enter(self, feature: int, codes: Mapping[str, int]) -> None:
         texts = [text.encode() for text in codes]
         lengths, numbers = (np.fromiter(each, np.int32) for each in (map(len, texts), codes.values()))
         shade_scan.enter(self._hashes, self._entries, b"".join(texts), lengths, numbers, feature)
 
-    def read(self, body: bytes) -> ShadeJob:
-        count = shade_scan.count_opportunities(body)
-        if count == shade_scan.MALFORMED:
-            raise InputError(_MALFORMED)
-        if count > MAX_OPPORTUNITIES:
-            raise InputError(f"A call holds at most {MAX_OPPORTUNITIES:,} opportunities, not {count:,}.")
+    def answer(self, bodies: Sequence[bytes], counts: Sequence[int]) -> list[bytes]:
+        """Each message's response, from one run of the model. Raises InputError if any of them is faulty."""
+        # Messages that are joined make one that has all their opportunities.
+        prices, codes = self.read(b"".join(bodies), sum(counts))
+        quotes = _BLANK_QUOTE.repeat(len(codes))
+        if len(codes):
+            quotes["numbers"]["number"] = self._quote(prices, codes)
+        take = io.BytesIO(quotes.tobytes()).read
+        return [take(count * _BLANK_QUOTE.itemsize) + self._ending for count in counts]
+
+    def read(self, body: bytes, count: int) -> Opportunities:
+        """``count`` must be what `count_opportunities` gave, since the compiled scan checks no bounds."""
         prices, planes = np.zeros((2, count)), np.zeros((2, count, len(self._books) + 1), np.int32)
         left = shade_scan.scan(body, self._hashes, self._entries, self._kinds, prices.view(np.int64), planes)
         if left == shade_scan.MALFORMED:
@@ -73,7 +85,7 @@ class Shader:
             raise InputError(f"Opportunity {row}: {name} must be finite and not negative, not {number}.")
         if left:
             self._respell(body, *planes)
-        return ShadeJob(self, prices, planes[0])
+        return Opportunities(prices, planes[0])
 
     def _respell(self, body: bytes, codes: Codes, stops: Codes) -> None:
         cells = np.nonzero(codes < 0)
@@ -82,25 +94,7 @@ class Shader:
             self._books[at][body[start:stop].decode(errors="replace")] for at, start, stop in spans
         ]
 
-    def quote(self, prices: Floats, codes: Codes) -> Floats:
+    def _quote(self, prices: Floats, codes: Codes) -> Floats:
         if isinstance(self.policy, Model):
             return self.policy.quote_coded(codes, prices)
         return self.policy.quote([{}] * len(codes), *prices.tolist())
-
-
-def quote_jobs(jobs: list[ShadeJob]) -> int:
-    """Quote the opportunities of all the jobs in one run of their model, and count them."""
-    count = 0
-    for shader, same in itertools.groupby(jobs, attrgetter("shader")):
-        group = list(same)
-        codes = np.concatenate([job.codes for job in group])
-        prices = np.concatenate([job.prices for job in group], axis=1)
-        quotes = _BLANK_QUOTE.repeat(len(codes))
-        start = 0
-        if len(codes):
-            quotes["numbers"]["number"] = shader.quote(prices, codes)
-        for job in group:
-            job.answer = quotes[start : start + len(job.codes)].tobytes() + shader.ending
-            start += len(job.codes)
-        count += len(codes)
-    return count

@@ -217,6 +217,21 @@ def test_notify_calls_that_wait_for_the_store_fail_no_bid_and_no_health_check(ch
     assert count("refused_requests", reason="busy") == before + 20
 
 
+def test_a_faulty_shade_call_spoils_no_other_in_its_batch(service):
+    good = SHADE.SerializeToString()
+    negative = ShadeRequest(opportunities=[Opportunity(value=4), Opportunity(value=-1)]).SerializeToString()
+    # The first of these is cut short. Joined to the next, it would swallow that one's first bytes.
+    bodies = [good, good[:-1], good, negative, b"\x0a\x01\xff", good]
+    calls = [Call(SHADER, 0, 0, body, link=number) for number, body in enumerate(bodies)]
+    before = count("opportunities", method="shade")
+    answers = {call.link: answer for call, answer in Methods(service).shade(calls)}
+    [(_, alone)] = Methods(service).shade(calls[:1])
+    assert answers[0] == answers[2] == answers[5] == alone
+    assert answers[1].message == answers[4].message == "The message is not a ShadeRequest."
+    assert answers[3].message.startswith("Opportunity 1: value")
+    assert count("opportunities", method="shade") == before + 4
+
+
 @pytest.mark.parametrize(("waited", "taken"), [(0, MOST_TAKEN), (200, ALWAYS_TAKEN)])
 def test_a_flood_of_bids_is_shed_with_no_bids_that_name_their_requests(service, waited, taken):
     before = count("no_bids", exchange="demo", reason="overload")

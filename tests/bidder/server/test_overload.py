@@ -55,17 +55,17 @@ def test_a_flood_is_shed_and_counted_and_its_connections_stay_open(tmp_path):
         eventually(flood_google)
 
 
-def test_flushed_jobs_are_done_at_once_and_only_once():
-    batches, seen_at_the_flush = [], []
+def test_the_jobs_of_one_turn_are_done_together_and_only_once():
+    batches = []
     batcher = LoopBatcher(batches.append)
 
-    async def shed():
-        batcher.flush()
-        seen_at_the_flush.extend(batches)
+    async def caller(*jobs):
+        for job in jobs:
+            await batcher.run(job)
+            assert any(job in batch for batch in batches)
 
-    async def one_turn():
-        await asyncio.gather(batcher.run(1), batcher.run(2), shed(), shed(), batcher.run(3))
+    async def callers():
+        await asyncio.gather(caller(1, 4), caller(2), caller(3, 5))
 
-    asyncio.run(one_turn())
-    assert seen_at_the_flush == [[1, 2], [1, 2]]
-    assert batches == [[1, 2], [3]]
+    asyncio.run(callers())
+    assert batches == [[1, 2, 3], [4, 5]]

@@ -11,7 +11,7 @@ from bidder.generated.bidder_pb2 import ShadeRequest, ShadeResponse
 from bidder.model import ConstantFactor, Model, load_model
 from bidder.model.bundle import read_bundle
 from bidder.model.encoder import Feature
-from bidder.server.shading import Shader, quote_jobs
+from bidder.server.shading import Shader, count_opportunities
 from bidlift.errors import InputError
 from tests.bidder.running import MODEL
 
@@ -40,9 +40,13 @@ bodies = st.lists(opportunities, max_size=3).map(
 )
 
 
+def read(shader, body):
+    return shader.read(body, count_opportunities(body))
+
+
 def assert_read_as_protobuf_does(shader, body):
     asked = ShadeRequest.FromString(body).opportunities
-    job = shader.read(body)
+    job = read(shader, body)
     assert job.prices.tolist() == [[one.value for one in asked], [one.floor for one in asked]]
     assert job.codes.tolist() == shader.policy.encoder.codes([one.features for one in asked]).tolist()
 
@@ -77,7 +81,7 @@ def test_damaged_bytes_are_refused_or_read_as_protobuf_does(shader):
             refused += 1
         except DecodeError:  # Such as bad UTF-8, which the scan takes for an unknown value.
             try:
-                assert len(shader.read(bytes(body)).codes) <= 2
+                assert len(read(shader, bytes(body)).codes) <= 2
             except InputError:
                 refused += 1
     assert 1000 < refused < 2900
@@ -87,18 +91,20 @@ def test_damaged_bytes_are_refused_or_read_as_protobuf_does(shader):
 def test_a_length_past_the_end_is_refused(shader, length):
     for body in (b"\x0a" + length, sized(1, b"\x1a" + length), sized(1, sized(3, b"\x12" + length))):
         with pytest.raises(InputError, match="not a ShadeRequest"):
-            shader.read(body)
+            read(shader, body)
 
 
-def test_a_batch_that_spans_a_swap_answers_each_call_by_its_own_policy():
-    policies = [load_model(MODEL), ConstantFactor(0.5), load_model(MODEL.with_name("model-v1-grid"))]
-    asked = [{"value": value, "floor": 1.0, "features": {"format": "video"}} for value in (4.0, 0.5)]
-    body = ShadeRequest(opportunities=asked).SerializeToString()
-    jobs = [shader.read(body) for shader in map(Shader, policies) for _ in range(2)]
-    assert quote_jobs(jobs) == 12
-    for job in jobs:
-        answer, policy = ShadeResponse.FromString(job.answer), job.shader.policy
+@pytest.mark.parametrize("name", ["model-v1-grid", MODEL.name, None])
+def test_each_call_of_a_batch_gets_its_own_quotes(name):
+    policy = load_model(MODEL.with_name(name)) if name else ConstantFactor(0.5)
+    calls = [[4.0, 0.5], [], [7.0], [2.0, 3.0, 9.0]]
+    asked = [
+        [{"value": one, "floor": 1.0, "features": {"format": "video"}} for one in each] for each in calls
+    ]
+    bodies = [ShadeRequest(opportunities=each).SerializeToString() for each in asked]
+    answers = Shader(policy).answer(bodies, list(map(count_opportunities, bodies)))
+    for values, answer in zip(calls, map(ShadeResponse.FromString, answers), strict=True):
         quotes = [(one.bid, one.win_probability, one.expected_surplus) for one in answer.quotes]
-        expected = policy.quote([{"format": "video"}] * 2, [4.0, 0.5], [1.0, 1.0])
+        expected = [policy.quote([{"format": "video"}], [value], [1.0])[0] for value in values]
         np.testing.assert_allclose(quotes, expected, rtol=1e-5)
         assert answer.model_version == policy.version
