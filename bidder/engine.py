@@ -110,7 +110,7 @@ class Engine:
         now = round(now, 3)
         with self._lock:
             self._active.refresh(now, self.rates)
-            candidates = [candidate for auction in auctions for candidate in self._candidates(auction, now)]
+            candidates = self._candidates(auctions, now)
             for _ in range(_TRIES):
                 if not candidates:
                     break
@@ -121,25 +121,31 @@ class Engine:
                     if again := self._runner_up(candidate, candidates, now):
                         candidates.append(again)
 
-    def _candidates(self, auction: Auction, now: float) -> list[_Candidate]:
+    def _candidates(self, auctions: Sequence[Auction], now: float) -> list[_Candidate]:
         active = self._active
-        request = auction.request
-        exchange = active.config.exchanges.get(auction.exchange)
-        if exchange is None:
-            auction.reason = "exchange_removed"
-            return []
-        if exchange.google_feedback:
-            self.notices.take_feedback(request, auction.exchange, now)
-        if self._banker.halted:
-            auction.reason = "store"
-            return []
-        places = [running.assigner.assign(request) for running in active.running] if active.running else []
-        values, appraiser = active.values(places)
-        matches = active.matcher.match(request, auction.exchange, values, now, None, (), appraiser)
-        if isinstance(matches, str):
-            auction.reason = self._unfunded(matches) if matches == "not_spending" else matches
-            return []
-        return [self._candidate(auction, match, values, places) for match in matches]
+        exchanges, match, halted = active.config.exchanges, active.matcher.match, self._banker.halted
+        candidates = []
+        places: list[Place] = []
+        for auction in auctions:
+            request = auction.request
+            if (exchange := exchanges.get(auction.exchange)) is None:
+                auction.reason = "exchange_removed"
+                continue
+            if exchange.google_feedback:
+                self.notices.take_feedback(request, auction.exchange, now)
+            if halted:
+                auction.reason = "store"
+                continue
+            if active.running:
+                places = [running.assigner.assign(request) for running in active.running]
+            values, appraiser = active.values(places)
+            matches = match(request, auction.exchange, values, now, None, (), appraiser)
+            if isinstance(matches, str):
+                auction.reason = self._unfunded(matches) if matches == "not_spending" else matches
+                continue
+            for one in matches:
+                candidates.append(self._candidate(auction, one, values, places))
+        return candidates
 
     def _candidate(self, auction: Auction, match: Match, values: Values, places: list[Place]) -> _Candidate:
         running = None

@@ -10,7 +10,7 @@ from bidder.matching.masks import Index, Memo, without
 from bidder.openrtb.features import domain_of
 from bidder.openrtb.request import BidRequest
 
-# For each setting. With 10,000 creatives, a full memo takes under 8 MB.
+# For each memo. With 10,000 creatives, a full memo takes under 8 MB.
 _MOST_REMEMBERED = 4096
 
 
@@ -23,36 +23,40 @@ def _keys_of_region(text: str) -> Iterable[object]:
 
 def _domain(request: BidRequest) -> str | tuple[str]:
     """A bundle comes in a tuple, to tell it from a site of the same name."""
-    domain = domain_of(request)[: names.LONGEST]
-    return (domain,) if request.app and request.app.bundle[: names.LONGEST] == domain else domain
+    domain = domain_of(request)
+    return (domain,) if request.app and request.app.bundle == domain else domain
 
 
 def _domain_keys(domain: str | tuple[str]) -> Sequence[object]:
+    if isinstance(domain, str):
+        return names.host_and_parents(domain[: names.LONGEST])
     # A bundle is a domain backwards, so its tail is no parent.
-    return names.host_and_parents(domain) if isinstance(domain, str) else (names.host(domain[0]),)
+    return (names.host(domain[0][: names.LONGEST]),)
 
 
 class _Setting(NamedTuple):
     keys_of_entry: Callable[[Any], Iterable[object]]
-    value_of: Callable[[BidRequest], object]
-    """All that the setting reads of a request."""
     keys_of_value: Callable[[Any], Sequence[object]] = lambda value: (value,)
 
 
 _SETTINGS = {
-    "countries": _Setting(lambda entry: [names.country(entry)], attrgetter("country")),
-    "regions": _Setting(_keys_of_region, attrgetter("country", "region"), lambda place: (place[1], place)),
-    "metros": _Setting(lambda entry: [str(entry).strip()], attrgetter("metro")),
-    "domains": _Setting(names.spellings, _domain, _domain_keys),
-    "device_types": _Setting(
-        names.device_types, lambda request: request.device and request.device.devicetype
-    ),
+    "countries": _Setting(lambda entry: [names.country(entry)]),
+    "regions": _Setting(_keys_of_region, lambda place: (place[1], place)),
+    "metros": _Setting(lambda entry: [str(entry).strip()]),
+    "domains": _Setting(names.spellings, _domain_keys),
+    "device_types": _Setting(names.device_types),
     "operating_systems": _Setting(
         lambda entry: [names.operating_system(entry)],
-        lambda request: request.device and request.device.os[: names.LONGEST],
-        lambda system: (system and names.operating_system(system),),
+        lambda system: (system and names.operating_system(system[: names.LONGEST]),),
     ),
 }
+# What a request has for the settings that meet many values. The others share one look-up.
+_VALUES: dict[str, Callable[[BidRequest], object]] = {
+    "regions": attrgetter("country", "region"),
+    "metros": attrgetter("metro"),
+    "domains": _domain,
+}
+_AUDIENCE = ("countries", "device_types", "operating_systems")
 
 
 class TargetingIndex:
@@ -69,17 +73,23 @@ class TargetingIndex:
             if not targeting.deals:
                 self._any_deal |= ads if targeting.inventory != "open" else 0
                 self.open_auction |= ads if targeting.inventory != "deals" else 0
+        rules = {name: _admitted_by(name, campaigns) for name in _SETTINGS}
+        self._audience_rules = [rules[name] for name in _AUDIENCE]
+        self._by_audience = Memo(self._admitted_to_audience, _MOST_REMEMBERED)
         self._dimensions = [
-            (setting.value_of, admitted)
-            for name, setting in _SETTINGS.items()
-            if (admitted := _admitted_by(name, campaigns)) is not None
+            (value_of, Memo(rule, _MOST_REMEMBERED))
+            for name, value_of in _VALUES.items()
+            if (rule := rules[name])
         ]
 
     def at_exchange(self, exchange: str) -> int:
         return self._by_exchange[exchange]
 
     def interested(self, request: BidRequest, exchange: str) -> int:
-        ads = self._by_exchange[exchange]
+        if device := request.device:
+            ads = self._by_audience[exchange, request.country, device.devicetype, device.os]
+        else:
+            ads = self._by_audience[exchange, request.country, None, None]
         for value_of, admitted in self._dimensions:
             ads &= admitted[value_of(request)]
         return ads
@@ -87,10 +97,18 @@ class TargetingIndex:
     def in_deal(self, deal: str) -> int:
         return self._any_deal | self._by_deal.get(deal, 0)
 
+    def _admitted_to_audience(self, audience: tuple[str, str | None, int | None, str | None]) -> int:
+        exchange, *values = audience
+        ads = self._by_exchange[exchange]
+        for rule, value in zip(self._audience_rules, values, strict=True):
+            if rule:
+                ads &= rule(value)
+        return ads
 
-def _admitted_by(setting: str, campaigns: Sequence[tuple[Targeting, int]]) -> Memo[object, int] | None:
+
+def _admitted_by(setting: str, campaigns: Sequence[tuple[Targeting, int]]) -> Callable[[object], int] | None:
     """The ads that the setting admits for each value in a request. None if no campaign has the setting."""
-    keys_of_entry, _, keys_of_value = _SETTINGS[setting]
+    keys_of_entry, keys_of_value = _SETTINGS[setting]
     indifferent = 0
     wanted = Index[object]()
     barred = Index[object]()
@@ -109,4 +127,4 @@ def _admitted_by(setting: str, campaigns: Sequence[tuple[Targeting, int]]) -> Me
             ads |= named
         return without(ads, barred.any_of(keys)) if barred else ads
 
-    return Memo(admitted, _MOST_REMEMBERED) if wanted or barred else None
+    return admitted if wanted or barred else None

@@ -1,6 +1,7 @@
 """Bids to an OpenRTB response, as JSON or as a protobuf message."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -59,9 +60,8 @@ class Bid(msgspec.Struct, gc=False):
 
 
 _encode = msgspec.json.Encoder().encode
-_BYTES = [bytes([byte]) for byte in range(256)]
 # The tags of fields that have a length: of a response's id, seatbid and cur, and of a seat's bid and seat.
-_ID, _SEATBID, _CURRENCY, _BID, _SEAT = (_BYTES[number << 3 | 2] for number in (1, 2, 4, 1, 2))
+_ID, _SEATBID, _CURRENCY, _BID, _SEAT = (bytes([number << 3 | 2]) for number in (1, 2, 4, 1, 2))
 
 
 def encode_json(request: BidRequest, bids: Sequence[Bid]) -> bytes:
@@ -93,12 +93,13 @@ def encode_id_alone(request_id: str) -> bytes:
 
 
 def _sized(tag: bytes, content: bytes) -> bytes:
-    """A protobuf field that has a length, which is written seven bits at a time from the lowest."""
-    size = len(content)
-    while size > 127:
-        tag += _BYTES[size & 127 | 128]
-        size >>= 7
-    return tag + _BYTES[size] + content
+    return tag + _varint(len(content)) + content
+
+
+@lru_cache(maxsize=4096)
+def _varint(number: int) -> bytes:
+    """Protobuf writes a number seven bits at a time, from the lowest."""
+    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + _varint(number >> 7)
 
 
 def encode_no_bid(request: BidRequest, exchange: Exchange, seconds: float, *, protobuf: bool) -> bytes:

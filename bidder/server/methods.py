@@ -159,8 +159,8 @@ class Methods:
                 return [(calls[0], RefusalError(StatusCode.INVALID_ARGUMENT, str(error)))]
             # Only a call on its own shows whether it is a faulty one.
             return [one for call in calls for one in self.shade([call])]
-        metrics.opportunities("shade").inc(sum(counts))
-        metrics.shade_seconds.observe(time.monotonic() - started)
+        took = time.monotonic() - started
+        metrics.pending.add([metrics.opportunities("shade")], metrics.shade_seconds, took, each=sum(counts))
         return zip(calls, answers, strict=True)
 
     def _mutations(self, body: bytes) -> bytes:

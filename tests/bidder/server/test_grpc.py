@@ -14,6 +14,7 @@ from google.protobuf.json_format import ParseDict
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from prometheus_client import REGISTRY
 
+from bidder import metrics
 from bidder.generated import artf_pb2, openrtb_pb2
 from bidder.generated.artf_pb2_grpc import RTBExtensionPointStub
 from bidder.generated.bidder_pb2 import Notice, NotifyRequest, Opportunity, ShadeRequest
@@ -39,6 +40,7 @@ def request(**fields):
 
 
 def count(name, **labels):
+    metrics.pending.flush()
     return REGISTRY.get_sample_value(f"bidlift_{name}_total", labels) or 0
 
 
