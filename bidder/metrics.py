@@ -1,7 +1,5 @@
 """Prometheus metrics. Labels take only names from the configuration and words from this code."""
 
-import threading
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 
@@ -59,39 +57,6 @@ _NOTICE_RESULTS = {
 }
 
 
-class _Pending:
-    """Updates from the bid path, kept until `flush`. Each would cost as much as deciding a no-bid does."""
-
-    _MOST_TIMINGS = 200
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._counts: defaultdict[Counter, int] = defaultdict(int)
-        self._timings: list[tuple[Histogram, float]] = []
-
-    def add(self, counters: Iterable[Counter], timer: Histogram, seconds: float, each: int = 1) -> None:
-        """One batch: what to count, and how long it took."""
-        with self._lock:
-            counts = self._counts
-            for counter in counters:
-                counts[counter] += each
-            self._timings.append((timer, seconds))
-        if len(self._timings) >= self._MOST_TIMINGS:
-            self.flush()
-
-    def flush(self) -> None:
-        with self._lock:
-            while self._counts:
-                counter, count = self._counts.popitem()
-                counter.inc(count)
-            for timer, seconds in self._timings:
-                timer.observe(seconds)
-            self._timings.clear()
-
-
-pending = _Pending()
-
-
 def start_at_zero(exchanges: Iterable[str], no_bid_reasons: Sequence[str]) -> None:
     """Make every counter exist. Prometheus misses the rise of one that first appears at 1."""
     for exchange in exchanges:
@@ -110,7 +75,6 @@ def start_at_zero(exchanges: Iterable[str], no_bid_reasons: Sequence[str]) -> No
 
 def exposition() -> bytes:
     """The metrics of all workers, from the folder that the supervisor gave them."""
-    pending.flush()
     registry = CollectorRegistry()
     multiprocess.MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
     return generate_latest(registry)

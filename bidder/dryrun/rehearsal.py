@@ -14,7 +14,7 @@ from bidder.log.records import Record
 from bidder.model import Policy
 from bidder.money import Banker
 from bidder.openrtb import BidRequest
-from bidder.server.overload import Admission
+from bidder.server.overload import seconds_allowed
 from bidder.server.setup import Setup, public_url
 from bidder.tickets import Signer
 from bidder.valuation import RateModels
@@ -65,7 +65,7 @@ class Rehearsal:
         signer = Signer(b"dry run", public_url(config.server))
         engine = Engine(config, self._markets, self._policy, signer, self._banker, log)
         engine.rates = self._rates
-        allowed = Admission().auction(request, self.exchange, config.exchanges[self.exchange], 0.0).deadline
+        allowed = seconds_allowed(request, config.exchanges[self.exchange])
         auction = Auction(request, self.exchange, math.inf if allowed > 0 else -math.inf)
         engine.decide([auction], self.now)
         return Outcome([(bid.match.imp_id, log.bids[bid.id]) for bid in auction.bids], auction.reason)

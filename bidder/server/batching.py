@@ -6,6 +6,8 @@ import types
 from collections.abc import Callable, Generator
 from typing import Generic, TypeVar
 
+from bidder.server.overload import Admission
+
 Job = TypeVar("Job")
 
 
@@ -25,6 +27,31 @@ class LoopBatcher(Generic[Job]):
         if batch is self._waiting:
             self._waiting = []
             self._work(batch)
+
+
+class LoopGate:
+    """Lets in as many of one turn's bid requests as there is room for."""
+
+    def __init__(self, admission: Admission) -> None:
+        self._admission = admission
+        self._left: int | None = None
+        self._shed: list[str] = []
+
+    def sheds(self, exchange: str) -> bool:
+        if self._left is None:
+            self._left = self._admission.room.size()
+            asyncio.get_running_loop().call_soon(self._end_turn)
+        if self._left:
+            self._left -= 1
+            return False
+        self._shed.append(exchange)
+        return True
+
+    def _end_turn(self) -> None:
+        self._left = None
+        if self._shed:
+            self._admission.note_shed(self._shed)
+            self._shed = []
 
 
 class LoopLag:

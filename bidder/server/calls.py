@@ -1,13 +1,18 @@
 """What a gRPC method is given and gives back, whichever way it is served."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import grpc
 import msgspec
 
 from bidder import metrics
+from bidder.server.overload import Room
 
+MAX_WAITING_CALLS = 512
+"""Of one method in one turn. The rest are answered unread."""
+_READ_UNDER_STRAIN = 64
 _REASONS = {
     grpc.StatusCode.INVALID_ARGUMENT: "malformed",
     grpc.StatusCode.UNAUTHENTICATED: "unauthorised",
@@ -50,6 +55,25 @@ Method = Callable[[list[Call]], Answers]
 
 def busy(message: str, calls: int = 1) -> RefusalError:
     return RefusalError(grpc.StatusCode.RESOURCE_EXHAUSTED, message, "busy", calls)
+
+
+def usual_room() -> Room:
+    return Room(MAX_WAITING_CALLS, _READ_UNDER_STRAIN)
+
+
+def _refuse(calls: list[Call]) -> Answers:
+    refusal = busy("The worker is overloaded.", len(calls))
+    return [(call, refusal) for call in calls]
+
+
+@dataclass(frozen=True)
+class Route:
+    """How the calls to one path are answered."""
+
+    method: Method
+    unread: Method = _refuse
+    """For those that there is no room to read."""
+    room: Room = field(default_factory=usual_room)
 
 
 def no_message() -> RefusalError:

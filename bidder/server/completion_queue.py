@@ -15,7 +15,7 @@ from typing import Any
 
 import grpc
 
-from bidder.server.calls import Call, Method, RefusalError, busy, fault, no_message
+from bidder.server.calls import Call, Method, RefusalError, Route, busy, fault, no_message
 
 logger = logging.getLogger(__name__)
 
@@ -25,11 +25,6 @@ MAX_SLOW_CALLS = 1024
 _OPEN_REQUESTS = 32
 # Calls are answered once the queue is empty, or after this many events.
 _LONGEST_TURN = 16_384
-MAX_WAITING_CALLS = 512
-"""Of one method in one turn. The rest are refused unread, which costs a third less than any answer."""
-# For so long after a refusal only this many are read, so that turns stay short.
-_STRAIN_SECONDS = 0.5
-_READ_UNDER_STRAIN = 128
 _SENT = object()
 
 
@@ -38,9 +33,9 @@ class _Lane:
     """One method's calls in this turn."""
 
     path: str
-    method: Method
-    taken: int = 0
-    strained_until: float = 0.0
+    route: Route
+    left: int | None = None
+    """How many more may be read, once one has come."""
     ready: list[Call] = field(default_factory=list)
     surplus: list[Call] = field(default_factory=list)
 
@@ -48,15 +43,15 @@ class _Lane:
 class QueuedMethods:
     """Make it before the server starts, and start it after. It ends when the server has stopped."""
 
-    def __init__(self, server: Any, methods: Mapping[str, Method]) -> None:
-        """``methods`` are by path. Calls that wait together are served in the order of their methods."""
+    def __init__(self, server: Any, routes: Mapping[str, Route]) -> None:
+        """``routes`` are by path. Calls that wait together are served in the order of their routes."""
         self._core = import_module("grpc._cython.cygrpc")
         self._server = server._cy_server
         self._queue = self._core.CompletionQueue()
         self._server.register_completion_queue(self._queue)
-        for path in methods:
+        for path in routes:
             self._server.register_method(path)
-        self._lanes = [_Lane(path, method) for path, method in methods.items()]
+        self._lanes = [_Lane(path, route) for path, route in routes.items()]
         self._receiving: dict[Any, tuple[_Lane, Call]] = {}
         self._due = 0
         """The events that the queue still owes."""
@@ -74,13 +69,13 @@ class QueuedMethods:
             seen_empty = self._collect(seen_empty)
             for lane in self._lanes:
                 if lane.ready:
-                    self._answer(lane.method, lane.ready)
+                    self._answer(lane.route.method, lane.ready)
                     lane.ready = []
                 if lane.surplus:
-                    self._refuse(lane.surplus)
+                    lane.route.room.note_overload()
+                    self._answer(lane.route.unread, lane.surplus)
                     lane.surplus = []
-                    lane.strained_until = seen_empty + _STRAIN_SECONDS
-                lane.taken = 0
+                lane.left = None
 
     def _collect(self, seen_empty: float) -> float:
         """Wait for an event, take all until the queue is empty, and say when it last was.
@@ -115,10 +110,12 @@ class QueuedMethods:
         link = event.call
         self._request_call(lane)
         call = Call(event.invocation_metadata, event.call_details.deadline, arrival, b"", link)
-        if lane.taken >= (_READ_UNDER_STRAIN if arrival < lane.strained_until else MAX_WAITING_CALLS):
+        if lane.left is None:
+            lane.left = lane.route.room.size()
+        if not lane.left:
             lane.surplus.append(call)
             return
-        lane.taken += 1
+        lane.left -= 1
         if len(self._receiving) >= MAX_SLOW_CALLS:
             _, oldest = self._receiving.pop(next(iter(self._receiving)))
             self._send(oldest, busy("The call's message took too long to arrive."))
@@ -135,11 +132,6 @@ class QueuedMethods:
         else:
             call.body = body
             lane.ready.append(call)
-
-    def _refuse(self, calls: list[Call]) -> None:
-        refusal = busy("The worker is overloaded.", len(calls))
-        for call in calls:
-            self._send(call, refusal)
 
     def _answer(self, method: Method, calls: list[Call]) -> None:
         try:
@@ -173,7 +165,7 @@ class QueuedMethods:
 def check() -> None:
     """Try the private names on a server that listens nowhere. Raises if this grpcio has changed them."""
     server = grpc.server(ThreadPoolExecutor(1))
-    trial = QueuedMethods(server, {"/trial/Trial": lambda _: ()})
+    trial = QueuedMethods(server, {"/trial/Trial": Route(lambda _: ())})
     server.start()
     try:
         trial._request_call(trial._lanes[0])

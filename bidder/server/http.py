@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 import logging
+import math
 import socket
 import time
 import zlib
@@ -27,9 +28,9 @@ from bidder.openrtb import BidRequest, MalformedRequest, decode_json, decode_pro
 from bidder.openrtb.request_id import id_in_json, id_in_protobuf
 from bidder.openrtb.response import encode_no_bid, encode_protobuf
 from bidder.server.access import PROXY_HEADERS, has_token, is_operator
-from bidder.server.batching import LoopBatcher, LoopLag
+from bidder.server.batching import LoopBatcher, LoopGate, LoopLag
 from bidder.server.cors import CrossOrigin
-from bidder.server.overload import Admission
+from bidder.server.overload import ALWAYS_TAKEN, MOST_TAKEN, Admission, Room
 from bidder.server.service import MAX_BODY_BYTES, Service
 
 logger = logging.getLogger(__name__)
@@ -40,6 +41,9 @@ IDLE_SECONDS = 330
 _MAX_HEADER_BYTES = 64 * 1024
 _MAX_GZIP_MEMBERS = 64
 _GZIP_FROM_BYTES = 1400  # a smaller answer fits one packet as it is
+_READ_UNDER_STRAIN = 32
+# Granian skips a body of this size that is left unread. After a longer one it may close the connection.
+_SKIPPED_BYTES = 8192
 
 _VERSION = ("x-openrtb-version", "2.6")
 _NO_CONTENT = [_VERSION]
@@ -83,7 +87,8 @@ class Application:
         self._service = service
         self._batcher = LoopBatcher(self._answer_all)
         self._lag = LoopLag()
-        self._admission = Admission()
+        self._admission = Admission(Room(MOST_TAKEN, _READ_UNDER_STRAIN))
+        self._gate = LoopGate(self._admission)
 
     def __rsgi_init__(self, loop: asyncio.AbstractEventLoop) -> None:
         # Granian calls this just before it opens its socket.
@@ -123,8 +128,13 @@ class Application:
             raise _RefusalError(401, "this exchange needs its bearer token", _BEARER)
         if scope.method != "POST":
             raise _RefusalError(405, "send bid requests by POST", ("allow", "POST"))
+        length = _stated_length(headers)
+        may_go_unread = self.in_flight > ALWAYS_TAKEN and exchange.no_bid == "no_content"
+        if may_go_unread and length <= _SKIPPED_BYTES and self._gate.sheds(name):
+            answer.response_empty(204, [])
+            return
         try:
-            body = await (protocol() if _is_within_limit(headers) else _read_chunks(protocol))
+            body = await (protocol() if length <= MAX_BODY_BYTES else _read_chunks(protocol))
         except (ProtocolClosed, ProtocolError):
             raise _RefusalError(400, "the body was cut short") from None
         call = _Call(name, exchange, arrival, headers, body, answer)
@@ -215,10 +225,10 @@ async def _notice(notices: Notices, scope: Any, protocol: Any) -> None:
         protocol.response_empty(302, [("location", receipt.redirect), _NOT_CACHED])
 
 
-def _is_within_limit(headers: Any) -> bool:
-    """Whether the body is known to be, before it is read."""
+def _stated_length(headers: Any) -> float:
+    """The body's, or infinity if that is not known before it is read."""
     length = None if "transfer-encoding" in headers else headers.get("content-length")
-    return length is not None and length.isdigit() and int(length) <= MAX_BODY_BYTES
+    return int(length) if length is not None and length.isdigit() else math.inf
 
 
 async def _read_chunks(protocol: Any) -> bytes:

@@ -18,7 +18,7 @@ from bidder.openrtb.artf import shade_bids
 from bidder.openrtb.request_id import id_in_protobuf
 from bidder.openrtb.response import encode_id_alone, encode_protobuf
 from bidder.server.access import PROXY_HEADERS, exchange_of, has_token, is_operator
-from bidder.server.calls import Answer, Answers, Call, RefusalError
+from bidder.server.calls import Answer, Answers, Call, RefusalError, usual_room
 from bidder.server.handlers import alone
 from bidder.server.overload import Admission
 from bidder.server.service import MAX_BODY_BYTES, Service
@@ -35,17 +35,24 @@ _SHADE_BATCH_BYTES = 64 * 1024
 class Methods:
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._admission = Admission()
+        self.admission = Admission(usual_room())
 
     def bid(self, calls: list[Call]) -> Answers:
         refused: list[Answer] = []
         exchanges = self._service.config.exchanges
         shed: list[Call] = []
-        for batch in self._admission.batches(self._from_exchanges(calls, exchanges, refused), shed):
+        for batch in self.admission.batches(self._from_exchanges(calls, exchanges, refused), shed):
             yield from self._decide(batch, exchanges)
         yield from refused
         for call in shed:
             yield call, encode_id_alone(id_in_protobuf(call.body))
+
+    def shed_bids(self, calls: list[Call]) -> Answers:
+        """For calls whose messages are not read. An empty response is a no-bid."""
+        refused: list[Answer] = []
+        shed = self._from_exchanges(calls, self._service.config.exchanges, refused)
+        self.admission.note_shed([call.exchange for call in shed])
+        return refused + [(call, b"") for call in shed]
 
     def shade(self, calls: list[Call]) -> Answers:
         batch: list[Call] = []
@@ -133,7 +140,7 @@ class Methods:
     def _decide(self, calls: Sequence[Call], exchanges: Mapping[str, Exchange]) -> list[Answer]:
         answers: list[Answer] = []
         read = []
-        auction_of = self._admission.auction
+        auction_of = self.admission.auction
         # The callers' deadlines are by the wall clock.
         clock_offset = time.monotonic() - time.time()
         for call in calls:
@@ -159,8 +166,8 @@ class Methods:
                 return [(calls[0], RefusalError(StatusCode.INVALID_ARGUMENT, str(error)))]
             # Only a call on its own shows whether it is a faulty one.
             return [one for call in calls for one in self.shade([call])]
-        took = time.monotonic() - started
-        metrics.pending.add([metrics.opportunities("shade")], metrics.shade_seconds, took, each=sum(counts))
+        metrics.opportunities("shade").inc(sum(counts))
+        metrics.shade_seconds.observe(time.monotonic() - started)
         return zip(calls, answers, strict=True)
 
     def _mutations(self, body: bytes) -> bytes:

@@ -1,8 +1,9 @@
-"""Which bid requests get a no-bid without being read, so that the others are answered in time."""
+"""Which bid requests get a no-bid without being decided, so that the others are answered in time."""
 
+import math
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol, TypeVar
 
 from bidder import metrics
@@ -21,6 +22,28 @@ _PATIENCE = 1 / 4
 _DEFAULT_TMAX_MS = 2000
 # Left for the rest of the batch and for writing the answer.
 _ANSWER_MS = 2
+_STRAIN_SECONDS = 1.0
+
+
+class Room:
+    """How many of the calls that come in one turn have their bodies read. The others are answered unread.
+
+    A long queue costs twice as much for each call, since it does not fit the processor's cache, so a worker
+    that lets one stand may never catch up. After a sign of overload the room is therefore small for a while.
+    """
+
+    def __init__(self, usual: int, under_strain: int) -> None:
+        self._usual = usual
+        self._under_strain = under_strain
+        self._strained_until = -math.inf
+
+    def size(self) -> int:
+        return self._under_strain if time.monotonic() < self._strained_until else self._usual
+
+    def note_overload(self) -> None:
+        # A strain is not prolonged by what it turns away itself, or it could outlast its cause.
+        if (now := time.monotonic()) >= self._strained_until:
+            self._strained_until = now + _STRAIN_SECONDS
 
 
 class Waiting(Protocol):
@@ -32,9 +55,10 @@ W = TypeVar("W", bound=Waiting)
 
 
 class Admission:
-    """One transport's rule for its queue."""
+    """One transport's rule for the requests that it has read."""
 
-    def __init__(self) -> None:
+    def __init__(self, room: Room) -> None:
+        self.room = room
         self._allowed: dict[str, float] = {}
 
     def batches(self, waiting: Sequence[W], shed: list[W]) -> Iterator[Sequence[W]]:
@@ -57,10 +81,19 @@ class Admission:
             if batch:
                 yield batch
         if shed:
-            for exchange, count in Counter([one.exchange for one in shed]).items():
-                metrics.no_bids(exchange, "overload").inc(count)
+            self.note_shed([one.exchange for one in shed])
+
+    def note_shed(self, exchanges: Iterable[str]) -> None:
+        """Takes the exchange of each request. Call it once for many."""
+        self.room.note_overload()
+        for exchange, count in Counter(exchanges).items():
+            metrics.no_bids(exchange, "overload").inc(count)
 
     def auction(self, request: BidRequest, name: str, exchange: Exchange, arrival: float) -> Auction:
-        allowed = ((request.tmax or _DEFAULT_TMAX_MS) - exchange.network_ms - _ANSWER_MS) / 1000
-        self._allowed[name] = allowed
+        self._allowed[name] = allowed = seconds_allowed(request, exchange)
         return Auction(request, name, arrival + allowed, arrival)
+
+
+def seconds_allowed(request: BidRequest, exchange: Exchange) -> float:
+    """From the request's arrival to the last moment for a bid."""
+    return ((request.tmax or _DEFAULT_TMAX_MS) - exchange.network_ms - _ANSWER_MS) / 1000

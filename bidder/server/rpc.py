@@ -13,7 +13,7 @@ from grpc_reflection.v1alpha import reflection, reflection_pb2
 from bidder.config.server import split_address
 from bidder.generated import POOL, artf_pb2, bidder_pb2
 from bidder.server import completion_queue
-from bidder.server.calls import Answers, Call, Method, RefusalError
+from bidder.server.calls import Answers, Call, RefusalError, Route
 from bidder.server.handlers import Handler, Limit, alone, streaming, unary
 from bidder.server.methods import Methods, parse
 from bidder.server.service import Service
@@ -48,11 +48,11 @@ class RpcServer:
 
     def __init__(self, service: Service) -> None:
         methods = Methods(service)
-        prompt: dict[str, Method] = {
-            f"/{health.SERVICE_NAME}/Check": self._check_health,
-            f"/{_BIDDER}/Bid": methods.bid,
-            f"/{_BIDDER}/Shade": methods.shade,
-            f"/{_ARTF}/GetMutations": methods.get_mutations,
+        prompt: dict[str, Route] = {
+            f"/{health.SERVICE_NAME}/Check": Route(self._check_health),
+            f"/{_BIDDER}/Bid": Route(methods.bid, methods.shed_bids, methods.admission.room),
+            f"/{_BIDDER}/Shade": Route(methods.shade),
+            f"/{_ARTF}/GetMutations": Route(methods.get_mutations),
         }
         # There is a thread for every call that the limits let in, so no kind of call waits for another.
         threads = MAX_STREAMS + MAX_NOTIFY_CALLS + MAX_REFLECTIONS + len(prompt) * MAX_PLAIN_CALLS
@@ -65,8 +65,9 @@ class RpcServer:
         handlers = self._waiting_handlers(methods)
         queued = completion_queue.QueuedMethods(self._server, prompt) if _can_queue() else None
         if queued is None:
-            for path, method in prompt.items():
-                handlers[path] = unary(partial(alone, method), Limit(MAX_PLAIN_CALLS, "calls of a method"))
+            for path, route in prompt.items():
+                limit = Limit(MAX_PLAIN_CALLS, "calls of a method")
+                handlers[path] = unary(partial(alone, route.method), limit)
         for path, handler in handlers.items():
             _, owner, name = path.split("/")
             self._server.add_registered_method_handlers(owner, {name: handler})

@@ -115,13 +115,14 @@ class Service:
         except Exception:
             logger.exception("A batch of %d bid requests failed.", len(auctions))
             metrics.faults("engine").inc()
-        endings = [
-            metrics.answered(one.exchange)
-            if one.bids
-            else metrics.no_bids(one.exchange, one.reason or "fault")
-            for one in auctions
-        ]
-        metrics.pending.add(endings, metrics.bid_seconds, time.monotonic() - auctions[0].arrival)
+        # Once a batch: for every request, the metrics would be a tenth of its cost.
+        endings: dict[tuple[str, str], int] = {}
+        for auction in auctions:
+            ending = (auction.exchange, "" if auction.bids else auction.reason or "fault")
+            endings[ending] = endings.get(ending, 0) + 1
+        for (exchange, reason), count in endings.items():
+            (metrics.no_bids(exchange, reason) if reason else metrics.answered(exchange)).inc(count)
+        metrics.bid_seconds.observe(time.monotonic() - auctions[0].arrival)
 
     def exposition(self) -> bytes:
         """The node's metrics, and the campaigns' books."""
@@ -129,7 +130,6 @@ class Service:
 
     def tidy(self) -> None:
         """Call about once a second."""
-        metrics.pending.flush()
         if self.engine is not None and self._log is not None:
             self.engine.tidy(time.time())
             dropped = self._log.dropped

@@ -61,8 +61,9 @@ async def _serve(service: Service, supervisor: Connection) -> None:
     # A full collection would walk every imported module, and stall the bids for tens of milliseconds.
     gc.collect()
     gc.freeze()
-    # The requests in flight would otherwise set off a collection, which finds nothing, for every batch.
-    gc.set_threshold(10_000)
+    # The requests in flight would otherwise set off collections, which find nothing: under overload, a
+    # tenth of the time.
+    gc.set_threshold(50_000)
     rpc = RpcServer(service)
     loop.add_signal_handler(signal.SIGTERM, _drain, service, rpc, stop)
     application = Application(service)

@@ -14,7 +14,6 @@ from google.protobuf.json_format import ParseDict
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from prometheus_client import REGISTRY
 
-from bidder import metrics
 from bidder.generated import artf_pb2, openrtb_pb2
 from bidder.generated.artf_pb2_grpc import RTBExtensionPointStub
 from bidder.generated.bidder_pb2 import Notice, NotifyRequest, Opportunity, ShadeRequest
@@ -40,7 +39,6 @@ def request(**fields):
 
 
 def count(name, **labels):
-    metrics.pending.flush()
     return REGISTRY.get_sample_value(f"bidlift_{name}_total", labels) or 0
 
 
@@ -245,20 +243,32 @@ def test_a_flood_of_bids_is_shed_with_no_bids_that_name_their_requests(service, 
 
 
 @pytest.mark.parametrize("serve", ["queue"], indirect=True)
-def test_calls_beyond_a_turns_room_are_refused_and_counted_until_the_flood_ends(serve, service, monkeypatch):
-    monkeypatch.setattr(completion_queue, "MAX_WAITING_CALLS", 8)
-    monkeypatch.setattr(completion_queue, "_READ_UNDER_STRAIN", 4)
-    entered, released, before = threading.Event(), threading.Event(), count("refused_requests", reason="busy")
-    monkeypatch.setattr(service, "decide", lambda _: (entered.set(), released.wait(60)))
+def test_calls_beyond_a_turns_room_go_unread_and_are_counted_until_the_flood_ends(
+    serve, service, monkeypatch
+):
+    monkeypatch.setattr("bidder.server.calls.MAX_WAITING_CALLS", 8)
+    entered, released, decide = threading.Event(), threading.Event(), service.decide
+    monkeypatch.setattr(service, "decide", lambda batch: (entered.set(), released.wait(60), decide(batch)))
+    busy, shed = (
+        count("refused_requests", reason="busy"),
+        count("no_bids", exchange="demo", reason="overload"),
+    )
     with serve() as (_, channel):
         stub = BidderStub(channel)
         held = stub.Bid.future(request(), metadata=EXCHANGE)
         assert entered.wait(60)
-        calls = [stub.Shade.future(SHADE, metadata=SHADER) for _ in range(60)]
+        shades = [stub.Shade.future(SHADE, metadata=SHADER) for _ in range(60)]
+        bids = [stub.Bid.future(request(), metadata=EXCHANGE) for _ in range(60)]
+        strangers = [stub.Bid.future(request(), metadata=[("x-exchange", "demo")]) for _ in range(20)]
         # A stream is answered by another thread, and on one connection it arrives after them.
         assert next(stub.ShadeStream(iter([SHADE]), metadata=SHADER)).quotes
         released.set()
-        codes = [call.code().name for call in [held, *calls]]
+        codes = [call.code().name for call in shades]
         assert set(codes) == {"OK", "RESOURCE_EXHAUSTED"}
-        assert count("refused_requests", reason="busy") == before + codes.count("RESOURCE_EXHAUSTED")
+        assert count("refused_requests", reason="busy") == busy + codes.count("RESOURCE_EXHAUSTED")
+        seats = [len(call.result().seatbid) for call in [held, *bids]]
+        assert set(seats) == {0, 1}
+        assert count("no_bids", exchange="demo", reason="overload") == shed + seats.count(0)
+        assert {call.code().name for call in strangers} == {"UNAUTHENTICATED"}
         assert stub.Shade(SHADE, metadata=SHADER).quotes
+        assert stub.Bid(request(), metadata=EXCHANGE).seatbid

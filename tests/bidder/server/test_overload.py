@@ -3,56 +3,94 @@ import http.client
 import json
 from collections import Counter
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
-from bidder.server.batching import LoopBatcher
+import pytest
+
+from bidder.server import overload
+from bidder.server.batching import LoopBatcher, LoopGate
 from tests.bidder.running import RunningServer, banner_request, settings
 from tests.support import eventually
 
 
-def test_a_flood_is_shed_and_counted_and_its_connections_stay_open(tmp_path):
-    (tmp_path / "bidder.toml").write_text(settings(exchange="[exchanges.google]\nprofile = 'google'"))
-    body = json.dumps(banner_request(tmax=60_000))
-    with RunningServer("--config", tmp_path / "bidder.toml") as server, ExitStack() as stack:
-        links = [stack.enter_context(closing(http.client.HTTPConnection(server.http))) for _ in range(800)]
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    path = tmp_path_factory.mktemp("overload") / "bidder.toml"
+    path.write_text(settings(exchange="[exchanges.google]\nprofile = 'google'"))
+    with RunningServer("--config", path) as running:
+        yield running
 
-        def statuses(some):
-            for link in some:
-                with link.getresponse() as response:
-                    response.read()
-                    yield response.status
 
-        def send_at_once(exchange, body):
-            # A worker that is stopped finds all the requests waiting when it goes on.
-            worker.suspend()
-            for link in links:
-                link.request("POST", f"/openrtb/{exchange}", body)
-            worker.resume()
-
-        def flood_google():
-            send_at_once("google", json.dumps(banner_request(tmax=60_000, floor=99)))
-            for link in links:
-                answer = json.load(link.getresponse())
-                assert (answer["id"], list(answer["ext"])) == ("r1", ["processing_time_ms"])
-            return server.metric("bidlift_no_bids_total", exchange="google", reason="overload")
-
-        def flood():
-            send_at_once("demo", body)
-            answers.update(statuses(links))
-            return answers[204]
-
-        for link in links:
+@pytest.fixture(scope="module")
+def links(server):
+    with ExitStack() as stack:
+        opened = [stack.enter_context(closing(http.client.HTTPConnection(server.http))) for _ in range(800)]
+        for link in opened:
             link.request("GET", "/health/live")
-            assert list(statuses([link])) == [200]
-        (worker,), answers = server.workers(), Counter()
-        eventually(flood)
+            link.getresponse().read()
+            link.auto_open = False
+        yield opened
 
-        assert set(answers) == {200, 204}
-        eventually(lambda: server.metric("bidlift_no_bids_total", reason="overload") == answers[204])
-        assert server.metric("bidlift_answered_requests_total") == answers[200]
-        for link in links[-20:]:
-            link.request("POST", "/openrtb/demo", body)
-            assert list(statuses([link])) == [200]
-        eventually(flood_google)
+
+def flood(server, links, exchange, body):
+    """Each answer's status and body. A worker that is stopped finds all the requests waiting."""
+    (worker,) = server.workers()
+    worker.suspend()
+    try:
+        for link in links:
+            link.request("POST", f"/openrtb/{exchange}", body)
+    finally:
+        worker.resume()
+    return [(response.status, response.read()) for response in (link.getresponse() for link in links)]
+
+
+# The largest body that is left unread, and one that is too large for that.
+@pytest.mark.parametrize("size", [0, 8192, 30_000])
+def test_a_flood_is_shed_and_counted_and_its_connections_stay_open(server, links, size):
+    body = json.dumps(banner_request(tmax=60_000)).ljust(size)
+    answers = Counter()
+
+    def counted():
+        shed = server.metric("bidlift_no_bids_total", exchange="demo", reason="overload")
+        return Counter({204: shed, 200: server.metric("bidlift_answered_requests_total")})
+
+    def some_are_shed():
+        answers.update(status for status, _ in flood(server, links, "demo", body))
+        return answers[204]
+
+    before = counted()
+    eventually(some_are_shed)
+    assert set(answers) == {200, 204}
+    eventually(lambda: counted() - before == answers)
+    assert {status for status, _ in flood(server, links, "demo", body)} <= {200, 204}
+    for link in links[-20:]:
+        assert flood(server, [link], "demo", body)[0][0] == 200
+
+
+def test_an_exchange_that_wants_a_body_gets_one_with_the_id_when_it_is_shed(server, links):
+    def some_are_shed():
+        for _, body in flood(server, links, "google", json.dumps(banner_request(tmax=60_000, floor=99))):
+            answer = json.loads(body)
+            assert (answer["id"], list(answer["ext"])) == ("r1", ["processing_time_ms"])
+        return server.metric("bidlift_no_bids_total", exchange="google", reason="overload")
+
+    eventually(some_are_shed)
+
+
+def test_the_room_is_small_for_a_while_after_overload_however_long_that_goes_on(monkeypatch):
+    now = 100.0
+    monkeypatch.setattr(overload, "time", SimpleNamespace(monotonic=lambda: now))
+    gate = LoopGate(overload.Admission(overload.Room(10, 3)))
+
+    async def let_in(count):
+        taken = sum(not gate.sheds("demo") for _ in range(count))
+        await asyncio.sleep(0)
+        return taken
+
+    turns = []
+    for now, count in [(100, 10), (100, 12), (100.1, 8), (100.9, 8), (101.1, 8), (101.2, 30), (101.3, 8)]:  # noqa: B007
+        turns.append(asyncio.run(let_in(count)))
+    assert turns == [10, 10, 3, 3, 8, 10, 3]
 
 
 def test_the_jobs_of_one_turn_are_done_together_and_only_once():
