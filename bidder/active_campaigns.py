@@ -13,6 +13,7 @@ from bidder.experiments import CONTROL, TEST, Assigner, Markets, Place
 from bidder.matching import Matcher
 from bidder.model import ConstantFactor, Policy, load_model
 from bidder.money import Banker, LocalBudget, split_account
+from bidder.openrtb import BidRequest
 from bidder.valuation import Appraiser, Paced, RateModels, Valuation, Values
 
 _MOST_ARM_SETS = 256
@@ -97,6 +98,10 @@ class ActiveCampaigns:
                 running.values[arm] = self._valuation.paced(
                     factor * self._in_flight[running.campaigns] * paces, running.campaigns, running.rate(arm)
                 )
+
+    def places(self, request: BidRequest) -> list[Place]:
+        """Assign the request in each running experiment, which counts it."""
+        return [running.assigner.assign(request) for running in self.running]
 
     def values(self, places: list[Place]) -> tuple[Values, Appraiser | None]:
         """What the matcher needs for a request with these places in the running experiments. Read-only."""

@@ -12,8 +12,11 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def compiled(function: _Function) -> _Function:
-    """For a kernel that makes no array. It keeps no reference counts, which would be half of its time."""
-    return _compile(function, _nrt=False)
+    """For a kernel that makes no array. It keeps no reference counts, which would be half of its time.
+
+    It is inlined into the kernels that call it, since an array is seven arguments or more.
+    """
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def compiled_allocating(function: _Function) -> _Function:

@@ -126,6 +126,8 @@ class Engine:
         exchanges, match, halted = active.config.exchanges, active.matcher.match, self._banker.halted
         candidates = []
         places: list[Place] = []
+        if not active.running:
+            values, appraiser = active.values(places)
         for auction in auctions:
             request = auction.request
             if (exchange := exchanges.get(auction.exchange)) is None:
@@ -137,8 +139,8 @@ class Engine:
                 auction.reason = "store"
                 continue
             if active.running:
-                places = [running.assigner.assign(request) for running in active.running]
-            values, appraiser = active.values(places)
+                places = active.places(request)
+                values, appraiser = active.values(places)
             matches = match(request, auction.exchange, values, now, None, (), appraiser)
             if isinstance(matches, str):
                 auction.reason = self._unfunded(matches) if matches == "not_spending" else matches
@@ -229,7 +231,7 @@ class Engine:
         """Until the money is reserved, its lease is a stand-in that makes it as long as it can be."""
         match, running = candidate.match, candidate.running
         return Ticket(
-            bid_id=f"{self._id_bits(88):022x}",
+            bid_id=self._id_bits(88).to_bytes(11).hex(),
             time=now,
             exchange=candidate.auction.exchange,
             campaign=match.rendition.ad.campaign_id,

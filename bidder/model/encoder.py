@@ -58,6 +58,8 @@ def canonical(text: str) -> str:
 class CodeBook(dict[object, int]):
     """One feature's codes by value. A known value costs one look-up; only others are respelled."""
 
+    __slots__ = ("_plain", "edges", "unknown")
+
     def __init__(self, feature: Feature, unknown: int) -> None:
         super().__init__({None: unknown, "": unknown, "unknown": unknown})
         self.unknown = unknown
@@ -65,8 +67,12 @@ class CodeBook(dict[object, int]):
         # A Python loop, unlike dict(zip(...)), lets other threads run while a large model loads.
         for code, value in enumerate(feature.values, unknown + 1):
             self[value] = code
+        self._plain = not (self.edges or "true" in self or "false" in self)
 
     def __missing__(self, value: object) -> int:
+        # Most unseen values are one short word. Only a number or a truth has other such spellings.
+        if self._plain and type(value) is str and len(value) <= MAX_VALUE_LENGTH and value.isalnum():
+            return self.unknown
         text = canonical(str(value))
         if not self.edges:
             return self.get(text, self.unknown)

@@ -18,6 +18,7 @@ from bidder.openrtb.request import (
     MAX_DEPTH,
     MAX_OBJECTS,
     BidRequest,
+    Geo,
     Imp,
     MalformedRequest,
     Native,
@@ -29,6 +30,7 @@ from bidder.openrtb.request import (
 PartT = TypeVar("PartT", bound=Part)
 
 _LONGEST_PLACE = 32
+_NOWHERE = Geo()
 # Some exchanges quote these flags in every request, and the lenient reader is slow.
 _QUOTED_FLAG = re.compile(rb'"(gdpr|coppa|dnt|lmt)": ?"([01])"')
 _REQUEST = msgspec.json.Decoder(BidRequest)
@@ -116,13 +118,14 @@ def _from_json(body: bytes, decoder: "msgspec.json.Decoder[PartT]", kind: type[P
 
 
 def _finished(request: BidRequest) -> BidRequest:
-    if not (request.id and request.imp and (request.imp[0].id or any(imp.id for imp in request.imp))):
+    imps = request.imp
+    if not (request.id and imps and (imps[0].id or any(imp.id for imp in imps))):
         raise MalformedRequest("a bid request needs an id, and an impression with an id")
-    if len(request.imp) > 1:
-        _check_impressions(request.imp)
+    if len(imps) > 1:
+        _check_impressions(imps)
     if request.pmp and (request.pmp.private_auction or request.pmp.unreadable):
         # Its deals belong to no impression, so none can be named; but the open auction is closed.
-        for imp in request.imp:
+        for imp in imps:
             imp.pmp = imp.pmp or Pmp(private_auction=1)
     if request.tmax is not None and request.tmax <= 0:
         request.tmax = None
@@ -147,10 +150,7 @@ def _locate(request: BidRequest) -> None:
     """Where the device is or, failing that, where its user lives."""
     geo = request.device.geo if request.device else None
     if not (geo and (geo.country or geo.region or geo.metro)):
-        geo = request.user.geo if request.user else None
-    if geo:
-        request.country = names.country(geo.country[:_LONGEST_PLACE]) or None
-        request.region = names.region(geo.region[:_LONGEST_PLACE]) or None
-        request.metro = geo.metro[:_LONGEST_PLACE].strip() or None
-    else:
-        request.country = request.region = request.metro = None
+        geo = (request.user and request.user.geo) or _NOWHERE
+    request.country = (geo.country and names.country(geo.country[:_LONGEST_PLACE])) or None
+    request.region = (geo.region and names.region(geo.region[:_LONGEST_PLACE])) or None
+    request.metro = (geo.metro and geo.metro[:_LONGEST_PLACE].strip()) or None

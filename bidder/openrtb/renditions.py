@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import msgspec
@@ -51,13 +51,16 @@ class Rendition:
         self._native_templates: dict[NativeFill, Template] = {}
         self.fixed = _fixed_fields(ad, exchange, creative.exchanges.get(name, CreativeAtExchange()))
         """The fields that all its bids share."""
+        self._message = b""
         self.faults = self._faults()
         """Why it may not bid at this exchange."""
 
-    @cached_property
-    def fixed_message(self) -> bytes:
+    def new_message(self) -> openrtb_pb2.Bid:
         """`fixed` in protobuf, which has no field numbers for its `ext`."""
-        return openrtb_pb2.Bid(**msgspec.structs.asdict(self.fixed) | {"ext": None}).SerializeToString()
+        if not self._message:
+            fields = msgspec.structs.asdict(self.fixed) | {"ext": None}
+            self._message = openrtb_pb2.Bid(**fields).SerializeToString()
+        return openrtb_pb2.Bid.FromString(self._message)
 
     @property
     def holds_our_urls(self) -> bool:

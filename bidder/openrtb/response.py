@@ -114,7 +114,7 @@ def _message(bid: Bid, request: BidRequest) -> openrtb_pb2.Bid:
     """Of `ext`, only what has a field number can be sent."""
     match, urls = bid.match, bid.urls
     rendition = match.rendition
-    message = openrtb_pb2.Bid.FromString(rendition.fixed_message)
+    message = rendition.new_message()
     message.id = bid.id
     message.impid = match.imp_id
     message.price = bid.price
