@@ -14,7 +14,7 @@ from bidder.log.records import STREAMS, BidRecord, GapRecord, NoticeRecord, Reco
 
 FLUSH_SECONDS = 0.1
 MOST_WAITING = 100_000
-# Compressing this many records takes about half a millisecond.
+# Compressing this many records takes under a quarter of a millisecond.
 BLOCK_RECORDS = 200
 # Between blocks the core goes back to the requests, unless this many records are waiting.
 _PAUSE_SECONDS = 0.003

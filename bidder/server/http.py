@@ -1,12 +1,10 @@
 """The HTTP routes, as an RSGI application for granian."""
 
 import asyncio
-import gzip
 import logging
 import math
 import socket
 import time
-import zlib
 from collections.abc import Sequence
 from concurrent.futures import Future
 from pathlib import Path
@@ -18,6 +16,7 @@ from granian.http import HTTP1Settings, HTTP2Settings
 from granian.log import LogLevels
 from granian.rsgi import ProtocolClosed, ProtocolError  # type: ignore[attr-defined]
 from granian.server.embed import Server as Granian
+from isal import isal_zlib
 
 from bidder import metrics
 from bidder.config import Exchange, Server
@@ -40,6 +39,7 @@ MAX_CONNECTIONS = 8192
 IDLE_SECONDS = 330
 _MAX_HEADER_BYTES = 64 * 1024
 _MAX_GZIP_MEMBERS = 64
+_GZIP_FORMAT = 31  # as zlib numbers it
 _GZIP_FROM_BYTES = 1400  # a smaller answer fits one packet as it is
 _READ_UNDER_STRAIN = 32
 # Granian skips a body of this size that is left unread. After a longer one it may close the connection.
@@ -265,10 +265,10 @@ def _decompress(body: bytes, encoding: str) -> bytes:
         raise _RefusalError(400, "the only content encoding is gzip")
     plain = b""
     for _ in range(_MAX_GZIP_MEMBERS):
-        inflater = zlib.decompressobj(wbits=31)
+        inflater = isal_zlib.decompressobj(wbits=_GZIP_FORMAT)
         try:
             plain += inflater.decompress(body, MAX_BODY_BYTES + 1 - len(plain))
-        except zlib.error:
+        except isal_zlib.error:  # type: ignore[misc]
             raise _RefusalError(400, "the body is not gzip") from None
         if len(plain) > MAX_BODY_BYTES:
             raise _RefusalError(413, _TOO_LARGE)
@@ -307,7 +307,7 @@ def _answer(call: _Call, auction: Auction) -> None:
     else:
         body = encode_protobuf(auction.request, auction.bids)
     if len(body) >= _GZIP_FROM_BYTES and _offers_gzip(call.headers.get("accept-encoding")):
-        headers, body = [*headers, ("content-encoding", "gzip")], gzip.compress(body, 1, mtime=0)
+        headers, body = [*headers, ("content-encoding", "gzip")], isal_zlib.compress(body, 1, _GZIP_FORMAT)
     call.protocol.response_bytes(200, headers, body)
 
 
