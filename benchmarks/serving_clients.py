@@ -64,6 +64,9 @@ class _Client:
             self._read(number, data)
         return bool(ready)
 
+    def use_every_connection(self) -> None:
+        """Only HTTP needs this: it has a connection for each request in flight, and their first are dear."""
+
     def close(self) -> None:
         for one in (self._poll, *self._sockets.values()):
             one.close()
@@ -76,6 +79,13 @@ class _Http(_Client):
         super().__init__(address, in_flight, [head % len(body) + body for body in load.bodies])
         self._idle = list(self._sockets)
         self._due: dict[int, float] = {}
+
+    def use_every_connection(self) -> None:
+        for number, link in self._sockets.items():
+            self._due[number] = 0.0
+            link.sendall(next(self._messages))
+            self._read(number, link.recv(1 << 16))
+        self._idle, self.kinds, self.times = list(self._sockets), [], []
 
     def send(self) -> None:
         while self.waiting and self._idle:
@@ -193,11 +203,15 @@ def flat_out(address: str, load: Load, count: int, in_flight: int = 64) -> Outco
         return Outcomes(np.array(client.kinds), 1000 * np.array(client.times), time.monotonic() - started)
 
 
-def at_rate(address: str, load: Load, rate: float, seconds: float, in_flight: int = 1024) -> Outcomes:
-    """Send at random times, whether or not the server keeps up."""
+def at_rate(
+    address: str, load: Load, rate: float, seconds: float, in_flight: int, *, warm: bool = True
+) -> Outcomes:
+    """Send at random times, whether or not the server keeps up. ``warm`` first uses each connection once."""
     offsets = np.sort(np.random.default_rng(0).uniform(0, seconds, int(rate * seconds)))
     with _connect(address, load, in_flight) as client:
-        time.sleep(0.5)  # The server is still taking the connections.
+        if warm:
+            client.use_every_connection()
+        time.sleep(0.5)  # The server may still be taking the connections.
         started = time.monotonic() + 0.05
         schedule = deque((started + offsets).tolist())
         while schedule:

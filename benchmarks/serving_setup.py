@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -98,26 +99,25 @@ def bidder(config: Path) -> RunningServer:
 
 
 @contextmanager
-def publisher(config: Path, models: list[Path]) -> Iterator[Callable[[], None]]:
-    """Yields a function that has another process publish the models, two seconds apart."""
+def publisher(config: Path) -> Iterator[Callable[[Path], object]]:
+    """Yields a function that has another process publish a model, and does not wait for it."""
     context = multiprocessing.get_context("spawn")
-    gate = context.Barrier(2)
-    process = context.Process(target=_publish, args=(config, models, gate), daemon=True)
-    process.start()
-    gate.wait(60)
-    yield lambda: gate.wait(60)
-    process.join()
+    with ProcessPoolExecutor(1, context, _prepare_to_publish) as pool:
+        pool.submit(int).result()
+        publishing = []
+        yield lambda model: publishing.append(pool.submit(_publish, config, model))
+        for one in publishing:
+            one.result()
 
 
-def _publish(config: Path, models: list[Path], gate) -> None:
+def _prepare_to_publish() -> None:
     compile_kernels()
     os.nice(10)  # It shares the load generator's core.
+
+
+def _publish(config: Path, model: Path) -> None:
     with open_registry(load_config(config).server) as registry:
-        gate.wait(60)
-        gate.wait(60)
-        for model in models:
-            time.sleep(2)
-            registry.publish(model)
+        registry.publish(model)
 
 
 @contextmanager

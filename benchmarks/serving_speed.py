@@ -10,8 +10,9 @@ import os
 import resource
 import statistics
 import tempfile
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cached_property
@@ -19,7 +20,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import psutil
 import redis
 
 from benchmarks import serving_setup as setup
@@ -31,7 +31,7 @@ from tests.bidder.running import RunningServer
 from tests.redis_server import RedisServer
 
 ROUNDS = 7
-SECONDS = 8
+SHORT_ROUNDS = 5
 TMAX = 100
 Row = list[object]
 
@@ -178,42 +178,47 @@ def peer(bench: Bench) -> None:
 
 
 def top_rate(endpoint: Endpoint, load: Load) -> float:
-    return statistics.median(4000 / flat_out(endpoint.address, load, 4000).seconds for _ in range(5))
+    return statistics.median(2000 / flat_out(endpoint.address, load, 2000).seconds for _ in range(5))
 
 
 def paced(endpoint: Endpoint, load: Load, rate: float, seconds: float) -> tuple[Outcomes, float]:
     """Also the share of its core that the server used."""
     before = setup.cpu_seconds(endpoint.pid)
-    outcomes = at_rate(endpoint.address, load, rate, seconds, in_flight=256)
+    outcomes = at_rate(endpoint.address, load, rate, seconds, 256, warm=False)
     return outcomes, (setup.cpu_seconds(endpoint.pid) - before) / outcomes.seconds
 
 
-def equally_busy(endpoint: Endpoint, load: Load, busy: float) -> tuple[Outcomes, float]:
+def equally_busy(endpoint: Endpoint, load: Load, busy: float) -> float:
+    """The rate at which the server uses this share of its core."""
     top = top_rate(endpoint, load)
     rate = top / 2
-    for _ in range(2):
+    for _ in range(3):
         rate = min(rate * busy / paced(endpoint, load, rate, 1)[1], 0.9 * top)
-    return paced(endpoint, load, rate, SECONDS)
+    return rate
 
 
-def at_half_load(bench: Bench, name: str, load: Load, *, swaps: bool = False) -> Row:
-    rate = top_rate(bench.ours(load), load) / 2
-    stolen = psutil.cpu_times().steal
+def at_half_load(bench: Bench, name: str, load: Load, publish: Callable[[Path], object] | None) -> Row:
+    """Medians over the rounds, so that a stall of the host decides nothing. Each round has its own swap."""
+    ours, empty = bench.ours(load), bench.empty(load)
+    rate = top_rate(ours, load) / 2
+    empty_rate = equally_busy(empty, load, paced(ours, load, rate, 2)[1])
     before = bench.server.log().count("Now serving model")
-    with setup.publisher(bench.config, bench.models[::-1] if swaps else []) as start:
-        start()
-        ours, busy = paced(bench.ours(load), load, rate, SECONDS)
+    rounds = []
+    for _ in range(SHORT_ROUNDS):
+        if publish:
+            bench.models.reverse()
+            threading.Timer(0.6, publish, bench.models[:1]).start()
+        (own, busy), (bare, bare_busy) = paced(ours, load, rate, 3), paced(empty, load, empty_rate, 3)
+        tails = np.quantile(own.milliseconds, [0.5, 0.99, 0.999])
+        rounds.append([busy, bare_busy, *tails, np.quantile(bare.milliseconds, 0.99)])
+    busy, bare_busy, p50, p99, p999, bare_p99 = np.median(rounds, axis=0)
     swapped = bench.server.log().count("Now serving model") - before
-    empty, empty_busy = equally_busy(bench.empty(load), load, busy)
-    p50, p99, p999 = np.quantile(ours.milliseconds, [0.5, 0.99, 0.999])
-    empty_p99 = np.quantile(empty.milliseconds, 0.99)
     return [
-        name + f", {swapped} model swaps" * swaps,
+        f"{name}, {swapped} model swaps" if publish else name,
         f"{rate:,.0f}",
-        f"{busy:.0%} / {empty_busy:.0%}",
-        *(f"{figure:.1f}" for figure in (p50, p99, p999, empty_p99, p99 / empty_p99)),
+        f"{busy:.0%} / {bare_busy:.0%}",
+        *(f"{figure:.1f}" for figure in (p50, p99, p999, bare_p99, p99 / bare_p99)),
         bench.megabytes(),
-        f"{1000 * (psutil.cpu_times().steal - stolen):,.0f}",
     ]
 
 
@@ -223,48 +228,47 @@ def latency(bench: Bench) -> None:
         "OpenRTB JSON": traffic.as_json(bench.mix),
     }
     headings = ["Half load", "A second", "Busy, ours / empty", "p50, ms", "p99", "p99.9", "Empty p99"]
-    rows = (at_half_load(bench, *load, swaps=swaps) for swaps in (False, True) for load in loads.items())
-    table([*headings, "Ratio (target: 2 at most)", "Worker MB (under 400)", "Stolen, ms"], rows)
+    with setup.publisher(bench.config) as publish:
+        rows = (at_half_load(bench, *load, swaps) for swaps in (None, publish) for load in loads.items())
+        table([*headings, "Ratio (target: 2 at most)", "Worker MB (under 400)"], rows)
 
 
-def overloaded(bench: Bench, name: str, load: Load) -> Row:
+def overloaded(bench: Bench, name: str, load: Load, connections: int = 2048, warm: bool = True) -> Row:
+    """The top rate is measured anew for each round, because the host's speed drifts."""
     endpoint = bench.ours(load)
     share = cost(endpoint, load, 64, len(load.bodies))[1]
-    top = top_rate(endpoint, load)
-    sizes = [bench.megabytes()]
-    runs = []
-    for _ in range(2):
-        runs.append(at_rate(endpoint.address, load, 1.5 * top, SECONDS / 2, in_flight=2048))
+    tops, decided, lates, sizes = [], [], [], []
+    for _ in range(SHORT_ROUNDS if warm else 1):
+        tops.append(top_rate(endpoint, load))
+        run = at_rate(endpoint.address, load, 1.5 * tops[-1], 3, connections, warm=warm)
+        assert not (run.kinds == ERROR).any(), name
+        late = run.milliseconds > TMAX
+        decided.append(((run.kinds == BID) & ~late).sum() / share / run.seconds / tops[-1])
+        lates.append(late.mean())
         sizes.append(bench.megabytes())
-    kinds = np.concatenate([one.kinds for one in runs])
-    late = np.concatenate([one.milliseconds for one in runs]) > TMAX
-    served = ((kinds == BID) & ~late).sum() / share / sum(one.seconds for one in runs)
+        time.sleep(1)  # The worker's strain ends.
     return [
         name,
-        f"{top:,.0f}",
-        f"{served:,.0f}",
-        f"{served / top:.2f}",
-        f"{late.mean():.2%}",
-        f"{(kinds == ERROR).sum():,}",
-        ", ".join(map(str, sizes)),
+        f"{statistics.median(tops):,.0f}",
+        f"{statistics.median(decided):.2f}",
+        ", ".join(f"{one:.2f}" for one in decided),
+        ", ".join(f"{one:.2%}" if one else "0" for one in lates),
+        f"{sizes[0]}, {sizes[-1]}",
     ]
 
 
 def overload(bench: Bench) -> None:
-    loads = {
-        "gRPC `Bid`, all bids": traffic.as_protobuf(bench.bids, setup.BID, tmax=TMAX),
-        "OpenRTB JSON, all bids": traffic.as_json(bench.bids, tmax=TMAX),
-        "gRPC `Bid`, 10% bids": traffic.as_protobuf(bench.mix, setup.BID, tmax=TMAX),
-        "OpenRTB JSON, 10% bids": traffic.as_json(bench.mix, tmax=TMAX),
-    }
-    headings = [
-        "At 1.5 times the top rate",
-        "Top rate",
-        "Decided in time, a second",
-        "Of the top (target: 0.5)",
+    all_bids, mix = traffic.as_json(bench.bids, tmax=TMAX), traffic.as_json(bench.mix, tmax=TMAX)
+    loads = [
+        ("OpenRTB JSON, all bids, on unused connections", all_bids, 2048, False),
+        ("OpenRTB JSON, all bids", all_bids),
+        ("gRPC `Bid`, all bids", traffic.as_protobuf(bench.bids, setup.BID, tmax=TMAX)),
+        ("OpenRTB JSON, 10% bids", mix),
+        ("gRPC `Bid`, 10% bids", traffic.as_protobuf(bench.mix, setup.BID, tmax=TMAX)),
     ]
-    headings += ["Late (under 0.1%)", "Refused", "Worker MB before, midway, after"]
-    table(headings, (overloaded(bench, *load) for load in loads.items()))
+    headings = ["At 1.5 times the top rate", "Top rate", "Decided in time (target: 0.5)", "By round"]
+    headings += ["Late, by round (under 0.1%)", "Worker MB after the first round, and the last"]
+    table(headings, (overloaded(bench, *load) for load in loads))
 
 
 def store(bench: Bench) -> None:

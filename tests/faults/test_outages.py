@@ -3,9 +3,16 @@
 import shutil
 
 import pytest
+from google.protobuf.json_format import ParseDict
+from grpc_health.v1 import health_pb2, health_pb2_grpc
 
+from bidder.generated.bidder_pb2 import Notice, NotifyRequest
+from bidder.generated.bidder_pb2_grpc import BidderStub
+from bidder.generated.openrtb_pb2 import BidRequest
 from bidder.log import NoticeRecord
 from bidder.log.reader import LogReader
+from bidder.server.rpc import MAX_NOTIFY_CALLS
+from tests.bidder.running import banner_request, filled
 from tests.faults.nodes import PRICE
 from tests.support import eventually
 
@@ -52,6 +59,24 @@ def test_a_node_without_its_store_says_why_and_is_ready_while_its_disk_takes_bil
     redis.start()
     eventually(lambda: node.readiness() == 200 and node.metric("store_unavailable") == 0)
     eventually(lambda: node.status()["impressions"] == 1)
+
+
+def test_notify_calls_that_wait_on_a_frozen_redis_fail_no_bid_and_no_health_check(redis, new_node):
+    node = new_node(store=redis.url).start()
+    bills = [filled(bid["burl"], price=2.8, min_to_win="") for bid in node.buy(MAX_NOTIFY_CALLS + 20)]
+    request = ParseDict(banner_request(tmax=60_000), BidRequest())
+    with node.server.channel() as channel:
+        stub, health = BidderStub(channel), health_pb2_grpc.HealthStub(channel)
+        redis.pause()
+        calls = [stub.Notify.future(NotifyRequest(notices=[Notice(url=bill)])) for bill in bills]
+        eventually(lambda: sum(call.done() for call in calls) >= 20)
+        assert stub.Bid(request, metadata=[("x-exchange", "demo")], timeout=60).seatbid
+        assert health.Check(health_pb2.HealthCheckRequest(), timeout=60).status == 1
+        assert sum(not call.done() for call in calls) == MAX_NOTIFY_CALLS
+        redis.resume()
+        assert sum(call.code().name == "OK" for call in calls) == MAX_NOTIFY_CALLS
+    assert node.metric("refused_requests_total", reason="busy") == 20
+    eventually(lambda: node.status()["impressions"] == MAX_NOTIFY_CALLS)
 
 
 def test_a_bill_that_waits_on_a_frozen_redis_at_sigterm_is_kept(redis, new_node):
