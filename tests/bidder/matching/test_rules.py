@@ -1,11 +1,13 @@
 """The spellings and edges that random worlds do not reach."""
 
+import numpy as np
 import pytest
 
 from bidder.config import load_config
 from bidder.matching import REASONS
 from bidder.matching.masks import Memo
 from bidder.openrtb import decode_json
+from bidder.valuation import leader
 from tests.bidder.legality import violations
 from tests.bidder.openrtb.bidding import BANNER, Bidder, banner_request, campaign, config_of, first_bid
 from tests.support import ROOT
@@ -145,6 +147,22 @@ def test_the_example_request_gets_a_legal_bid_from_the_example_configuration():
     response = Bidder(load_config(ROOT / "examples" / "bidder.toml")).json(body)
     assert first_bid(response)["cid"] == "shoes"
     assert violations(body, response) == []
+
+
+def test_the_leader_is_the_first_of_the_most_valuable_owners():
+    rng = np.random.default_rng(0)
+    for _ in range(500):
+        values = rng.choice([-1.0, 0.0, 1.0, 2.5, 7.0], rng.integers(1, 30))
+        owners = np.repeat(np.arange(len(values)), rng.integers(1, 5, len(values)))
+        chosen = rng.random(len(owners)) < rng.random()
+        chosen[rng.integers(len(owners))] = True
+        ads = np.packbits(chosen, bitorder="little").tobytes()
+        assert leader(ads, owners, values) == max(owners[chosen], key=values.item)
+
+
+def test_a_memo_keeps_no_long_key():
+    memo = Memo(len, 10)
+    assert (memo["x" * 2000,], memo["short"], list(memo)) == (1, 5, ["short"])
 
 
 def test_a_memo_stays_within_its_bound_and_right():

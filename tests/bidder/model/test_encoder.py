@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from bidder.model.encoder import Encoder, Feature, Inputs
+from bidder.model.encoder import Encoder, Feature, Inputs, canonical
 
 INPUTS = Inputs(
     [Feature("device", ["2", "007", "true"]), Feature("score", edges=[0.5, 1.5])],
@@ -26,6 +26,14 @@ def test_identifiers_keep_their_zeros_and_flags_lose_their_case():
 @pytest.mark.parametrize("text", ["", "unknown", "Unknown", "never seen", "x" * 100_000, None])
 def test_missing_and_unseen_values_are_unknown(text):
     assert code("device", text) == 0
+
+
+@pytest.mark.parametrize("known", [["2", "word", "x" * 256], ["2", "false"]])
+def test_every_text_gets_the_code_of_its_canonical_spelling(known):
+    encoder = Encoder(Inputs([Feature("name", known)]))
+    for text in ["2", "02", "2.0", "Word", " word", "word", "FALSE", "x" * 255, "x" * 257, "٢", "Unknown"]:
+        expected = 1 + known.index(canonical(text)) if canonical(text) in known else 0
+        assert encoder.codes([{"name": text}])[0, 0] == expected
 
 
 def test_a_measurement_falls_into_bands():

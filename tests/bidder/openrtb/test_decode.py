@@ -52,6 +52,12 @@ def test_a_bent_request_reads_as_the_clean_one(clean, bent):
     assert decode_json(text.replace(clean, bent).encode()) == decoded(CLEAN)
 
 
+@pytest.mark.parametrize("protocol", [3, [3], "3", ["3"]])
+def test_a_players_older_protocol_is_a_number_or_a_list(protocol):
+    request = decoded({"id": "r", "imp": [{"id": "1", "video": {"protocol": protocol}}]})
+    assert request.imp[0].video.older_protocols == (3,)
+
+
 def test_one_impression_may_stand_for_the_list():
     assert decoded(CLEAN | {"imp": CLEAN["imp"][0]}) == decoded(CLEAN)
 

@@ -1,18 +1,22 @@
 """The compiled pass over a protobuf request, held to the protobuf library."""
 
+import copy
+import json
 import math
 import random
 
 import msgspec
 import pytest
 from google.protobuf.message import DecodeError
+from msgspec.structs import replace
 
 from bidder.generated import openrtb_pb2
-from bidder.openrtb import MalformedRequest, decode_protobuf, from_message
+from bidder.openrtb import MalformedRequest, decode_json, decode_protobuf, encode_protobuf, from_message
 from bidder.openrtb.messages import as_json
 from bidder.openrtb.request_id import id_in_json, id_in_protobuf
 from bidder.openrtb.response import encode_id_alone
 from bidder.openrtb.transcode import as_msgpack
+from tests.bidder.openrtb.bidding import banner_request, golden_bidder
 
 INTEGERS = [0, 1, 1, 2, 127, 128, 300, 65_536, -1, 2**31 - 1, -(2**31)]
 
@@ -130,3 +134,23 @@ def test_a_no_bid_and_an_id_read_alone_are_the_librarys():
         assert encode_id_alone(text) == openrtb_pb2.BidResponse(id=text).SerializeToString()
         assert id_in_protobuf(random_body(rng) + sized(1, text.encode())) == text
     assert id_in_protobuf(b"\xff") == id_in_json(b"[" * 100_000) == id_in_json(b'{"id": "\xff"}') == ""
+
+
+@pytest.mark.parametrize("seat", [None, "", "é" * 100])
+def test_a_response_has_the_librarys_bytes_at_any_size(seat):
+    """Its lengths take one, two and three bytes."""
+    rng = random.Random(3)
+    [found] = golden_bidder().bids(request := decode_json(json.dumps(banner_request()).encode()))
+    rendition = copy.copy(found.match.rendition)
+    rendition.exchange = replace(rendition.exchange, seat=seat)
+    rendition.notice_fields = ()
+    match = replace(found.match, rendition=rendition)
+    for size in [*range(150), *range(16_000, 16_500, 3)]:
+        ids = ["b" * size, *rng.choices("abc", k=rng.randrange(3))]
+        body = encode_protobuf(request, [replace(found, match=match, id=one) for one in ids])
+        response = openrtb_pb2.BidResponse.FromString(body)
+        response.DiscardUnknownFields()
+        assert response.SerializeToString() == body
+        [seatbid] = response.seatbid
+        assert (response.id, response.cur, [bid.id for bid in seatbid.bid]) == (request.id, "USD", ids)
+        assert (seatbid.seat if seatbid.HasField("seat") else None) == seat
