@@ -238,9 +238,9 @@ def overloaded(bench: Bench, name: str, load: Load, connections: int = 2048, war
     endpoint = bench.ours(load)
     share = cost(endpoint, load, 64, len(load.bodies))[1]
     tops, decided, lates, sizes = [], [], [], []
-    for _ in range(SHORT_ROUNDS if warm else 1):
+    for _ in range(ROUNDS if warm else 1):
         tops.append(top_rate(endpoint, load))
-        run = at_rate(endpoint.address, load, 1.5 * tops[-1], 3, connections, warm=warm)
+        run = at_rate(endpoint.address, load, 1.5 * tops[-1], 2, connections, warm=warm)
         assert not (run.kinds == ERROR).any(), name
         late = run.milliseconds > TMAX
         decided.append(((run.kinds == BID) & ~late).sum() / share / run.seconds / tops[-1])

@@ -10,7 +10,7 @@ from bidder.matching.masks import Index, Memo, without
 from bidder.openrtb.features import domain_of
 from bidder.openrtb.request import BidRequest
 
-# For each memo. With 10,000 creatives, a full memo takes under 8 MB.
+# For each memo. With 10,000 creatives, a full memo takes under 13 MB.
 _MOST_REMEMBERED = 4096
 
 

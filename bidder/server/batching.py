@@ -6,7 +6,7 @@ import types
 from collections.abc import Callable, Generator
 from typing import Generic, TypeVar
 
-from bidder.server.overload import Admission
+from bidder.server.overload import Room, count_shed
 
 Job = TypeVar("Job")
 
@@ -32,25 +32,22 @@ class LoopBatcher(Generic[Job]):
 class LoopGate:
     """Lets in as many of one turn's bid requests as there is room for."""
 
-    def __init__(self, admission: Admission) -> None:
-        self._admission = admission
-        self._left: int | None = None
+    def __init__(self, room: Room) -> None:
+        self._room = room
         self._shed: list[str] = []
 
     def sheds(self, exchange: str) -> bool:
-        if self._left is None:
-            self._left = self._admission.room.size()
+        if not self._room.come:
             asyncio.get_running_loop().call_soon(self._end_turn)
-        if self._left:
-            self._left -= 1
+        if self._room.admits():
             return False
         self._shed.append(exchange)
         return True
 
     def _end_turn(self) -> None:
-        self._left = None
+        self._room.end_turn()
         if self._shed:
-            self._admission.note_shed(self._shed)
+            count_shed(self._shed)
             self._shed = []
 
 

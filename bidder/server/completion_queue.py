@@ -34,8 +34,6 @@ class _Lane:
 
     path: str
     route: Route
-    left: int | None = None
-    """How many more may be read, once one has come."""
     ready: list[Call] = field(default_factory=list)
     surplus: list[Call] = field(default_factory=list)
 
@@ -72,10 +70,9 @@ class QueuedMethods:
                     self._answer(lane.route.method, lane.ready)
                     lane.ready = []
                 if lane.surplus:
-                    lane.route.room.note_overload()
                     self._answer(lane.route.unread, lane.surplus)
                     lane.surplus = []
-                lane.left = None
+                lane.route.room.end_turn()
 
     def _collect(self, seen_empty: float) -> float:
         """Wait for an event, take all until the queue is empty, and say when it last was.
@@ -110,12 +107,9 @@ class QueuedMethods:
         link = event.call
         self._request_call(lane)
         call = Call(event.invocation_metadata, event.call_details.deadline, arrival, b"", link)
-        if lane.left is None:
-            lane.left = lane.route.room.size()
-        if not lane.left:
+        if not lane.route.room.admits():
             lane.surplus.append(call)
             return
-        lane.left -= 1
         if len(self._receiving) >= MAX_SLOW_CALLS:
             _, oldest = self._receiving.pop(next(iter(self._receiving)))
             self._send(oldest, busy("The call's message took too long to arrive."))

@@ -42,7 +42,7 @@ _MAX_GZIP_MEMBERS = 64
 _GZIP_FORMAT = 31  # as zlib numbers it
 _GZIP_FROM_BYTES = 1400  # a smaller answer fits one packet as it is
 _READ_UNDER_STRAIN = 32
-# Granian skips a body of this size that is left unread. After a longer one it may close the connection.
+# Granian skips an unread body of this size if it has arrived. Otherwise it closes the connection.
 _SKIPPED_BYTES = 8192
 
 _VERSION = ("x-openrtb-version", "2.6")
@@ -88,7 +88,7 @@ class Application:
         self._batcher = LoopBatcher(self._answer_all)
         self._lag = LoopLag()
         self._admission = Admission(Room(MOST_TAKEN, _READ_UNDER_STRAIN))
-        self._gate = LoopGate(self._admission)
+        self._gate = LoopGate(self._admission.room)
 
     def __rsgi_init__(self, loop: asyncio.AbstractEventLoop) -> None:
         # Granian calls this just before it opens its socket.
@@ -152,14 +152,16 @@ class Application:
                 for call, auction in read:
                     try:
                         _answer(call, auction)
-                    except Exception:
-                        logger.exception("A bid could not be sent.")
-                        metrics.faults("engine").inc()
+                    except Exception as error:
+                        _fail(call, error)
         for call in shed:
-            _shed(call)
+            try:
+                _shed(call)
+            except Exception as error:
+                _fail(call, error)
 
     def _read(self, calls: Sequence[_Call]) -> list[tuple[_Call, Auction]]:
-        """Those that cannot be read are refused here."""
+        """Those that cannot be read are answered here."""
         read = []
         auction_of = self._admission.auction
         for call in calls:
@@ -167,10 +169,8 @@ class Application:
                 _unpack(call)
                 request = decode_protobuf(call.body) if call.binary_type else decode_json(call.body)
                 read.append((call, auction_of(request, call.exchange, call.settings, call.arrival)))
-            except MalformedRequest as error:
-                _RefusalError(400, str(error)).send(call.protocol)
-            except _RefusalError as refusal:
-                refusal.send(call.protocol)
+            except Exception as error:
+                _fail(call, error)
         return read
 
     async def _operations(self, scope: Any, protocol: Any) -> None:
@@ -284,13 +284,20 @@ def _shed(call: _Call) -> None:
     if call.settings.no_bid == "no_content":
         call.protocol.response_empty(204, [])
         return
-    try:
-        _unpack(call)
-    except _RefusalError as refusal:
-        refusal.send(call.protocol)
+    _unpack(call)
+    request = BidRequest(id=id_in_protobuf(call.body) if call.binary_type else id_in_json(call.body))
+    _answer(call, Auction(request, call.exchange, arrival=call.arrival))
+
+
+def _fail(call: _Call, error: Exception) -> None:
+    """End one call, and leave the others of its turn alone. Granian gives 500 where nothing is sent."""
+    if isinstance(error, MalformedRequest):
+        error = _RefusalError(400, str(error))
+    if isinstance(error, _RefusalError):
+        error.send(call.protocol)
     else:
-        request = BidRequest(id=id_in_protobuf(call.body) if call.binary_type else id_in_json(call.body))
-        _answer(call, Auction(request, call.exchange, arrival=call.arrival))
+        logger.error("A bid request could not be answered.", exc_info=error)
+        metrics.faults("engine").inc()
 
 
 def _answer(call: _Call, auction: Auction) -> None:

@@ -20,7 +20,7 @@ from bidder.openrtb.response import encode_id_alone, encode_protobuf
 from bidder.server.access import PROXY_HEADERS, exchange_of, has_token, is_operator
 from bidder.server.calls import Answer, Answers, Call, RefusalError, usual_room
 from bidder.server.handlers import alone
-from bidder.server.overload import Admission
+from bidder.server.overload import Admission, count_shed
 from bidder.server.service import MAX_BODY_BYTES, Service
 from bidder.server.shading import count_opportunities
 from bidlift.errors import InputError
@@ -28,7 +28,7 @@ from bidlift.errors import InputError
 M = TypeVar("M", bound=Message)
 
 MAX_NOTICES = 10_000
-# A batch of Shade calls is closed at about 250 opportunities.
+# A batch of Shade calls is closed at this size, which is about 250 opportunities with a dozen features.
 _SHADE_BATCH_BYTES = 64 * 1024
 
 
@@ -51,7 +51,7 @@ class Methods:
         """For calls whose messages are not read. An empty response is a no-bid."""
         refused: list[Answer] = []
         shed = self._from_exchanges(calls, self._service.config.exchanges, refused)
-        self.admission.note_shed([call.exchange for call in shed])
+        count_shed([call.exchange for call in shed])
         return refused + [(call, b"") for call in shed]
 
     def shade(self, calls: list[Call]) -> Answers:

@@ -23,27 +23,43 @@ _DEFAULT_TMAX_MS = 2000
 # Left for the rest of the batch and for writing the answer.
 _ANSWER_MS = 2
 _STRAIN_SECONDS = 1.0
+_LEAST_SHARE = 1 / 4
 
 
 class Room:
-    """How many of the calls that come in one turn have their bodies read. The others are answered unread.
+    """Which of the calls that come in one turn have their bodies read. The others are answered unread.
 
     A long queue costs twice as much for each call, since it does not fit the processor's cache, so a worker
     that lets one stand may never catch up. After a sign of overload the room is therefore small for a while.
     """
 
     def __init__(self, usual: int, under_strain: int) -> None:
+        self.come = 0
+        """The calls of this turn so far."""
+        self._taken = self._size = 0
         self._usual = usual
         self._under_strain = under_strain
         self._strained_until = -math.inf
 
-    def size(self) -> int:
-        return self._under_strain if time.monotonic() < self._strained_until else self._usual
+    def admits(self) -> bool:
+        """Ask once for each call."""
+        if not self.come:
+            self._size = self._under_strain if time.monotonic() < self._strained_until else self._usual
+        self.come += 1
+        # No room shortens the queue of callers who send again as soon as they are answered.
+        if self._taken < self._size or self._taken < min(self.come * _LEAST_SHARE, self._usual):
+            self._taken += 1
+            return True
+        return False
+
+    def end_turn(self) -> None:
+        # What a strain turns away itself does not renew it, or it could outlast its cause.
+        if self.come > self._size == self._usual:
+            self.note_overload()
+        self.come = self._taken = 0
 
     def note_overload(self) -> None:
-        # A strain is not prolonged by what it turns away itself, or it could outlast its cause.
-        if (now := time.monotonic()) >= self._strained_until:
-            self._strained_until = now + _STRAIN_SECONDS
+        self._strained_until = time.monotonic() + _STRAIN_SECONDS
 
 
 class Waiting(Protocol):
@@ -81,17 +97,20 @@ class Admission:
             if batch:
                 yield batch
         if shed:
-            self.note_shed([one.exchange for one in shed])
-
-    def note_shed(self, exchanges: Iterable[str]) -> None:
-        """Takes the exchange of each request. Call it once for many."""
-        self.room.note_overload()
-        for exchange, count in Counter(exchanges).items():
-            metrics.no_bids(exchange, "overload").inc(count)
+            count_shed([one.exchange for one in shed])
+            # In a short queue it was a slow sender or a tiny tmax, which should cost the others nothing.
+            if len(waiting) > MAX_BATCH:
+                self.room.note_overload()
 
     def auction(self, request: BidRequest, name: str, exchange: Exchange, arrival: float) -> Auction:
         self._allowed[name] = allowed = seconds_allowed(request, exchange)
         return Auction(request, name, arrival + allowed, arrival)
+
+
+def count_shed(exchanges: Iterable[str]) -> None:
+    """Takes the exchange of each request. Call it once for many."""
+    for exchange, count in Counter(exchanges).items():
+        metrics.no_bids(exchange, "overload").inc(count)
 
 
 def seconds_allowed(request: BidRequest, exchange: Exchange) -> float:

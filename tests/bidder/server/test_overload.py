@@ -77,20 +77,45 @@ def test_an_exchange_that_wants_a_body_gets_one_with_the_id_when_it_is_shed(serv
     eventually(some_are_shed)
 
 
-def test_the_room_is_small_for_a_while_after_overload_however_long_that_goes_on(monkeypatch):
-    now = 100.0
-    monkeypatch.setattr(overload, "time", SimpleNamespace(monotonic=lambda: now))
-    gate = LoopGate(overload.Admission(overload.Room(10, 3)))
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=100.0)
+    monkeypatch.setattr(overload, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    return clock
 
-    async def let_in(count):
+
+def let_in(room, count):
+    async def one_turn():
+        gate = LoopGate(room)
         taken = sum(not gate.sheds("demo") for _ in range(count))
         await asyncio.sleep(0)
         return taken
 
-    turns = []
-    for now, count in [(100, 10), (100, 12), (100.1, 8), (100.9, 8), (101.1, 8), (101.2, 30), (101.3, 8)]:  # noqa: B007
-        turns.append(asyncio.run(let_in(count)))
-    assert turns == [10, 10, 3, 3, 8, 10, 3]
+    return asyncio.run(one_turn())
+
+
+def test_the_room_is_small_for_a_second_after_overload_but_takes_a_quarter_of_a_long_queue(clock):
+    room, taken = overload.Room(10, 3), []
+    for clock.now, count in [(100, 10), (100, 11), (100.1, 8), (100.2, 24), (100.9, 99), (101.1, 8)]:
+        taken.append(let_in(room, count))
+    assert taken == [10, 10, 3, 6, 10, 8]
+
+
+def test_a_strain_that_ends_during_a_turn_is_not_renewed_by_that_turn(clock):
+    room = overload.Room(10, 3)
+    room.note_overload()
+    assert sum(room.admits() for _ in range(12)) == 3
+    clock.now += 2
+    room.end_turn()
+    assert let_in(room, 8) == 8
+
+
+@pytest.mark.parametrize(("stale", "let_in_next"), [(40, 8), (100, 3)])
+def test_only_a_long_queue_of_stale_requests_is_a_strain(clock, stale, let_in_next):
+    admission, shed = overload.Admission(overload.Room(10, 3)), []
+    waiting = [SimpleNamespace(exchange="demo", arrival=0.0)] * stale
+    assert sum(map(len, admission.batches(waiting, shed))) == stale - len(shed) == overload.ALWAYS_TAKEN
+    assert let_in(admission.room, 8) == let_in_next
 
 
 def test_the_jobs_of_one_turn_are_done_together_and_only_once():
