@@ -188,30 +188,30 @@ def paced(endpoint: Endpoint, load: Load, rate: float, seconds: float) -> tuple[
     return outcomes, (setup.cpu_seconds(endpoint.pid) - before) / outcomes.seconds
 
 
-def equally_busy(endpoint: Endpoint, load: Load, busy: float) -> float:
-    """The rate at which the server uses this share of its core."""
+def equally_busy(endpoint: Endpoint, load: Load, busy: float, seconds: float) -> tuple[Outcomes, float]:
+    """At the rate that takes this share of the server's core."""
     top = top_rate(endpoint, load)
     rate = top / 2
-    for _ in range(3):
-        rate = min(rate * busy / paced(endpoint, load, rate, 1)[1], 0.9 * top)
-    return rate
+    for _ in range(2):
+        rate = min(rate * busy / paced(endpoint, load, rate, 0.5)[1], top)
+    return paced(endpoint, load, rate, seconds)
 
 
 def at_half_load(bench: Bench, name: str, load: Load, publish: Callable[[Path], object] | None) -> Row:
     """Medians over the rounds, so that a stall of the host decides nothing. Each round has its own swap."""
     ours, empty = bench.ours(load), bench.empty(load)
-    rate = top_rate(ours, load) / 2
-    empty_rate = equally_busy(empty, load, paced(ours, load, rate, 2)[1])
     before = bench.server.log().count("Now serving model")
     rounds = []
     for _ in range(SHORT_ROUNDS):
+        rate = top_rate(ours, load) / 2
         if publish:
             bench.models.reverse()
             threading.Timer(0.6, publish, bench.models[:1]).start()
-        (own, busy), (bare, bare_busy) = paced(ours, load, rate, 3), paced(empty, load, empty_rate, 3)
+        own, busy = paced(ours, load, rate, 3)
+        bare, bare_busy = equally_busy(empty, load, busy, 3)
         tails = np.quantile(own.milliseconds, [0.5, 0.99, 0.999])
-        rounds.append([busy, bare_busy, *tails, np.quantile(bare.milliseconds, 0.99)])
-    busy, bare_busy, p50, p99, p999, bare_p99 = np.median(rounds, axis=0)
+        rounds.append([rate, busy, bare_busy, *tails, np.quantile(bare.milliseconds, 0.99)])
+    rate, busy, bare_busy, p50, p99, p999, bare_p99 = np.median(rounds, axis=0)
     swapped = bench.server.log().count("Now serving model") - before
     return [
         f"{name}, {swapped} model swaps" if publish else name,
