@@ -6,7 +6,7 @@ on first use.
 
 from bidlift.lazy import lazy_exports
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 
 
 def _load(module: str, name: str) -> object:
