@@ -4,7 +4,9 @@ look-ups and ANDs however many campaigns there are.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Iterable
-from typing import Generic, TypeVar
+from inspect import ismethod
+from typing import Any, Generic, TypeVar
+from weakref import WeakMethod
 
 import msgspec
 
@@ -38,13 +40,14 @@ class Memo(dict[Key, Value]):
     """The answer for each key met lately. It keeps no long key, and starts over when it is full."""
 
     def __init__(self, work_out: Callable[[Key], Value], most: int) -> None:
-        self._work_out = work_out
+        # An owner that its memo held would outlive a reload, until the rare full garbage collection.
+        self._work_out: Any = WeakMethod(work_out) if ismethod(work_out) else lambda: work_out
         self._most = most
 
     def __missing__(self, key: Key) -> Value:
         if len(self) >= self._most:
             self.clear()
-        answer = self._work_out(key)
+        answer: Value = self._work_out()(key)
         if len(msgspec.msgpack.encode(key)) <= _LONGEST_KEY:
             self[key] = answer
         return answer

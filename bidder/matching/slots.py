@@ -79,9 +79,10 @@ class _Banners:
             self._by_type.add(banner_types(ad.creative.markup), bit)
             self._mimes.add(([names.mime(mime)] for mime in ad.creative.mimes), bit)
         self._widths, self._heights = Scale(widths), Scale(heights)
-        self._without_mimes = Memo[tuple[str, ...], int](
-            lambda mimes: self._mimes.unmet(map(names.mime, mimes)), _MOST_REMEMBERED
-        )
+        self._without_mimes = Memo(self._needing_other_mimes, _MOST_REMEMBERED)
+
+    def _needing_other_mimes(self, mimes: tuple[str, ...]) -> int:
+        return self._mimes.unmet(map(names.mime, mimes))
 
     def fitting(self, banner: Banner, fill: float) -> int:
         """With a ``fill`` under 1, smaller ads fit too, down to that share of the width and the height."""

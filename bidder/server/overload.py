@@ -46,7 +46,7 @@ class Room:
         if not self.come:
             self._size = self._under_strain if time.monotonic() < self._strained_until else self._usual
         self.come += 1
-        # No room shortens the queue of callers who send again as soon as they are answered.
+        # A share is always taken, since a small room does not help against callers who send again at once.
         if self._taken < self._size or self._taken < min(self.come * _LEAST_SHARE, self._usual):
             self._taken += 1
             return True

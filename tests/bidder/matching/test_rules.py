@@ -1,5 +1,7 @@
 """The spellings and edges that random worlds do not reach."""
 
+import gc
+
 import numpy as np
 import pytest
 
@@ -158,6 +160,22 @@ def test_the_leader_is_the_first_of_the_most_valuable_owners():
         chosen[rng.integers(len(owners))] = True
         ads = np.packbits(chosen, bitorder="little").tobytes()
         assert leader(ads, owners, values) == max(owners[chosen], key=values.item)
+
+
+def test_a_matcher_that_is_dropped_takes_its_memos_with_it_at_once():
+    def memos():
+        return sum(type(one) is Memo for one in gc.get_objects())
+
+    config = config_of([campaign(targeting={"countries": ["US"], "domains": ["news.example"]})])
+    gc.disable()
+    try:
+        before = memos()
+        bidder = Bidder(config)
+        assert memos() > before
+        del bidder
+        assert memos() == before
+    finally:
+        gc.enable()
 
 
 def test_a_memo_keeps_no_long_key():
