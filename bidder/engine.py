@@ -273,7 +273,7 @@ def _price(bid: float, match: Match) -> float:
 def _bid_record(candidate: _Candidate, ticket: Ticket, config: Config) -> BidRecord:
     request = candidate.auction.request
     match = candidate.match
-    # Python passes more than fifteen keywords through a dict, which takes three times as long.
+    # Python passes more than fifteen keywords through a dict, which takes over twice as long.
     record = BidRecord(
         time=ticket.time,
         bid_id=ticket.bid_id,
